@@ -1,0 +1,1 @@
+"""The HTTP API, the store, settings and the command line."""

@@ -1,0 +1,1 @@
+"""The Celery app, the lease, and a handler for each kind of job."""
