@@ -1,0 +1,30 @@
+"""The families of models, by their names in a request."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from core.families import garch
+from core.families.family import Family, offered
+from core.model.data import Data
+from core.model.spec import Model
+
+FAMILIES: dict[str, type[Family]] = {
+    "path_dependent": garch.PathDependent,
+    "haas": garch.Haas,
+    "klaassen": garch.Collapsed,
+    "simplified_klaassen": garch.Collapsed,
+    "dueker": garch.Collapsed,
+    "gray": garch.Collapsed,
+    "swarch": garch.Swarch,
+}
+
+
+def build(spec: Mapping[str, Any] | Model, data: Data | None = None) -> Family:
+    """Check a request's `model`. With data, its pre-sample values are filled in from them."""
+    model = spec if isinstance(spec, Model) else Model.from_dict(spec)
+    offered(model.family, list(FAMILIES), ("model", "family"), "The family")
+    if data is None:
+        return FAMILIES[model.family](model)
+    family = FAMILIES[model.family](model.with_presample(data))
+    family.check_data(data)
+    return family

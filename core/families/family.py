@@ -1,0 +1,126 @@
+"""What a family of models must supply."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.random import Generator
+
+from core.arrays import Floats, Ints
+from core.distributions import DISTRIBUTIONS
+from core.distributions.skewed import Distribution
+from core.errors import InputError
+from core.filters.filter import Filter
+from core.model.data import Data
+from core.model.layout import Layout, Path
+from core.model.spec import Model
+from core.model.terms import Term, mean_terms
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Simulated days, each array (paths, days). `means` and `sds` are given the hidden state."""
+
+    returns: Floats
+    regimes: Ints  # from 0
+    means: Floats
+    sds: Floats
+
+
+class Family(ABC):
+    """A checked model. Making one raises InputError for whatever the family does not offer."""
+
+    def __init__(self, model: Model) -> None:
+        for name in model.distributions:
+            offered(name, list(DISTRIBUTIONS), ("model", "distribution"), "The distribution")
+        offered(
+            model.stationarity, ["covariance", "strict", "none"], ("model", "stationarity"), "It"
+        )
+        if model.transition_regressors and (model.independent or model.regimes == 1):
+            raise InputError(
+                ("model", "transitions", "regressors"),
+                "Transition regressors need two or more regimes whose rows of p may differ. "
+                "Remove them, or set independent to false and add a regime.",
+            )
+        self.model = self.checked(model)
+        self.distributions = [DISTRIBUTIONS[name] for name in model.distributions]
+        self.layout = Layout(
+            self.model,
+            [
+                [*mean_terms(model), *self.variance_terms(k), *self.distributions[k].terms]
+                for k in range(model.regimes)
+            ],
+        )
+
+    def innovation(self, theta: Floats, regime: int) -> tuple[Distribution, Floats, Floats]:
+        """A regime's distribution, with its nu and xi over the leading axes of theta."""
+        nu, xi = (self.layout.single(theta, group)[..., regime] for group in ("nu", "xi"))
+        return self.distributions[regime], nu, xi
+
+    def parse(self, parameters: dict[str, float], path: Path = ("parameters",)) -> Floats:
+        """A request's `parameters` as theta (rows, K). They need not be stationary."""
+        return self.layout.parse(parameters, path)
+
+    def check_data(self, data: Data) -> None:  # noqa: B027
+        """Refuse data that this model cannot filter. Its regressors are present and finite."""
+
+    def check_identified(self) -> None:
+        """Refuse a model that no data could estimate."""
+        layout = self.layout
+        rows = slice(0, layout.rows("p").start)
+        own = layout.mask([p for p in layout.free if len(p.cells) == 1])[rows].any()
+        differs = (layout.template[rows] != layout.template[rows, :1]).any()
+        mixed = len(set(zip(self.model.recursions, self.model.distributions, strict=True))) > 1
+        if self.model.regimes > 1 and not (own or differs or mixed):
+            raise InputError(
+                ("model", "shared" if self.model.shared else "fixed"),
+                "The regimes are identical, so their transitions are unidentified. "
+                "Let a parameter switch, or set regimes to 1.",
+            )
+
+    @abstractmethod
+    def checked(self, model: Model) -> Model:
+        """The model with whatever the family implies written into it."""
+
+    @abstractmethod
+    def variance_terms(self, regime: int) -> list[Term]: ...
+
+    @abstractmethod
+    def filter(self, data: Data) -> Filter:
+        """`model` must have its pre-sample values."""
+
+    @property
+    @abstractmethod
+    def closed(self) -> bool:
+        """Whether a finite recursion gives the likelihood, with no numerical integration."""
+
+    @abstractmethod
+    def region(self, theta: Floats) -> tuple[Floats, Floats]:
+        """For theta (B, rows, K): a margin (B,) and each regime's turbulence (B, K).
+
+        The margin is positive where `model.stationarity` and the joint constraints hold, and goes
+        to zero continuously at their edge. Exchangeable regimes are labelled by rising turbulence.
+        """
+
+    @abstractmethod
+    def covariance_stationary(self, theta: Floats) -> Any:
+        """(B,) of bool, whatever `model.stationarity` asks."""
+
+    @abstractmethod
+    def simulate(
+        self, theta: Floats, vector: Ints, future: Data, origin: Any, rng: Generator
+    ) -> Paths:
+        """Path n follows theta[vector[n]], for len(future) days with that data's regressors.
+
+        `origin` is a filter's, for the same theta; None starts from the pre-sample values.
+        A path that overflows holds values that are not finite.
+        """
+
+    def stationarity(self, theta: Floats) -> dict[str, Any]:
+        """The fields of `POST /v1/stationarity` for one vector (rows, K)."""
+        return {}
+
+
+def offered(choice: str, choices: list[str], path: Path, subject: str) -> None:
+    if choice not in choices:
+        raise InputError(path, f"{subject} cannot be {choice!r}. Use one of: {', '.join(choices)}.")

@@ -1,0 +1,1 @@
+"""Filters: likelihoods, regime probabilities and predictive laws at given parameters."""

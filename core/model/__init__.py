@@ -1,0 +1,1 @@
+"""A model, its data, its parameters and their priors."""

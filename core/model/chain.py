@@ -1,0 +1,123 @@
+"""The hidden Markov chain. Rows of a transition matrix sum to one."""
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.jit import inline, kernel
+
+
+def stationary_law(transitions: Floats) -> Floats:
+    """π for each matrix: (..., K, K) to (..., K)."""
+    stacked = np.array(transitions, dtype=float, order="C").reshape(-1, *transitions.shape[-2:])
+    laws = np.empty(stacked.shape[:2])
+    _stationary_laws(stacked, laws)
+    return laws.reshape(transitions.shape[:-1])
+
+
+def transitions_at(p: Floats, slopes: Floats, x: Floats) -> Floats:
+    """Row i is proportional to p[i,j] exp(Σ d_x[i,j] x).
+
+    p (..., K, K); slopes (..., X K, K), as the layout holds them; x (X,), one day's regressors.
+    """
+    if x.size == 0:
+        return p
+    exponent = np.einsum("...xij,x->...ij", slopes.reshape(*p.shape[:-2], -1, *p.shape[-2:]), x)
+    exponent = np.where(p > 0, exponent, -np.inf)
+    tilted = p * np.exp(exponent - exponent.max(axis=-1, keepdims=True))
+    return tilted / tilted.sum(axis=-1, keepdims=True)
+
+
+def draw_categories(probabilities: Floats, rows: Ints, uniforms: Floats) -> Ints:
+    """For each n, a column drawn with the probabilities in row rows[n]."""
+    chosen = np.empty(len(rows), dtype=np.int64)
+    _draw_categories(np.ascontiguousarray(probabilities), rows, uniforms, chosen)
+    return chosen
+
+
+def draw_regimes(
+    p: Floats, slopes: Floats, x: Floats, vector: Ints, previous: Ints, uniforms: Floats
+) -> Ints:
+    """Regime paths (N, T), from 0. Path n follows p[vector[n]] and starts after previous[n].
+
+    p (B, K, K); slopes (B, X K, K); x (T, X); uniforms (N, T).
+    """
+    regimes = np.empty(uniforms.shape, dtype=np.int64)
+    p, slopes, x = (np.array(values, order="C") for values in (p, slopes, x))
+    _draw_regimes(p, slopes, x, vector, previous, uniforms, regimes)
+    return regimes
+
+
+@inline
+def solve_stationary(matrix: Floats, law: Floats) -> None:
+    """Grassmann, Taksar and Heyman (1985): no subtraction, so rare moves keep their digits.
+
+    Overwrites `matrix`. The floor lets a transient regime come out as zero, not as 0/0.
+    """
+    size = len(law)
+    for n in range(size - 1, 0, -1):
+        leaving = 0.0
+        for j in range(n):
+            leaving += matrix[n, j]
+        for i in range(n):
+            matrix[i, n] /= max(leaving, 1e-50)
+            for j in range(n):
+                matrix[i, j] += matrix[i, n] * matrix[n, j]
+    law[0] = total = 1.0
+    for n in range(1, size):
+        law[n] = 0.0
+        for i in range(n):
+            law[n] += law[i] * matrix[i, n]
+        total += law[n]
+    for n in range(size):
+        law[n] /= total
+
+
+@inline
+def _pick(weights: Floats, target: float) -> int:
+    last = 0
+    for j in range(len(weights)):
+        if weights[j] > 0:
+            last = j
+            target -= weights[j]
+            if target < 0:
+                break
+    return last
+
+
+@kernel
+def _stationary_laws(matrices: Floats, laws: Floats) -> None:
+    for b in range(len(laws)):
+        solve_stationary(matrices[b], laws[b])
+
+
+@kernel
+def _draw_categories(probabilities: Floats, rows: Ints, uniforms: Floats, chosen: Ints) -> None:
+    for n in range(len(rows)):
+        chosen[n] = _pick(probabilities[rows[n]], uniforms[n])
+
+
+@kernel
+def _draw_regimes(
+    p: Floats,
+    slopes: Floats,
+    x: Floats,
+    vector: Ints,
+    previous: Ints,
+    uniforms: Floats,
+    regimes: Ints,
+) -> None:
+    size = p.shape[1]
+    row = np.empty(size)
+    for n in range(len(vector)):
+        b, regime = vector[n], previous[n]
+        for t in range(uniforms.shape[1]):
+            total = 0.0
+            for j in range(size):
+                row[j] = p[b, regime, j]
+                if x.shape[1]:
+                    exponent = 0.0
+                    for column in range(x.shape[1]):
+                        exponent += slopes[b, column * size + regime, j] * x[t, column]
+                    row[j] *= np.exp(min(max(exponent, -600.0), 600.0))
+                total += row[j]
+            regimes[n, t] = regime = _pick(row, uniforms[n, t] * total)

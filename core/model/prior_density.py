@@ -1,0 +1,96 @@
+"""Compiled prior densities, and the map from unbounded coordinates to parameters."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.jit import inline, kernel
+
+# Codes in the order of `priors.LAWS`.
+UNIFORM, DISCRETE, NORMAL, LOGNORMAL, GAMMA, INVERSE_GAMMA, EXPONENTIAL, BETA = range(8)
+# Columns of `Coordinates.laws`.
+A, B, LOWER, UPPER, LOG_CONSTANT = range(5)
+# How omega's coordinate leans on the persistence r: not at all; only to straighten the ridge
+# omega ∝ 1 - r for the sampler; or because the prior is that of the level omega / (1 - r).
+PLAIN, SHEARED, LEVEL = range(3)
+
+
+class Coordinates(NamedTuple):
+    """D scalars and where they go. Each row of p is a broken stick, with a scalar for each break."""
+
+    template: Floats  # (cells,) the fixed values
+    kinds: Ints  # (D,)
+    laws: Floats  # (D, 5)
+    modes: Ints  # (D,) omegas come last, as they read the persistence
+    persistence: Floats  # (D, cells) r = persistence[j] @ theta
+    targets: Ints  # (D, K) cells that take the scalar, then -1
+    remainders: Ints  # (D, K) for a break: the cells that hold the rest of the stick, then -1
+
+
+@inline
+def log_kernel(kind: int, a: float, b: float, x: float) -> float:
+    """A prior's log density, less its constant, at an x inside its bounds."""
+    if kind == NORMAL:
+        return -0.5 * ((x - a) / b) ** 2
+    if kind == LOGNORMAL:
+        return -0.5 * ((math.log(x) - a) / b) ** 2 - math.log(x)
+    if kind == GAMMA:
+        return (a - 1) * math.log(x) - b * x
+    if kind == INVERSE_GAMMA:
+        return -(a + 1) * math.log(x) - b / x
+    if kind == EXPONENTIAL:
+        return -a * x
+    if kind == BETA:
+        return (a - 1) * math.log(x) + (b - 1) * math.log1p(-x)
+    return 0.0
+
+
+@inline
+def _bounded(z: float, lower: float, upper: float) -> tuple[float, float]:
+    """A value in (lower, upper), and the log of its derivative."""
+    if upper == np.inf:
+        return (z, 0.0) if lower == -np.inf else (lower + math.exp(z), z)
+    if lower == -np.inf:
+        return upper - math.exp(z), z
+    tail = math.exp(-abs(z))
+    gap = (upper - lower) * tail / (1 + tail)
+    return upper - gap if z > 0 else lower + gap, math.log(gap / (1 + tail))
+
+
+@kernel
+def decode(c: Coordinates, z: Floats, theta: Floats, values: Floats, log_prior: Floats) -> None:
+    """Fill theta (B, cells), the scalars (B, D) and the log prior density of z (B, D)."""
+    for b in range(len(z)):
+        for cell in range(len(c.template)):
+            theta[b, cell] = c.template[cell]
+        total = 0.0
+        for j in range(z.shape[1]):
+            lower, upper, room = c.laws[j, LOWER], c.laws[j, UPPER], 1.0
+            if c.modes[j] != PLAIN:
+                for cell in range(len(c.template)):
+                    room -= c.persistence[j, cell] * theta[b, cell]
+            position, stretch = z[b, j], 0.0
+            if c.modes[j] == SHEARED and lower == -np.inf:
+                position, stretch = position * room, math.log(room)
+            elif c.modes[j] == SHEARED:
+                position += math.log(room)
+            x, log_slope = _bounded(position, lower, upper)
+            total += log_kernel(c.kinds[j], c.laws[j, A], c.laws[j, B], x)
+            total += c.laws[j, LOG_CONSTANT] + log_slope + stretch
+            if not (lower < x < upper and room > 0):
+                total = -np.inf
+            values[b, j] = x
+            if c.kinds[j] == DISCRETE:
+                x = np.floor(x)
+            if c.modes[j] == LEVEL:
+                x *= room
+            for n in range(c.targets.shape[1]):
+                target, rest = c.targets[j, n], c.remainders[j, n]
+                if rest >= 0:
+                    theta[b, rest] = theta[b, target] * (1 - x)
+                    theta[b, target] *= x
+                elif target >= 0:
+                    theta[b, target] = x
+        log_prior[b] = total if total < np.inf else -np.inf

@@ -1,0 +1,138 @@
+"""What a model is, apart from the values of its parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from core.errors import InputError
+from core.model.data import Data
+
+
+@dataclass(frozen=True)
+class Model:
+    """The `model` of a request. `recursions` and `distributions` have an entry for each regime."""
+
+    family: str
+    regimes: int
+    constant: bool
+    ar: int
+    ma: int
+    mean_regressors: tuple[str, ...]
+    recursions: tuple[str, ...]
+    arch: int
+    garch: int
+    variance_regressors: tuple[str, ...]
+    transition_regressors: tuple[str, ...]
+    independent: bool
+    distributions: tuple[str, ...]
+    shared: tuple[str, ...]
+    stationarity: str
+    likelihood: str
+    presample_mean: float | None
+    presample_variance: float | None
+    fixed: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def from_dict(cls, spec: Mapping[str, Any]) -> "Model":
+        """Read a request's `model`, whose fields have the right types, and fill the defaults."""
+        mean, variance, transitions, presample = (
+            spec.get(part) or {} for part in ("mean", "variance", "transitions", "presample")
+        )
+        regimes = spec.get("regimes", 2)
+        return cls(
+            family=spec["family"],
+            regimes=regimes,
+            constant=mean.get("constant", True),
+            ar=mean.get("ar", 0),
+            ma=mean.get("ma", 0),
+            mean_regressors=_distinct(mean, "mean"),
+            recursions=_by_regime(variance.get("type", "garch"), regimes, ("variance", "type")),
+            arch=variance.get("arch", 1),
+            garch=variance.get("garch", 1),
+            variance_regressors=_distinct(variance, "variance"),
+            transition_regressors=_distinct(transitions, "transitions"),
+            independent=transitions.get("independent", False),
+            distributions=_by_regime(
+                spec.get("distribution", "normal"), regimes, ("distribution",)
+            ),
+            shared=tuple(spec.get("shared") or ()),
+            stationarity=spec.get("stationarity", "covariance"),
+            likelihood=spec.get("likelihood", "exact"),
+            presample_mean=presample.get("mean"),
+            presample_variance=presample.get("variance"),
+            fixed=dict(spec.get("fixed") or {}),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The `model` of a result. `from_dict` reads it back."""
+        presample = {"mean": self.presample_mean, "variance": self.presample_variance}
+        return {
+            "family": self.family,
+            "regimes": self.regimes,
+            "mean": {
+                "constant": self.constant,
+                "ar": self.ar,
+                "ma": self.ma,
+                "regressors": list(self.mean_regressors),
+            },
+            "variance": {
+                "type": _one_or_list(self.recursions),
+                "arch": self.arch,
+                "garch": self.garch,
+                "regressors": list(self.variance_regressors),
+            },
+            "transitions": {
+                "regressors": list(self.transition_regressors),
+                "independent": self.independent,
+            },
+            "distribution": _one_or_list(self.distributions),
+            "shared": list(self.shared),
+            "fixed": dict(self.fixed),
+            "stationarity": self.stationarity,
+            "likelihood": self.likelihood,
+            "presample": {name: value for name, value in presample.items() if value is not None},
+        }
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        """Every regressor that the model reads, once each."""
+        named = self.mean_regressors + self.variance_regressors + self.transition_regressors
+        return tuple(dict.fromkeys(named))
+
+    def with_presample(self, data: Data) -> "Model":
+        """Pre-sample values that were left out become the sample's mean and variance."""
+        mean, variance = self.presample_mean, self.presample_variance
+        return replace(
+            self,
+            presample_mean=float(data.returns.mean()) if mean is None else mean,
+            presample_variance=float(data.returns.var()) if variance is None else variance,
+        )
+
+
+def _by_regime(choice: str | list[str], regimes: int, path: tuple[str, ...]) -> tuple[str, ...]:
+    if isinstance(choice, str):
+        return (choice,) * regimes
+    if len(choice) != regimes:
+        raise InputError(
+            ("model", *path),
+            f"The list has {len(choice)} entries for {regimes} regimes. "
+            "Give one for each regime, or a single name for all.",
+        )
+    return tuple(choice)
+
+
+def _one_or_list(choices: tuple[str, ...]) -> str | list[str]:
+    return choices[0] if len(set(choices)) == 1 else list(choices)
+
+
+def _distinct(part: Mapping[str, Any], name: str) -> tuple[str, ...]:
+    regressors = tuple(part.get("regressors") or ())
+    for index, regressor in enumerate(regressors):
+        path = ("model", name, "regressors", index)
+        if regressor in regressors[:index]:
+            raise InputError(path, f"The regressor {regressor!r} is listed twice. List it once.")
+        if "[" in regressor or "]" in regressor:
+            raise InputError(
+                path, f"Rename the regressor {regressor!r}: brackets mark regimes in a parameter."
+            )
+    return regressors

@@ -1,0 +1,34 @@
+"""The compiled parts of the recursions, chosen by code."""
+
+from core.jit import inline
+from core.recursions import egarch, garch, gjr, tgarch
+from core.simd.functions import exp, log, sqrt
+from core.simd.lanes import Lanes
+
+
+@inline
+def precision_of(code: int, level: Lanes) -> Lanes:
+    """1 / √h from the level v."""
+    if code == egarch.CODE:
+        return exp(-0.5 * level)
+    return 1.0 / (level if code == tgarch.CODE else sqrt(level))
+
+
+@inline
+def level_of(code: int, sd: Lanes) -> Lanes:
+    """The level v from √h."""
+    if code == egarch.CODE:
+        return 2.0 * log(sd)
+    return sd if code == tgarch.CODE else sd * sd
+
+
+@inline
+def shocks_of(code: int, e: Lanes, precision: Lanes, absolute_mean: Lanes) -> tuple[Lanes, Lanes]:
+    """The terms that alpha and gamma multiply."""
+    if code == garch.CODE:
+        return garch.shocks(e)
+    if code == gjr.CODE:
+        return gjr.shocks(e)
+    if code == tgarch.CODE:
+        return tgarch.shocks(e)
+    return egarch.shocks(e * precision, absolute_mean)

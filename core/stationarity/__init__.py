@@ -1,0 +1,1 @@
+"""Stationarity and moments."""
