@@ -1,0 +1,108 @@
+"""Delimited text to a grid."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from service.reading.date_spellings import is_date
+from service.reading.grid import MAX_COLUMNS, Grid, check_size, text_columns
+from service.reading.numbers import are_numbers
+from service.reading.options import FileError
+
+# In order of preference: "0,53" on each line is one column, not two.
+_SEPARATORS = {
+    "tab": "\t",
+    "semicolon": ";",
+    "pipe": "|",
+    "none": "\x00",
+    "comma": ",",
+    "aligned": r"\s{2,}",
+    "space": r"\s+",
+}
+WHITESPACE = ("aligned", "space")
+_SAMPLE_CHARACTERS = 32_768
+_LONGEST_LINE = 100 * MAX_COLUMNS
+
+
+def read_delimited(text: str, name: str = "") -> Grid:
+    text = text.replace("\r\r\n", "\n")  # Python's csv module on Windows writes these
+    separator = _find_separator(text)
+    numbers: list[int] = []
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8")
+    columns, widths = text_columns(_records(_bounded(lines), separator, numbers))
+    row_numbers = np.array(numbers, np.int64)
+    return Grid(columns, row_numbers, name, widths=widths, facts={"separator": separator})
+
+
+def _bounded(lines: Iterable[str]) -> Iterator[str]:
+    """Refuse an endless line before it is split into millions of cells."""
+    for number, line in enumerate(lines, 1):
+        if len(line) > _LONGEST_LINE:
+            raise FileError(f"Row {number} is too long for a table. Put each date on its own row.")
+        if not number % 65_536:
+            check_size(number // 2, 1)  # blank lines count too, by half
+        yield line
+
+
+def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    mark = _SEPARATORS[separator]
+    if separator not in WHITESPACE:
+        return csv.reader(lines, delimiter=mark, skipinitialspace=True)
+    joined = (re.sub(r"(?i)\b(adj\.?) (?=close)", "\\1\u00a0", line) for line in lines)
+    if separator == "space":
+        return csv.reader(map(str.strip, joined), delimiter=" ", skipinitialspace=True)
+    return (re.split(mark, line.strip()) for line in joined)
+
+
+def _records(lines: Iterable[str], separator: str, numbers: list[int]) -> Iterator[list[str]]:
+    """The rows that are not empty; `numbers` gains the line on which each starts."""
+    rows = _split(lines, separator)
+    line = 0
+    try:
+        for row in rows:
+            start, line = line + 1, getattr(rows, "line_num", line + 1)
+            if line > start and _swallows_rows(row, separator):
+                raise csv.Error
+            if row:
+                numbers.append(start)
+                yield row
+    except csv.Error:
+        raise FileError(
+            f"A quotation mark after row {numbers[-1] if numbers else 0} is not closed, so it "
+            "swallows the rows below it. Close or remove it."
+        ) from None
+
+
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    inner = [line for cell in row for line in cell.split("\n")[1:]]
+    cells = [cell.strip('" ') for line in inner for cell in line.split(_SEPARATORS[separator])]
+    return any(map(is_date, cells)) or bool(are_numbers(cells).sum() > 1)
+
+
+def _find_separator(text: str) -> str:
+    """The separator that leaves the most rows with a date, then the most cells whole."""
+    lines = re.split(r"[\r\n]+", text[:_SAMPLE_CHARACTERS])
+    if len(text) > _SAMPLE_CHARACTERS and len(lines) > 1:
+        lines.pop()
+    data = [line for line in lines if re.search(r"\d", line)][-60:]
+    scores = {name: _score(data, name) for name in _SEPARATORS}
+    header = next((line for line in lines if line.strip()), "")
+    if re.fullmatch(r"[^\d,]*,[^\d, ][^\d,]*", header) and scores["comma"] >= scores["none"]:
+        del scores["none"]  # two names above "1,53" make it two numbers
+    return max(scores, key=lambda name: scores[name])
+
+
+def _score(lines: list[str], separator: str) -> tuple[int, float]:
+    rows = [[cell.strip() for cell in next(_split([line], separator), [])] for line in lines]
+    split = [row for row in rows if len(row) > 1 or separator == "none"]
+    cells = [cell for row in split for cell in row[:50] if cell]
+    if not cells or (len(lines) > 20 and 2 * len(split) < len(lines)):
+        return (-1, 0.0)
+    dated = sum(len(row) > 1 and any(map(is_date, row[:50])) for row in split)
+    whole = are_numbers(cells) | np.array([is_date(cell) for cell in cells])
+    share = float(whole.mean()) * len(split) / len(rows)
+    # A date column is worth more than tidy cells, but one dated title is not a column.
+    return (round(2 * dated / len(rows) + 0.2), round(share, 6))

@@ -1,0 +1,56 @@
+"""What a caller may settle about a file, and what the reader answers when it cannot go on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from core.errors import InputError
+
+Kind = Literal["prices", "returns"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+
+CHOICES_SHOWN = 60
+
+
+@dataclass(frozen=True)
+class Options:
+    """Each is needed only where the file leaves it open."""
+
+    column: str | None = None
+    kind: Kind | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    date_column: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+
+class FileError(InputError):
+    """The file cannot be read. With a `parameter`, one of the `choices` would settle it."""
+
+    def __init__(self, cause: str, parameter: str | None = None, choices: Sequence[str] = ()):
+        self.cause, self.parameter, self.choices = cause, parameter, list(choices)
+        super().__init__((parameter,) if parameter else (), self.explain(f"`{parameter}`"))
+
+    def explain(self, setting: str) -> str:
+        """The message, with the parameter spelled as the caller's interface spells it."""
+        if not self.choices:
+            return self.cause
+        shown = ", ".join(quote(choice) for choice in self.choices[:CHOICES_SHOWN])
+        more = len(self.choices) - CHOICES_SHOWN
+        rest = f" and {more} more" if more > 0 else ""
+        return f"{self.cause} Set {setting} to one of: {shown}{rest}."
+
+
+class NoTableError(FileError):
+    """Nothing here looks like a series, so another sheet may hold it."""
+
+
+class TooLargeError(FileError):
+    """The file is past a limit once unpacked."""
+
+
+def quote(cell: str) -> str:
+    """A cell for a message: short, and on one line."""
+    return repr(cell if len(cell) <= 60 else cell[:57] + "...")
