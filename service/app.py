@@ -1,0 +1,63 @@
+"""Assembles the HTTP application."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.responses import RedirectResponse
+from fastapi_offline import FastAPIOffline
+
+from service import openapi
+from service.broker import Broker, Waker
+from service.gate import Gate
+from service.routes import errors, routers
+from service.routes.deps import Parts
+from service.settings import Settings
+from service.store.database import Database
+from service.watcher import Watcher
+
+DESCRIPTION = """
+Estimates Markov-switching volatility models, and forecasts risk with them.
+
+A POST makes a job and answers 202. Send `Prefer: wait=60` to get the result in the same answer,
+or read `/v1/jobs/{id}` later.
+"""
+
+
+def create_app(settings: Settings) -> FastAPI:
+    database = Database(settings.database())
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        broker, watcher = Broker(settings.broker()), Watcher(database, settings.broker())
+        app.state.parts = Parts(settings, database, broker, Waker(broker), watcher)
+        watching = asyncio.create_task(watcher.run())
+        yield
+        watching.cancel()
+        database.close()
+
+    app = FastAPIOffline(
+        title="regimevol",
+        version=version("regimevol"),
+        description=DESCRIPTION,
+        redoc_url=None,
+        lifespan=lifespan,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+    )
+    for router in routers():
+        app.include_router(router)
+    app.get("/", include_in_schema=False, name="home")(lambda: RedirectResponse("docs"))
+    errors.install(app)
+    app.add_middleware(Gate, database=database, max_body_bytes=settings.max_body_bytes)
+
+    generate = app.openapi
+
+    def document() -> dict[str, Any]:
+        return openapi.complete(generate())
+
+    app.openapi = document  # type: ignore[method-assign]
+    return app

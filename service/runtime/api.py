@@ -1,0 +1,38 @@
+"""The API process."""
+
+import gc
+import socket
+import sys
+from contextlib import suppress
+
+import uvicorn
+from fastapi import FastAPI
+
+from service import logs
+from service.app import create_app
+from service.settings import Settings
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, app: FastAPI) -> None:
+        options = uvicorn.Config(
+            app, log_config=None, access_log=False, ws="none", timeout_graceful_shutdown=3
+        )
+        super().__init__(options)
+        self._app = app
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._app.state.parts.watcher.close()
+        await super().shutdown(sockets)
+
+
+def run_api(settings: Settings, listener: socket.socket) -> None:
+    logs.configure(settings.log_level)
+    server = _Server(create_app(settings))
+    gc.freeze()  # a full collection of all that is imported would stall requests for 100 ms
+    with suppress(KeyboardInterrupt):
+        server.run([listener])
+
+
+if __name__ == "__main__":
+    run_api(Settings(), socket.socket(fileno=int(sys.argv[1])))

@@ -1,0 +1,36 @@
+"""Names for processes, by which a neighbour can tell at once that one has died."""
+
+import os
+import socket
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+import psutil
+
+
+@cache
+def _machine() -> str:
+    """Equal only for processes that see the same process ids."""
+    name = socket.gethostname()
+    with suppress(OSError):
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text()[:8]
+        name += f"/{boot}/{os.stat('/proc/self/ns/pid').st_ino}"
+    return name
+
+
+def this_process() -> str:
+    return f"{_machine()}/{os.getpid()}"
+
+
+def is_known_dead(name: str) -> bool:
+    """False also for a process elsewhere, or a reused id: there the lease decides."""
+    machine, _, pid = name.rpartition("/")
+    if machine != _machine():
+        return False
+    try:
+        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+    except psutil.AccessDenied:
+        return False

@@ -1,0 +1,99 @@
+"""What can go wrong before the service runs, each told in one line."""
+
+import ipaddress
+import os
+import socket
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pydantic import ValidationError
+
+from service.logs import without_passwords
+from service.settings import Settings
+
+if TYPE_CHECKING:
+    from service.store.database import Database
+
+
+class StartupError(Exception):
+    pass
+
+
+def load_settings(**flags: Any) -> Settings:
+    """Flags go through the environment, which is how child processes get their settings."""
+    for name, value in flags.items():
+        if value is not None:
+            os.environ[f"REGIMEVOL_{name.upper()}"] = str(value)
+    try:
+        settings = Settings()
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        message = error["msg"].removeprefix("Value error, ")
+        raise StartupError(f"REGIMEVOL_{str(error['loc'][0]).upper()}: {message}") from None
+    return settings
+
+
+def writable_folder(folder: Path, remedy: str) -> None:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise StartupError(f"cannot write to {folder} ({error.strerror}); {remedy}") from None
+
+
+def prepare_data_dir(settings: Settings) -> None:
+    writable_folder(settings.data_dir, "choose another folder with --data-dir")
+
+
+def require_broker(settings: Settings) -> None:
+    if not settings.broker_url:
+        raise StartupError("set REGIMEVOL_BROKER_URL, or use `regimevol serve`, which embeds one")
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family, backlog=2048)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
+        remedy = "choose another --port or --host"
+        raise StartupError(f"cannot listen on {host}:{port} ({cause}); {remedy}") from None
+
+
+def address_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def open_database(settings: Settings) -> "Database":
+    """Connected and migrated."""
+    from sqlalchemy.exc import SQLAlchemyError
+
+    from service.store.database import Database, reason
+    from service.store.migrate import NewerDatabase, migrate
+
+    if not settings.database_url:
+        prepare_data_dir(settings)
+    try:
+        database = Database(settings.database())
+        migrate(database)
+    except NewerDatabase:
+        raise StartupError("the database was written by a later version; upgrade") from None
+    except (SQLAlchemyError, ValueError) as error:
+        raise StartupError(
+            without_passwords(f"cannot open the database: {reason(error)}")
+        ) from None
+    return database
+
+
+def require_key_beyond_loopback(listener: socket.socket, database: "Database") -> None:
+    from service.store import keys
+
+    host = listener.getsockname()[0]
+    with database.read() as db:
+        if not ipaddress.ip_address(host).is_loopback and not keys.ever_created(db):
+            raise StartupError(
+                f"without a key the service listens on loopback only, not on {host}; "
+                "run `regimevol keys create NAME` first"
+            )

@@ -1,0 +1,177 @@
+"""Adding, finding and removing jobs. Changes of state are in `transitions`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum, StrEnum
+from typing import Literal, NamedTuple
+
+from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select
+
+from service.logs import request_id
+from service.store import outbox
+from service.store.database import Now
+from service.store.schema import AnyRow, job_labels, job_needs, job_parts, jobs, new_id
+
+JobRow = AnyRow
+
+
+class State(StrEnum):
+    QUEUED = "queued"
+    RUNNING = "running"
+    WAITING = "waiting"  # for its children, without a worker; clients see "running"
+    SUCCEEDED = "succeeded"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+
+
+UNFINISHED = (State.QUEUED, State.RUNNING, State.WAITING)
+ENDED = (State.SUCCEEDED, State.FAILED, State.CANCELLED)
+
+
+class Priority(IntEnum):
+    QUICK = 0
+    NORMAL = 1
+    BULK = 2
+
+
+class Need(NamedTuple):
+    resource: Literal["job", "dataset"]
+    target: str
+    version: int = 0
+
+
+@dataclass
+class NewJob:
+    kind: str
+    request: bytes
+    seed: int
+    quick: bool = False
+    labels: Mapping[str, str] = field(default_factory=dict)
+    inputs: Mapping[str, bytes] = field(default_factory=dict)
+    needs: set[Need] = field(default_factory=set)
+    webhook: outbox.Target | None = None
+    id: str = field(default_factory=new_id)
+
+
+def status(row: JobRow) -> str:
+    return "running" if row.state == State.WAITING else row.state
+
+
+_ADD = (
+    insert(jobs)
+    .values(state=State.QUEUED, stage="queued", fraction=0, attempts=0, fence=0, created_at=Now())
+    .returning(jobs)
+)
+_FIND = select(jobs).where(jobs.c.id == bindparam("id"))
+_PART = select(job_parts.c.content).where(
+    job_parts.c.job_id == bindparam("id"), job_parts.c.name == bindparam("name")
+)
+_QUEUED = select(func.count()).where(
+    jobs.c.state == State.QUEUED, jobs.c.owner == bindparam("owner")
+)
+
+
+def add(
+    db: Connection, owner: str, job: NewJob, priority: Priority = Priority.NORMAL, **links: str
+) -> JobRow:
+    """`links` may set parent_id, batch_id or schedule_id."""
+    row = db.execute(
+        _ADD,
+        {
+            "id": job.id,
+            "owner": owner,
+            "kind": job.kind,
+            "priority": int(Priority.QUICK if job.quick else priority),
+            "labels": dict(job.labels),
+            "seed": job.seed,
+            "request_id": request_id.get(),
+            **links,
+        },
+    ).one()
+    inputs = {f"blob/{name}": content for name, content in job.inputs.items()}
+    add_parts(db, job.id, {"request": job.request, **inputs})
+    if job.labels:
+        labels = [{"job_id": job.id, "name": n, "value": v} for n, v in job.labels.items()]
+        db.execute(insert(job_labels), labels)
+    if job.needs:
+        db.execute(insert(job_needs), [{"job_id": job.id, **n._asdict()} for n in job.needs])
+    if job.webhook:
+        outbox.hold(db, job.id, job.webhook)
+    return row
+
+
+def add_parts(db: Connection, job_id: str, parts: Mapping[str, bytes]) -> None:
+    rows = [{"job_id": job_id, "name": name, "content": part} for name, part in parts.items()]
+    db.execute(insert(job_parts), rows)
+
+
+def remove_part(db: Connection, job_id: str, name: str) -> None:
+    db.execute(delete(job_parts).where(job_parts.c.job_id == job_id, job_parts.c.name == name))
+
+
+def part(db: Connection, job_id: str, name: str) -> bytes | None:
+    return db.scalar(_PART, {"id": job_id, "name": name})
+
+
+def part_names(db: Connection, job_id: str) -> Sequence[str]:
+    return db.scalars(select(job_parts.c.name).where(job_parts.c.job_id == job_id)).all()
+
+
+def find(db: Connection, owner: str, job_id: str) -> JobRow | None:
+    row = db.execute(_FIND, {"id": job_id}).first()
+    return row if row and row.owner == owner else None
+
+
+def children(db: Connection, job_id: str) -> Sequence[JobRow]:
+    return db.execute(select(jobs).where(jobs.c.parent_id == job_id).order_by(jobs.c.seq)).all()
+
+
+def page(
+    db: Connection,
+    owner: str,
+    *,
+    limit: int,
+    before: int | None = None,
+    labels: Iterable[tuple[str, str]] = (),
+    status: str | None = None,
+    **equal: str | None,
+) -> Sequence[JobRow]:
+    """Newest first. `equal` holds columns that must have the given value, unless it is None."""
+    query = select(jobs).where(jobs.c.owner == owner).order_by(jobs.c.seq.desc()).limit(limit)
+    query = query.filter_by(**{name: value for name, value in equal.items() if value is not None})
+    if before is not None:
+        query = query.where(jobs.c.seq < before)
+    if status == State.RUNNING:
+        query = query.where(jobs.c.state.in_((State.RUNNING, State.WAITING)))
+    elif status:
+        query = query.where(jobs.c.state == status)
+    for name, value in labels:
+        labelled = select(job_labels.c.job_id).filter_by(name=name, value=value)
+        query = query.where(jobs.c.id.in_(labelled))
+    return db.execute(query).all()
+
+
+def marks(db: Connection, ids: Sequence[str]) -> dict[str, tuple[str, float, str]]:
+    """State, fraction and stage of many jobs: enough to tell that one has changed."""
+    columns = select(jobs.c.id, jobs.c.state, jobs.c.fraction, jobs.c.stage)
+    return {
+        row.id: (row.state, row.fraction, row.stage)
+        for start in range(0, len(ids), 900)
+        for row in db.execute(columns.where(jobs.c.id.in_(ids[start : start + 900])))
+    }
+
+
+def count_queued(db: Connection, owner: str) -> int:
+    return db.execute(_QUEUED, {"owner": owner}).scalar_one()
+
+
+def is_needed(db: Connection, resource: str, target: str, version: int | None = None) -> bool:
+    """Whether an unfinished job will read this job or dataset."""
+    wanted = exists().where(job_needs.c.resource == resource, job_needs.c.target == target)
+    if version is not None:
+        wanted = wanted.where(job_needs.c.version == version)
+    return bool(db.scalar(select(wanted)))
+
+
+def remove(db: Connection, ids: Sequence[str]) -> None:
+    db.execute(delete(jobs).where(jobs.c.id.in_(ids)))

@@ -1,0 +1,116 @@
+"""From a valid request to a queued job."""
+
+import hashlib
+import secrets
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import orjson
+from pydantic import BaseModel
+from sqlalchemy import Connection, insert, select
+
+from core.errors import InputError
+from service.kinds.base import JobRequest, Kind, Scope
+from service.problems import Problem, invalid_parameter
+from service.settings import Settings
+from service.store import jobs, outbox
+from service.store.database import Database
+from service.store.jobs import JobRow, NewJob
+from service.store.schema import AnyRow, idempotency_keys
+from service.webhooks import guard
+
+
+class Idempotency(NamedTuple):
+    key: str
+    fingerprint: str
+
+    @classmethod
+    def of(cls, key: str | None, route: str, request: BaseModel) -> "Idempotency | None":
+        if key is None:
+            return None
+        body = request.model_dump(mode="json", exclude_unset=True)
+        try:
+            canonical = orjson.dumps([route, body], option=orjson.OPT_SORT_KEYS)
+        except TypeError:
+            raise Problem(422, "An integer in the body does not fit in 64 bits.") from None
+        return cls(key, hashlib.sha256(canonical).hexdigest())
+
+    def earlier(self, db: Connection, owner: str) -> AnyRow | None:
+        row = db.execute(select(idempotency_keys).filter_by(owner=owner, key=self.key)).first()
+        if row and row.fingerprint != self.fingerprint:
+            detail = "this key was used with another request; use a new key for a new request"
+            raise invalid_parameter("Idempotency-Key", detail)
+        return row
+
+    def record(self, db: Connection, owner: str, **made: str) -> None:
+        db.execute(insert(idempotency_keys), {"owner": owner, **self._asdict(), **made})
+
+
+def prepare(
+    db: Connection, settings: Settings, owner: str, kind: Kind, request: JobRequest
+) -> NewJob:
+    """Checks and resolves a request. Raises InputError, and writes nothing."""
+    limit = settings.max_deadline_seconds
+    if (request.deadline_seconds or 0) > limit:
+        detail = f"the limit is {limit:g} seconds (REGIMEVOL_MAX_DEADLINE_SECONDS)"
+        raise InputError(("deadline_seconds",), detail)
+    webhook = request.webhook
+    if webhook:
+        guard.check_url(webhook.url, settings.webhook_allow)
+    # 32 bits pass unharmed through clients that hold every number as a double.
+    seed = secrets.randbits(32) if request.seed is None else request.seed
+    common = {"seed": seed, "deadline_seconds": request.deadline_seconds or limit, "webhook": None}
+    scope = Scope(settings, owner, db)
+    resolved = kind.resolve(request.model_copy(update=common), scope)
+    return NewJob(
+        kind=kind.name,
+        request=resolved.request.model_dump_json(by_alias=True).encode(),
+        seed=seed,
+        quick=resolved.quick,
+        labels=request.labels,
+        inputs=resolved.inputs,
+        needs=scope.needs,
+        webhook=outbox.Target(webhook.url, webhook.secret) if webhook else None,
+    )
+
+
+def admit(db: Connection, settings: Settings, owner: str, new: Sequence[NewJob]) -> None:
+    """The checks that only hold under the owner's lock."""
+    if jobs.count_queued(db, owner) + len(new) > settings.max_queued:
+        detail = (
+            f"The limit is {settings.max_queued} queued jobs for one key (REGIMEVOL_MAX_QUEUED). "
+            "Try again when some have run."
+        )
+        raise Problem(429, detail, headers={"Retry-After": "10"})
+    for target in {need.target for job in new for need in job.needs if need.resource == "job"}:
+        if jobs.find(db, owner, target) is None:
+            raise Problem(422, f"The job '{target}' has just been deleted.")
+
+
+def submit(
+    database: Database,
+    settings: Settings,
+    owner: str,
+    kind: Kind,
+    request: JobRequest,
+    idempotency_key: str | None = None,
+) -> JobRow:
+    """The new job, or the first one that was made with this idempotency key."""
+    once = Idempotency.of(idempotency_key, kind.route, request)
+
+    def repeated(db: Connection) -> JobRow | None:
+        earlier = once.earlier(db, owner) if once else None
+        return jobs.find(db, owner, earlier.job_id) if earlier else None
+
+    with database.read() as db:
+        if first := repeated(db):
+            return first
+        job = prepare(db, settings, owner, kind, request)
+    with database.write(owner) as db:
+        if first := repeated(db):
+            return first
+        admit(db, settings, owner, [job])
+        row = jobs.add(db, owner, job)
+        if once:
+            once.record(db, owner, job_id=job.id)
+    return row

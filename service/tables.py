@@ -1,0 +1,77 @@
+"""Tables: columns of equal length, stored as Parquet and served as JSON, CSV or Parquet."""
+
+import io
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import orjson
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+Columns = Mapping[str, Any]  # each an array or a list
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_CSV_ROWS = 20_000
+
+
+def to_arrow(columns: Columns) -> pa.Table:
+    return pa.table({name: _column(values) for name, values in columns.items()})
+
+
+def _column(values: Any) -> pa.Array:
+    if isinstance(values, np.ndarray) and values.dtype.kind == "f":
+        return pa.array(values, mask=~np.isfinite(values))
+    return pa.array(values, from_pandas=True)
+
+
+def to_parquet(table: pa.Table) -> bytes:
+    sink = io.BytesIO()
+    repetitive = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+    pq.write_table(table, sink, use_dictionary=repetitive, write_statistics=False)
+    return sink.getvalue()
+
+
+def from_parquet(content: bytes) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(content), pre_buffer=False).read(use_threads=False)
+
+
+def to_numpy(table: pa.Table) -> dict[str, np.ndarray]:
+    """Writable arrays; a missing number is NaN and a date is datetime64[D]."""
+    return {name: np.array(table[name].to_numpy()) for name in table.column_names}
+
+
+def json_chunks(table: pa.Table) -> Iterator[bytes]:
+    yield b"{"
+    for index, name in enumerate(table.column_names):
+        column = table[name]
+        numeric = pa.types.is_floating(column.type) or (
+            pa.types.is_integer(column.type) and not column.null_count
+        )
+        values = column.to_numpy() if numeric else column.to_pylist()
+        yield (b"," if index else b"") + orjson.dumps(name) + b":"
+        yield orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)
+    yield b"}"
+
+
+def csv_chunks(table: pa.Table) -> Iterator[bytes]:
+    yield (",".join(_csv_heading(name) for name in table.column_names) + "\n").encode()
+    for index, field in enumerate(table.schema):
+        if pa.types.is_string(field.type):
+            texts = [text and _inert(text) for text in table[index].to_pylist()]
+            table = table.set_column(index, field, pa.array(texts, field.type))
+    options = pyarrow.csv.WriteOptions(include_header=False)
+    for batch in table.to_batches(_CSV_ROWS):
+        sink = io.BytesIO()
+        pyarrow.csv.write_csv(batch, sink, options)
+        yield sink.getvalue()
+
+
+def _inert(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    return "'" + text if text.startswith(_FORMULA_STARTS) else text
+
+
+def _csv_heading(name: str) -> str:
+    name = _inert(name)
+    return '"' + name.replace('"', '""') + '"' if set(name) & set(',;"\r\n') else name

@@ -1,0 +1,1 @@
+"""Webhooks: their schema, the addresses they may reach, and their delivery."""

@@ -1,0 +1,127 @@
+"""The Celery worker: a parent that loads the kernels once, and the processes forked from it."""
+
+import gc
+import importlib
+import importlib.util
+import logging
+import os
+import signal
+from contextlib import closing, suppress
+from typing import Any
+
+import numpy as np
+from billiard.process import current_process
+from celery import Celery, signals
+from celery.loaders.app import AppLoader
+
+from service import logs, tables
+from service.broker import QUEUE, WAKE_TASK
+from service.runtime.identity import this_process
+from service.settings import Settings
+from service.store import workers
+from service.store.database import UNAVAILABLE, Database
+from worker.runner import Runner
+from worker.slots import Slots
+
+log = logging.getLogger("worker.main")
+
+PRESENCE_SECONDS = 2
+
+
+class _Loader(AppLoader):
+    """Celery's own puts the current folder on the import path."""
+
+    def import_from_cwd(self, module: str, imp: Any = None, package: Any = None) -> Any:
+        return importlib.import_module(module, package)
+
+
+def create_celery(settings: Settings) -> Celery:
+    app = Celery("regimevol", broker=settings.broker(), loader=_Loader, fixups=[])
+    app.conf.update(
+        task_default_queue=QUEUE,
+        accept_content=["json"],
+        task_ignore_result=True,
+        # A message is only a wake-up, so losing one is harmless and it is acknowledged early.
+        task_acks_late=False,
+        worker_prefetch_multiplier=1,
+        worker_enable_remote_control=False,
+        worker_proc_alive_timeout=60,
+        worker_lost_wait=1,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        broker_transport_options={"socket_connect_timeout": 1, "socket_keepalive": True},
+    )
+    return app
+
+
+class Node:
+    """Ties Celery's signals and its one task to a Runner in each process."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._slots = settings, Slots(settings.workers)
+
+    def on_process_start(self, **_: Any) -> None:
+        self._slots.join(current_process().index)
+        self._runner = Runner(self._settings, self._slots)
+
+    def on_ready(self, sender: Any, **_: Any) -> None:
+        self._report()
+        sender.timer.call_repeatedly(PRESENCE_SECONDS, self._report)
+        log.info("worker ready", extra={"slots": self._slots.count})
+
+    def on_shutdown(self, **_: Any) -> None:
+        self._slots.stop()
+
+    def wake(self, hops: int = 0) -> None:
+        """SIGTERM to this very process must hand its job back too, and not just end it."""
+        usual = signal.signal(signal.SIGTERM, lambda *_: setattr(self._runner, "terminated", True))
+        try:
+            self._runner.drain(hops)
+        finally:
+            signal.signal(signal.SIGTERM, usual)
+        if self._runner.terminated:
+            os._exit(0)
+
+    def _report(self) -> None:
+        # No connection is kept: this process forks, and an open one must not cross a fork.
+        database = Database(self._settings.database())
+        with suppress(*UNAVAILABLE), closing(database), database.write() as db:
+            workers.report(db, this_process(), self._slots.count)
+
+
+def warm_up() -> None:
+    """Whatever is loaded here is shared by every process, and by those that replace them."""
+    if importlib.util.find_spec("core.warmup"):
+        importlib.import_module("core.warmup").warm_up()
+    tables.from_parquet(tables.to_parquet(tables.to_arrow({"x": np.zeros(1)})))
+    gc.freeze()
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # no traceback for Ctrl-C while warming up
+    settings = Settings()
+    logs.configure(settings.log_level)
+    node = Node(settings)
+    warm_up()
+    app = create_celery(settings)
+
+    @app.task(name=WAKE_TASK)
+    def wake(hops: int = 0) -> None:
+        node.wake(hops)
+
+    signals.setup_logging.connect(lambda **_: None, weak=False)
+    signals.worker_process_init.connect(node.on_process_start)
+    signals.worker_ready.connect(node.on_ready)
+    signals.worker_shutting_down.connect(node.on_shutdown)
+    app.Worker(
+        concurrency=settings.workers + 1,
+        quiet=True,
+        without_mingle=True,
+        without_gossip=True,
+        without_heartbeat=True,
+        redirect_stdouts=False,
+    ).start()
+
+
+if __name__ == "__main__":
+    main()

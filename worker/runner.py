@@ -1,0 +1,149 @@
+"""Claims jobs and runs them, one after another, in one process."""
+
+import logging
+import time
+from contextlib import suppress
+
+import orjson
+
+from core.errors import InputError
+from service import logs, tables
+from service.broker import Broker
+from service.kinds import KINDS
+from service.kinds.base import JobRequest
+from service.problems import Problem, from_input_error
+from service.runtime.identity import this_process
+from service.settings import Settings
+from service.store import transitions, workers
+from service.store.database import UNAVAILABLE, Database, reason
+from service.store.jobs import JobRow, Priority
+from service.store.stored import StoredJob
+from service.submission import prepare
+from worker.context import Context, Outcome, Spawn
+from worker.handlers import HANDLERS
+from worker.lease import Interrupted, Lease, Transition
+from worker.slots import Slots
+
+log = logging.getLogger(__name__)
+
+MAX_HOPS = 8
+
+
+class Runner:
+    def __init__(self, settings: Settings, slots: Slots) -> None:
+        self._settings, self._slots = settings, slots
+        self._database = Database(settings.database())
+        self._broker = Broker(settings.broker())
+        self.terminated = False
+
+    def should_stop(self) -> bool:
+        return self.terminated or self._slots.stopping
+
+    def drain(self, hops: int) -> None:
+        """Runs jobs until there is none that this process may take."""
+        try:
+            while not self.should_stop():
+                with self._slots.take() as has_slot:
+                    job = self._claim(Priority.BULK if has_slot else Priority.QUICK)
+                    if job and job.priority != Priority.QUICK:
+                        self._run(job)
+                        continue
+                if job is None:
+                    return None if has_slot else self._pass_on(hops)
+                self._run(job)  # a quick job leaves the slot to a long one
+        except UNAVAILABLE as error:
+            log.warning("the database is unavailable: %s", reason(error))
+
+    def _claim(self, lowest: Priority) -> JobRow | None:
+        with self._database.read() as db:
+            if not transitions.owners_in_turn(db, lowest):
+                return None  # without having taken SQLite's write lock
+        with self._database.write() as db:
+            return transitions.claim(db, this_process(), self._settings.lease_seconds, lowest)
+
+    def _pass_on(self, hops: int) -> None:
+        """This worker is full, so the wake-up goes on to one that is not."""
+        with self._database.read() as db:
+            wanted = workers.idle_slots(db) > 0 and transitions.owners_in_turn(db, Priority.BULK)
+        if wanted and hops < MAX_HOPS:
+            self._broker.wake(hops=hops + 1)
+
+    def _run(self, job: JobRow) -> None:
+        logs.job_id.set(job.id)
+        logs.request_id.set(job.request_id)
+        log.info("job started", extra={"kind": job.kind, "attempt": job.attempts})
+        began = time.monotonic()
+        lease = Lease(
+            self._database,
+            job,
+            self._settings.lease_seconds,
+            should_stop=self.should_stop,
+            before_exit=self._broker.wake,
+        )
+        outcome = "interrupted"
+        with self._slots.busy(), lease, suppress(Interrupted):
+            name, transition = self._attempt(lease)
+            if lease.write(transition):
+                outcome = name
+        self._broker.announce_end(job.id)
+        if outcome == "waiting":
+            self._broker.wake(self._slots.processes)
+        log.info("job %s", outcome, extra={"seconds": round(time.monotonic() - began, 3)})
+        logs.job_id.set(None)
+        logs.request_id.set(None)
+
+    def _attempt(self, lease: Lease) -> tuple[str, Transition]:
+        """Does the work, and returns the change of state that records it."""
+        try:
+            request = self._request(lease.job)
+            lease.deadline_seconds = request.deadline_seconds or self._settings.max_deadline_seconds
+            context = Context(self._database, self._settings, lease, self._slots)
+            outcome = HANDLERS[lease.job.kind](request, context)
+            if late := lease.overdue():
+                raise late
+            if isinstance(outcome, Spawn):
+                return "waiting", self._spawning(lease.job, request, outcome)
+            return "succeeded", _succeeding(outcome)
+        except UNAVAILABLE:
+            return "retried", lambda db, job: transitions.retry(
+                db, job, self._settings.max_attempts
+            )
+        except Exception as error:
+            problem = _as_problem(error)
+            return "failed", lambda db, job: transitions.fail(db, job, problem)
+
+    def _request(self, job: JobRow) -> JobRequest:
+        stored = StoredJob(self._database, job).part("request")
+        return KINDS[job.kind].request.model_validate(orjson.loads(stored))
+
+    def _spawning(self, job: JobRow, request: JobRequest, spawn: Spawn) -> Transition:
+        if not spawn.children:
+            raise ValueError("a job cannot wait for no jobs")
+        children = []
+        with self._database.read() as db:
+            for kind, child in spawn.children:
+                deadline = child.deadline_seconds or request.deadline_seconds
+                child = child.model_copy(update={"deadline_seconds": deadline})
+                children.append(prepare(db, self._settings, job.owner, KINDS[kind], child))
+        return lambda db, job: transitions.spawn(db, job, children)
+
+
+def _succeeding(outcome: Outcome) -> Transition:
+    parts = {"result": outcome.result.model_dump_json(by_alias=True).encode()}
+    for name, columns in outcome.tables.items():
+        parts[f"table/{name}"] = tables.to_parquet(tables.to_arrow(columns))
+    parts |= {f"blob/{name}": content for name, content in outcome.blobs.items()}
+    converged = getattr(outcome.result, "converged", None)
+    return lambda db, job: transitions.succeed(db, job, parts, converged)
+
+
+def _as_problem(error: Exception) -> Problem:
+    if isinstance(error, Problem):
+        return error
+    if isinstance(error, InputError):
+        return from_input_error(error)
+    log.error("a job failed", exc_info=error)
+    if isinstance(error, MemoryError):
+        return Problem(500, "The worker ran out of memory. Ask for less work.")
+    detail = f"The job failed with {type(error).__name__}. The worker's log has the cause."
+    return Problem(500, detail)
