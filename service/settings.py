@@ -29,7 +29,6 @@ class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="REGIMEVOL_", env_ignore_empty=True)
 
     data_dir: Path = Path("~/.local/share/regimevol")
-    cache_dir: Path = Path("~/.cache/regimevol")
     database_url: SecretStr | None = None
     broker_url: SecretStr | None = None
     workers: PositiveInt = Field(default_factory=usable_cores)
@@ -54,7 +53,7 @@ class Settings(BaseSettings):
     max_deadline_seconds: PositiveFloat = 3_600
     max_wait_seconds: PositiveFloat = 600
 
-    @field_validator("data_dir", "cache_dir")
+    @field_validator("data_dir")
     @classmethod
     def _absolute(cls, path: Path) -> Path:
         return path.expanduser().absolute()

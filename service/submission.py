@@ -2,7 +2,8 @@
 
 import hashlib
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import orjson
@@ -11,11 +12,11 @@ from sqlalchemy import Connection, insert, select
 
 from core.errors import InputError
 from service.kinds.base import JobRequest, Kind, Scope
-from service.problems import Problem, invalid_parameter
+from service.problems import MAX_ERRORS, FieldError, Problem, invalid, invalid_parameter, pointer
 from service.settings import Settings
-from service.store import jobs, outbox
+from service.store import batches, jobs, outbox
 from service.store.database import Database
-from service.store.jobs import JobRow, NewJob
+from service.store.jobs import JobRow, NewJob, Priority
 from service.store.schema import AnyRow, idempotency_keys
 from service.webhooks import guard
 
@@ -114,3 +115,58 @@ def submit(
         if once:
             once.record(db, owner, job_id=job.id)
     return row
+
+
+@contextmanager
+def submit_batch(
+    database: Database,
+    settings: Settings,
+    owner: str,
+    requests: Sequence[tuple[Kind, JobRequest]],
+    once: Idempotency | None,
+) -> Iterator[tuple[Connection, str]]:
+    """Yields the batch's id inside the transaction that stores all of its jobs."""
+    with database.read() as db:
+        if once and (earlier := once.earlier(db, owner)):
+            yield db, earlier.batch_id
+            return
+        new = _prepare_all(db, settings, owner, requests)
+    with database.write(owner) as db:
+        if once and (earlier := once.earlier(db, owner)):
+            yield db, earlier.batch_id
+            return
+        admit(db, settings, owner, new)
+        batch_id = batches.add(db, owner)
+        for job in new:
+            jobs.add(db, owner, job, Priority.BULK, batch_id=batch_id)
+        if once:
+            once.record(db, owner, batch_id=batch_id)
+        yield db, batch_id
+
+
+def _prepare_all(
+    db: Connection, settings: Settings, owner: str, requests: Sequence[tuple[Kind, JobRequest]]
+) -> list[NewJob]:
+    if len(requests) > settings.max_batch:
+        detail = f"the limit is {settings.max_batch} requests in a batch (REGIMEVOL_MAX_BATCH)"
+        raise InputError(("requests",), detail)
+    new: list[NewJob] = []
+    errors: list[FieldError] = []
+    # A few bytes can name a long dataset, so what the requests resolve to has a bound too.
+    room = limit = 8 * settings.max_body_bytes
+    for index, (kind, request) in enumerate(requests):
+        try:
+            new.append(job := prepare(db, settings, owner, kind, request))
+        except InputError as error:
+            place = pointer(("requests", index, "request", *error.path))
+            errors.append(FieldError(pointer=place, detail=str(error)))
+            if len(errors) == MAX_ERRORS:
+                break
+            continue
+        room -= len(job.request) + sum(map(len, job.inputs.values()))
+        if room < 0:
+            detail = f"with their data these pass the limit of {limit} bytes; split the batch"
+            raise InputError(("requests",), detail)
+    if errors:
+        raise invalid(errors)
+    return new

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from service.broker import Broker
 from service.runtime.identity import is_known_dead
 from service.settings import Settings
-from service.store import transitions, workers
+from service.store import retention, transitions, workers
 from service.store.database import UNAVAILABLE, Database, reason
 from service.store.jobs import Priority
+from service.webhooks.sender import Sender
 
 log = logging.getLogger(__name__)
 
@@ -18,6 +19,8 @@ def start_upkeep(database: Database, settings: Settings, stop: threading.Event) 
     broker = Broker(settings.broker())
     chores: dict[str, tuple[float, Callable[[], object]]] = {
         "sweeper": (0.5, lambda: sweep(database, settings, broker)),
+        "webhook sender": (0.2, Sender(database, settings).send_due),
+        "retention": (retention.pause(settings), lambda: retention.purge(database, settings)),
     }
     for name, (seconds, chore) in chores.items():
         threading.Thread(

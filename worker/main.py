@@ -6,12 +6,14 @@ import importlib.util
 import logging
 import os
 import signal
+import warnings
 from contextlib import closing, suppress
 from typing import Any
 
 import numpy as np
 from billiard.process import current_process
 from celery import Celery, signals
+from celery.exceptions import SecurityWarning
 from celery.loaders.app import AppLoader
 
 from service import logs, tables
@@ -101,6 +103,8 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # no traceback for Ctrl-C while warming up
     settings = Settings()
     logs.configure(settings.log_level)
+    # Celery's warning is about pickled messages, and we accept JSON alone.
+    warnings.filterwarnings("ignore", category=SecurityWarning)
     node = Node(settings)
     warm_up()
     app = create_celery(settings)

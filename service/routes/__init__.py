@@ -4,10 +4,11 @@ from fastapi import APIRouter
 
 
 def routers() -> list[APIRouter]:
-    from service.routes import health, jobs, submit
+    from service.routes import batches, health, jobs, submit
 
     return [
         submit.router,
         jobs.router,
+        batches.router,
         health.router,
     ]
