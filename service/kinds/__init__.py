@@ -1,7 +1,8 @@
 """The kinds of job: for each, a request, a result, and the check between them."""
 
+from service.kinds import filter, fit, simulation
 from service.kinds.base import Kind
 
-_ALL: list[Kind] = []
+_ALL: list[Kind] = [fit.KIND, simulation.KIND, filter.KIND]
 
 KINDS = {kind.name: kind for kind in _ALL}

@@ -1,0 +1,1 @@
+"""Simulation, forecasts, VaR and ES, and backtests, written once for every family."""

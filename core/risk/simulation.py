@@ -1,0 +1,115 @@
+"""Many simulated paths, in blocks that threads share and that do not depend on how many do."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.control import Control
+from core.families import build
+from core.families.family import Family, Paths
+from core.model.data import Data
+from core.recursions import RECURSIONS
+from core.risk.ordered import ordered_map
+
+_BLOCK_CELLS = 100_000
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """`origin` is a filter's, for `sample`; None starts from the pre-sample values."""
+
+    family: Family
+    sample: Floats
+    origin: Any
+    seed: int
+
+    def blocks(
+        self, future: Data, paths: range, control: Control, stream: int = 0
+    ) -> Iterator[tuple[slice, Paths]]:
+        """Each block, with its place in `paths`. A stream's path numbers must not be used twice."""
+        size = max(_BLOCK_CELLS // len(future), 1)
+        # The paths take the vectors in turn, shuffled so that a few paths span every chain.
+        turn = np.random.default_rng(self.seed).permutation(len(self.sample))
+
+        def draw(first: int) -> tuple[slice, Paths]:
+            numbers = np.arange(first, min(first + size, paths.stop))
+            rng = np.random.default_rng([self.seed, stream, first, 1])
+            with np.errstate(all="ignore"):
+                block = self.family.simulate(
+                    self.sample, turn[numbers % len(turn)], future, self.origin, rng
+                )
+            return slice(first - paths.start, first - paths.start + len(numbers)), block
+
+        for place, block in ordered_map(draw, paths[::size], control):
+            control.checkpoint(place.stop / len(paths), "simulating")
+            yield place, block
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """Arrays (paths, days). Regimes count from 0."""
+
+    returns: Floats
+    regimes: Ints
+    sds: Floats
+
+
+def simulate(
+    simulator: Simulator, future: Data, paths: int, burn_in: int, control: Control
+) -> Simulated:
+    """The burn-in holds each regressor at its first value."""
+    held = {name: np.r_[np.full(burn_in, x[0]), x] for name, x in future.regressors.items()}
+    whole = Data(np.zeros(burn_in + len(future)), held)
+    shape = (paths, len(future))
+    kept = Simulated(np.empty(shape), np.empty(shape, np.int64), np.empty(shape))
+    for place, block in simulator.blocks(whole, range(paths), control):
+        kept.returns[place] = block.returns[:, burn_in:]
+        kept.regimes[place] = block.regimes[:, burn_in:]
+        kept.sds[place] = block.sds[:, burn_in:]
+    return kept
+
+
+def with_long_run_presample(family: Family, theta: Floats) -> Family:
+    """Fill the pre-sample values that no data can: with the long-run figures, where they exist."""
+    model, layout = family.model, family.layout
+    mean, variance = model.presample_mean, model.presample_variance
+    if mean is None:
+        room = 1 - layout.group(theta, "phi").sum(axis=0)
+        levels = layout.single(theta, "mu") / np.where(room > 0, room, np.inf)
+        mean = float(levels.mean())
+    if variance is None:
+        variance = family.stationarity(theta).get("variance") or _least_variance(family, theta)
+    return build(replace(model, presample_mean=mean, presample_variance=float(variance)))
+
+
+def _least_variance(family: Family, theta: Floats) -> float:
+    """For want of a long-run variance: the least that the constant of any regime gives."""
+    omegas = family.layout.single(theta, "omega")
+    powers = [RECURSIONS[name].power for name in family.model.recursions]
+    with np.errstate(all="ignore"):
+        least = min(
+            np.exp(omega) if power == 0 or omega <= 0 else omega ** (1 / power)
+            for omega, power in zip(omegas, powers, strict=True)
+        )
+    return float(least) if 1e-60 < least < 1e60 else 1.0
+
+
+def sample_moments(values: Floats) -> dict[str, float]:
+    """NaN where there are too few values."""
+    if values.size == 0:
+        return dict.fromkeys(("mean", "variance", "volatility", "skewness", "kurtosis"), math.nan)
+    with np.errstate(all="ignore"):
+        mean, sd = values.mean(), values.std()
+        standard = (values - mean) / (sd if np.isfinite(sd) else math.nan)
+        square = standard * standard
+        return {
+            "mean": float(mean),
+            "variance": float(sd * sd),
+            "volatility": float(sd),
+            "skewness": float(square @ standard / values.size),
+            "kurtosis": float(square @ square / values.size),
+        }

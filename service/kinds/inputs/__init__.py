@@ -1,0 +1,1 @@
+"""From the parts of a request to checked inputs, before a job exists."""

@@ -1,0 +1,137 @@
+"""What a filter, a forecast or a simulation runs: a stored fit, or a model with its parameters."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Self, TypeVar
+
+import numpy as np
+import orjson
+from pydantic import model_validator
+
+from core.arrays import Floats
+from core.diagnostics.data import repeated_values
+from core.errors import InputError, Notice
+from service.kinds.base import JobRequest, Scope
+from service.kinds.inputs.extension import extend
+from service.kinds.inputs.series import SERIES, Series, pack, resolve_series, unpack, values_path
+from service.parts.data import DataSpec
+from service.parts.fields import Id, Parameters, optional
+from service.parts.model import ModelSpec
+
+if TYPE_CHECKING:
+    from core.families.family import Family
+
+SOURCE = "source"  # among a fit's outputs, and among the inputs of the jobs that use one
+# Vector-days of a closed one-regime filter that take about a second.
+_QUICK_WORK = 20_000_000
+_INTEGRATION_COST = 20
+
+
+class SourceRequest(JobRequest):
+    fit: Id | None = optional("The id of a fit, in place of `model` and `parameters`.")
+    model: ModelSpec | None = optional()
+    parameters: Parameters | None = optional()
+    data: DataSpec | None = optional("With `fit`: its own data and then some, never refitted.")
+
+    @model_validator(mode="after")
+    def _fit_or_parameters(self) -> Self:
+        for name in ("model", "parameters"):
+            if self.fit and getattr(self, name) is not None:
+                raise InputError((name,), f"A fit has its own {name}. Remove {name} or fit.")
+            if not self.fit and getattr(self, name) is None:
+                raise InputError((name,), "Give model and parameters, or the id of a fit as fit.")
+        return self
+
+
+Request = TypeVar("Request", bound=SourceRequest)
+
+
+@dataclass(frozen=True)
+class Source:
+    """One vector, or a posterior sample: `values` is (N, len(names)).
+
+    Values are kept by name, so that a stored fit does not depend on the layout of the core's
+    arrays. `resolution` is the one behind a fit's own figures, which a longer filter must repeat.
+    """
+
+    model: ModelSpec
+    names: list[str]
+    values: Floats
+    resolution: str | None = None
+    warnings: tuple[Notice, ...] = ()
+
+    @classmethod
+    def of(cls, family: "Family", sample: Floats, resolution: str | None = None) -> Self:
+        layout = family.layout
+        return cls(ModelSpec.of(family), layout.names, layout.report(sample), resolution)
+
+    @cached_property
+    def family(self) -> "Family":
+        return self.model.build()
+
+    @property
+    def sample(self) -> Floats:
+        """(N, rows, K)."""
+        layout = self.family.layout
+        return layout.assemble(self.values[:, [self.names.index(name) for name in layout.names]])
+
+    def is_quick(self, days: int) -> bool:
+        """Whether filtering so many days takes about a second at most."""
+        cost = self.model.regimes * (1 if self.family.closed else _INTEGRATION_COST)
+        return days * max(len(self.values), 8) * cost <= _QUICK_WORK
+
+    def to_bytes(self) -> bytes:
+        head = {
+            "model": self.model.model_dump(),
+            "names": self.names,
+            "resolution": self.resolution,
+            "warnings": [asdict(notice) for notice in self.warnings],
+        }
+        return pack(np.frombuffer(orjson.dumps(head), np.uint8), self.values)
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        text, values = unpack(content, 2)
+        head = orjson.loads(text.tobytes())
+        warnings = tuple(Notice(**notice) for notice in head["warnings"])
+        model = ModelSpec.model_validate(head["model"])
+        return cls(model, head["names"], values, head["resolution"], warnings)
+
+
+def resolve_source(request: Request, scope: Scope) -> tuple[Request, Source, Series | None]:
+    """The series is None only where there is neither a fit nor data."""
+    if request.fit:
+        return _from_fit(request, request.fit, scope)
+    assert request.model is not None and request.parameters is not None
+    request.model.check_limits(scope.settings)
+    spec = series = None
+    if request.data:
+        spec, series = resolve_series(request.data, request.model.regressors, scope)
+    family = request.model.build(series.data if series else None)
+    source = Source.of(family, family.parse(request.parameters)[None])
+    if series:
+        source = replace(source, warnings=tuple(repeated_values(series.data.returns)))
+    return request.model_copy(update={"data": spec, "model": source.model}), source, series
+
+
+def inputs_of(source: Source, series: Series | None) -> dict[str, bytes]:
+    """What the handler reads back: with these, it needs neither the dataset nor the fit."""
+    return {SOURCE: source.to_bytes(), SERIES: series.to_bytes() if series else b""}
+
+
+def require_data(series: Series | None) -> Series:
+    if series is None:
+        raise InputError(("data",), "Give the returns or prices to run the model over, as data.")
+    return series
+
+
+def _from_fit(request: Request, fit_id: str, scope: Scope) -> tuple[Request, Source, Series]:
+    fit = scope.succeeded(fit_id, "fit", ("fit",))
+    source, own = Source.from_bytes(fit.blob(SOURCE)), Series.from_bytes(fit.blob(SERIES))
+    if request.data is None:
+        return request, source, own
+    spec, given = resolve_series(request.data, source.model.regressors, scope, beyond=len(own))
+    series, notices = extend(own, given, values_path(spec))
+    source.family.check_data(series.data)
+    source = replace(source, warnings=(*source.warnings, *notices))
+    return request.model_copy(update={"data": spec}), source, series

@@ -1,0 +1,1 @@
+"""The schemas that several kinds of request and result have in common."""

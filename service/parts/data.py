@@ -1,0 +1,39 @@
+"""The `data` of a request."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from core.errors import InputError
+from service.parts.fields import Id, Numbers, Regressors, optional
+from service.schema import IsoDate, Schema
+
+Dates = Annotated[list[IsoDate], Field(fail_fast=True)]
+
+
+class DataSpec(Schema):
+    """One of `returns`, `prices` and `dataset`."""
+
+    returns: Numbers | None = optional("In any unit, oldest first.")
+    prices: Numbers | None = optional("They become percent log returns, dated by the later price.")
+    dates: Dates | None = optional("One for each return or price, rising.")
+    regressors: Regressors | None = optional("Row t is used for return t: lag them yourself.")
+    dataset: Id | None = optional("The id of an uploaded dataset.")
+    version: int | None = optional("Of the dataset; by default its newest.", ge=1, lt=2**31)
+    start: IsoDate | None = optional("Keeps the returns from this date on.")
+    end: IsoDate | None = optional("Keeps the returns up to this date.")
+    last: int | None = optional("Keeps this many of the newest returns.", ge=1, lt=2**31)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        given = [x for x in ("returns", "prices", "dataset") if getattr(self, x) is not None]
+        if len(given) != 1:
+            raise InputError(tuple(given[1:2]), "Give exactly one of returns, prices and dataset.")
+        for name in ("dates", "regressors") if self.dataset else ():
+            if getattr(self, name) is not None:
+                raise InputError((name,), f"A dataset has its own {name}. Remove these.")
+        if self.version and not self.dataset:
+            raise InputError(("version",), "Only a dataset has versions. Remove this field.")
+        if self.start and self.end and self.start > self.end:
+            raise InputError(("start",), "start is after end. Swap them.")
+        return self

@@ -1,0 +1,128 @@
+"""The `model` of a request or a result."""
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import Discriminator, Field, Tag
+
+from core.errors import InputError
+from core.model.data import Data
+from service.parts.fields import ParameterName, Parameters, RegressorName, optional
+from service.schema import Schema
+from service.settings import Settings
+
+if TYPE_CHECKING:
+    from core.families.family import Family
+
+FamilyName = Literal[
+    "path_dependent", "haas", "klaassen", "simplified_klaassen", "dueker", "gray", "swarch", "sv"
+]
+RecursionName = Literal["garch", "gjr", "tgarch", "egarch"]
+DistributionName = Literal["normal", "student", "ged", "skew_normal", "skew_student", "skew_ged"]
+LikelihoodName = Literal[
+    "exact",
+    "gray",
+    "dueker",
+    "klaassen",
+    "simplified_klaassen",
+    "kim",
+    "kim1",
+    "kim2",
+    "kim3",
+    "kim4",
+]
+
+# With the branch chosen first, a wrong name draws one error and not one for each branch.
+_ONE_OR_EACH = Discriminator(lambda value: "each" if isinstance(value, list) else "one")
+Recursions = Annotated[
+    Annotated[RecursionName, Tag("one")] | Annotated[list[RecursionName], Tag("each")],
+    _ONE_OR_EACH,
+]
+Distributions = Annotated[
+    Annotated[DistributionName, Tag("one")] | Annotated[list[DistributionName], Tag("each")],
+    _ONE_OR_EACH,
+]
+RegressorNames = Annotated[
+    list[RegressorName], Field(max_length=20, description="Names of the data's regressors.")
+]
+
+
+class MeanSpec(Schema):
+    constant: bool = True
+    ar: int = Field(default=0, ge=0)
+    ma: int = Field(default=0, ge=0)
+    regressors: RegressorNames = Field(default_factory=list)
+
+
+class VarianceSpec(Schema):
+    type: Recursions = Field(default="garch", description="One for all, or one for each regime.")
+    arch: int = Field(default=1, ge=0, description="The number of lagged shocks.")
+    garch: int = Field(default=1, ge=0, description="The number of lagged variances.")
+    regressors: RegressorNames = Field(default_factory=list)
+
+
+class TransitionsSpec(Schema):
+    regressors: RegressorNames = Field(default_factory=list)
+    independent: bool = Field(default=False, description="Equal rows of `p`: a mixture model.")
+
+
+class Presample(Schema):
+    """What stands in for the days before the first. By default, the sample's own figures."""
+
+    mean: float | None = optional(ge=-1e30, le=1e30)
+    variance: float | None = optional(ge=0, le=1e60)
+
+
+class ModelSpec(Schema):
+    family: FamilyName
+    regimes: int = Field(2, ge=1)
+    mean: MeanSpec = Field(default_factory=MeanSpec)
+    variance: VarianceSpec = Field(default_factory=VarianceSpec)
+    transitions: TransitionsSpec = Field(default_factory=TransitionsSpec)
+    distribution: Distributions = Field(
+        "normal", description="One for all regimes, or a list with one each."
+    )
+    shared: list[ParameterName] = Field(
+        default_factory=list, max_length=200, description="Parameters that do not switch."
+    )
+    fixed: Parameters = Field(default_factory=dict)
+    stationarity: Literal["covariance", "strict", "none"] = Field(
+        "covariance", description="The region to which estimation is bound."
+    )
+    likelihood: LikelihoodName = Field(
+        "exact", description="`path_dependent` and `sv` also offer approximations."
+    )
+    presample: Presample = Field(default_factory=Presample)
+
+    @property
+    def regressors(self) -> list[str]:
+        """Every regressor that the model reads, once each."""
+        parts = (self.mean, self.variance, self.transitions)
+        return list(dict.fromkeys(name for part in parts for name in part.regressors))
+
+    def check_limits(self, settings: Settings) -> None:
+        if self.regimes > settings.max_regimes:
+            raise InputError(
+                ("model", "regimes"),
+                f"The limit is {settings.max_regimes} regimes (REGIMEVOL_MAX_REGIMES). Use fewer.",
+            )
+        for part, order in (
+            ("mean", "ar"),
+            ("mean", "ma"),
+            ("variance", "arch"),
+            ("variance", "garch"),
+        ):
+            if getattr(getattr(self, part), order) > settings.max_order:
+                raise InputError(
+                    ("model", part, order),
+                    f"The limit is order {settings.max_order} (REGIMEVOL_MAX_ORDER). Lower it.",
+                )
+
+    def build(self, data: Data | None = None) -> "Family":
+        """The checked model. With data, its pre-sample values are filled in from them."""
+        from core import families  # numba is slow to import, and only this needs it
+
+        return families.build(self.model_dump(), data)
+
+    @classmethod
+    def of(cls, family: "Family") -> "ModelSpec":
+        return cls.model_validate(family.model.to_dict())

@@ -1,0 +1,101 @@
+"""The `prior` of a request or a result."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PositiveFloat
+
+from service.parts.fields import ParameterName, optional
+from service.schema import Schema
+
+
+class _Scalar(Schema):
+    of: Literal["value", "level"] | None = optional(
+        "For omega, `level` makes this the prior of omega / (1 - persistence)."
+    )
+
+
+class _Bounded(_Scalar):
+    lower: float | None = optional()
+    upper: float | None = optional()
+
+
+class UniformPrior(_Scalar):
+    type: Literal["uniform"]
+    lower: float
+    upper: float
+
+
+class DiscreteUniformPrior(Schema):
+    """For `nu`: the whole numbers from `lower` to `upper`."""
+
+    type: Literal["discrete_uniform"]
+    lower: float
+    upper: float
+
+
+class NormalPrior(_Bounded):
+    type: Literal["normal"]
+    mean: float
+    sd: PositiveFloat
+
+
+class LognormalPrior(_Bounded):
+    """`mean` and `sd` are those of the log."""
+
+    type: Literal["lognormal"]
+    mean: float
+    sd: PositiveFloat
+
+
+class GammaPrior(_Bounded):
+    type: Literal["gamma"]
+    shape: PositiveFloat
+    rate: PositiveFloat
+
+
+class InverseGammaPrior(_Bounded):
+    type: Literal["inverse_gamma"]
+    shape: PositiveFloat
+    scale: PositiveFloat
+
+
+class ExponentialPrior(_Bounded):
+    type: Literal["exponential"]
+    rate: PositiveFloat
+
+
+class BetaPrior(_Bounded):
+    type: Literal["beta"]
+    a: PositiveFloat
+    b: PositiveFloat
+
+
+class DirichletPrior(Schema):
+    """For `p`: a row of concentrations for each of its rows."""
+
+    type: Literal["dirichlet"]
+    concentration: list[list[PositiveFloat]]
+
+
+Prior = Annotated[
+    UniformPrior
+    | DiscreteUniformPrior
+    | NormalPrior
+    | LognormalPrior
+    | GammaPrior
+    | InverseGammaPrior
+    | ExponentialPrior
+    | BetaPrior
+    | DirichletPrior,
+    Field(discriminator="type"),
+]
+Priors = Annotated[
+    dict[ParameterName, Prior],
+    Field(description="By parameter name. For ML and EM, a prior only supplies bounds."),
+]
+
+
+def plain(priors: Mapping[str, Prior]) -> dict[str, dict[str, Any]]:
+    """As the core reads them."""
+    return {name: prior.model_dump() for name, prior in priors.items()}

@@ -1,0 +1,31 @@
+"""Runs a filter."""
+
+from core.filters.run import run_filter
+
+from service.kinds.filter import FilterRequest, FilterResult
+from service.kinds.inputs.series import SERIES, Series
+from service.kinds.inputs.source import SOURCE, Source
+from service.parts.results import Diagnostics, warnings_of
+from worker.context import Context, Outcome
+from worker.handlers.series import residuals_of, series_table
+
+
+def run(request: FilterRequest, context: Context) -> Outcome:
+    assert request.seed is not None
+    source = Source.from_bytes(context.blob(SOURCE))
+    series = Series.from_bytes(context.blob(SERIES))
+    filtered = run_filter(source.family, series.data, source.sample, source.resolution, context)
+    result = FilterResult(
+        observations=len(series),
+        first_date=series.date(0),
+        last_date=series.date(-1),
+        seed=request.seed,
+        fit=request.fit,
+        model=source.model,
+        warnings=warnings_of(source.warnings, filtered.warnings),
+        log_likelihood=filtered.log_likelihood,
+        likelihood_error=filtered.likelihood_error,
+        quasi_likelihood=source.family.filter(series.data).quasi,
+        diagnostics=Diagnostics(residuals=residuals_of(filtered.trace.pit)),
+    )
+    return Outcome(result, {"series": series_table(series, filtered.trace)})

@@ -1,0 +1,89 @@
+"""Runs a fit."""
+
+from dataclasses import replace
+
+import numpy as np
+from core.estimation.fit import fit
+
+from core.diagnostics.convergence import Convergence, check_convergence
+from core.diagnostics.data import repeated_values
+from core.errors import Notice
+from core.estimation.results import Fit
+from service.kinds.fit import FitRequest, FitResult
+from service.kinds.inputs.estimation import core_method
+from service.kinds.inputs.series import SERIES, Series
+from service.kinds.inputs.source import SOURCE, Source
+from service.parts.method import EarlierFit
+from service.parts.prior import plain
+from service.parts.results import warnings_of
+from worker.context import Context, Outcome
+from worker.handlers.series import residuals_of, series_table
+
+
+def run(request: FitRequest, context: Context) -> Outcome:
+    assert request.seed is not None
+    series = Series.from_bytes(context.blob(SERIES))
+    family = request.model.build(series.data)
+    start = request.method.start
+    earlier = context.job(start.fit) if isinstance(start, EarlierFit) else None
+    method = core_method(request.method, family, earlier)
+    found = fit(family, series.data, plain(request.prior), method, request.seed, context)
+    repeats = repeated_values(series.data.returns)
+    result = {
+        "observations": len(series),
+        "first_date": series.date(0),
+        "last_date": series.date(-1),
+        "seed": request.seed,
+        "model": found.model,
+        "prior": found.prior,
+        "method": request.method,
+        "converged": found.converged,
+        "warnings": warnings_of(found.warnings, repeats),
+        "parameters": found.estimate.parameters,
+        "log_likelihood": found.log_likelihood,
+        "likelihood_error": found.likelihood_error,
+        "quasi_likelihood": found.quasi,
+        "criteria": found.criteria,
+        "stationarity": found.stationarity,
+        "diagnostics": {
+            "residuals": residuals_of(found.trace.pit),
+            "convergence": _convergence(found),
+            "estimator": found.estimate.details,
+        },
+    }
+    tables = {"series": series_table(series, found.trace)}
+    if found.estimate.draws is not None:
+        tables["draws"] = _draws_table(found.estimate.draws, found.names)
+    source = Source.of(family, found.sample, found.resolution)
+    source = replace(source, warnings=(*_passed_on(found), *repeats))
+    return Outcome(
+        FitResult.model_validate(result, from_attributes=True), tables, {SOURCE: source.to_bytes()}
+    )
+
+
+def _convergence(found: Fit) -> dict[str, Convergence | None] | None:
+    draws, summaries = found.estimate.draws, found.estimate.parameters
+    if draws is None:
+        return None
+    return {
+        name: check_convergence(draws[:, :, index], summaries[name].get("ess_bulk"))
+        for index, name in enumerate(found.names)
+    }
+
+
+def _draws_table(draws: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
+    chains, count, _ = draws.shape
+    table = {
+        "chain": np.repeat(np.arange(1, chains + 1), count),
+        "draw": np.tile(np.arange(1, count + 1), chains),
+    }
+    return table | {name: draws[:, :, index].ravel() for index, name in enumerate(names)}
+
+
+def _passed_on(found: Fit) -> list[Notice]:
+    """What every job that builds on this fit must repeat."""
+    if found.converged:
+        return []
+    said = " ".join(notice.message for notice in found.warnings)
+    message = f"The fit did not converge, so these figures may be wrong. It warned: {said}"
+    return [Notice("not_converged", message)]

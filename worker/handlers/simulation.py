@@ -1,0 +1,61 @@
+"""Runs a simulation."""
+
+import numpy as np
+
+from core.control import Span
+from core.errors import Notice
+from core.risk.simulation import Simulator, sample_moments, simulate, with_long_run_presample
+from service.kinds.inputs.future import future_data
+from service.kinds.inputs.series import SERIES, Series
+from service.kinds.inputs.source import SOURCE, Source
+from service.kinds.simulation import SimulationRequest, SimulationResult
+from service.parts.model import ModelSpec
+from service.parts.results import warnings_of
+from worker.context import Context, Outcome
+
+
+def run(request: SimulationRequest, context: Context) -> Outcome:
+    assert request.seed is not None and request.burn_in is not None
+    simulator, warnings = _simulator(request.seed, context)
+    future = future_data(request.regressors, request.length)
+    drawn = simulate(simulator, future, request.paths, request.burn_in, Span(context, 0.2, 0.9))
+    finite = np.isfinite(drawn.returns).all(axis=1)
+    overflowed = int(request.paths - finite.sum())
+    if overflowed:
+        message = (
+            f"{overflowed} of {request.paths} paths overflowed: they are null from there on, and "
+            "are left out of the moments. The model explodes at these parameters."
+        )
+        warnings.append(Notice("overflow", message))
+    visits = np.bincount(drawn.regimes.ravel(), minlength=simulator.family.model.regimes)
+    result = SimulationResult(
+        length=request.length,
+        paths=request.paths,
+        burn_in=request.burn_in,
+        seed=request.seed,
+        fit=request.fit,
+        model=ModelSpec.of(simulator.family),
+        warnings=warnings_of(warnings),
+        regime_frequencies=(visits / visits.sum()).tolist(),
+        overflowed_paths=overflowed,
+        **sample_moments(drawn.returns[finite].ravel()),
+    )
+    table = {
+        "path": np.repeat(np.arange(1, request.paths + 1, dtype=np.int32), request.length),
+        "step": np.tile(np.arange(1, request.length + 1, dtype=np.int32), request.paths),
+        "return": drawn.returns.ravel(),
+        "regime": drawn.regimes.ravel().astype(np.int32) + 1,
+        "volatility": drawn.sds.ravel(),
+    }
+    return Outcome(result, {"paths": table})
+
+
+def _simulator(seed: int, context: Context) -> tuple[Simulator, list[Notice]]:
+    source = Source.from_bytes(context.blob(SOURCE))
+    family, sample, origin = source.family, source.sample, None
+    if stored := context.blob(SERIES):
+        bound = family.filter(Series.from_bytes(stored).data)
+        origin = bound.origin(sample, source.resolution or bound.reference, Span(context, 0, 0.2))
+    else:
+        family = with_long_run_presample(family, sample[0])
+    return Simulator(family, sample, origin, seed), list(source.warnings)
