@@ -19,6 +19,7 @@ class FieldError(Result):
     parameter: str | None = Field(
         default=None, description="The query parameter or header at fault."
     )
+    choices: list[str] | None = Field(default=None, description="Values that would settle it.")
 
 
 class ProblemDetails(Result):

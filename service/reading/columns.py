@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from service.datasets.series import Kind
 from service.reading import vocabulary
 from service.reading.date_spellings import split_date
 from service.reading.grid import Floats
 from service.reading.layout import Table
 from service.reading.numbers import Numerals
-from service.reading.options import FileError, Kind, Options, quote
+from service.reading.options import FileError, Options, quote
 from service.reading.vocabulary import Role
 
 _PRICE_ROLES = (Role.ADJUSTED, Role.CLOSE, Role.PRICE)

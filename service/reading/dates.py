@@ -7,8 +7,9 @@ from itertools import chain
 import numpy as np
 
 from core.errors import Notice
+from service.datasets.series import Days
 from service.reading.date_spellings import Form, split_date
-from service.reading.grid import Column, Days, Indices
+from service.reading.grid import Column, Indices
 from service.reading.options import DateOrder, FileError, quote
 
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")

@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 
 from core.errors import Notice
-from service.reading.grid import Days, Floats, Indices
-from service.reading.options import Kind
+from service.datasets.series import Days, Series
+from service.reading.grid import Floats, Indices
 
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
 _STALE_RUN = 5  # equal prices in a row
@@ -15,8 +15,8 @@ _LONGEST_HOLIDAY_DAYS = 11  # Golden Week closed Tokyo from 26 April to 7 May 20
 _LISTED = 3
 
 
-def doubts(days: Days | None, values: Floats, kind: Kind) -> list[Notice]:
-    """`values` are prices or returns, oldest first."""
+def doubts(series: Series) -> list[Notice]:
+    days, values, kind = series.dates, series.values, series.kind
     moves = np.diff(np.log(values)) if kind == "prices" else values
     skipped = len(values) - len(moves)
 

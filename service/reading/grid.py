@@ -11,13 +11,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from core.errors import Notice
+from service.datasets.series import Kind
 from service.reading.options import TooLargeError
 from service.reading.vocabulary import SUMMARY
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.int64]
-Days = NDArray[np.datetime64]
 
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 5_000
@@ -63,6 +63,7 @@ class Grid:
     row_numbers: Indices  # as the user's editor or spreadsheet counts them
     name: str = ""  # of the sheet, or of the file in an archive
     headed: bool = False  # the format names its columns, and those names are the first row
+    declares: Kind | None = None  # a request's `data`, whose series is the column of this name
     widths: Indices | None = None  # of each row of delimited text, where rows can be ragged
     facts: dict[str, str] = field(default_factory=dict)  # for `read_as`
     notices: tuple[Notice, ...] = ()

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from service.datasets.series import Kind
 from service.reading.date_spellings import is_date
 from service.reading.grid import Grid, check_size, grid_of_values
 from service.reading.options import FileError, quote
@@ -13,6 +14,7 @@ _DEEPEST = 8
 
 
 def read_json(text: str) -> list[Grid]:
+    check_size(max(text.count("[") + text.count("{"), text.count(",") // 10), 1)
     try:
         document = _load(text)
     except json.JSONDecodeError as error:
@@ -30,7 +32,23 @@ def read_json(text: str) -> list[Grid]:
         grids += [_from_lists(lists)] if lists else []
     except UnicodeEncodeError:
         raise FileError("The JSON holds half of a surrogate pair, which is not text.") from None
-    return [replace(grid, facts={"format": "json"}) for grid in grids]
+    kind = _declared_kind(document)
+    return [replace(grid, facts={"format": "json"}, declares=kind) for grid in grids]
+
+
+def _declared_kind(document: Any) -> Kind | None:
+    """A request's `data` says what it holds, whatever its regressors are called."""
+    data = document.get("data", document) if isinstance(document, dict) else None
+    if not isinstance(data, dict) or not data.keys() <= {
+        "prices",
+        "returns",
+        "dates",
+        "regressors",
+    }:
+        return None
+    kinds: list[Kind] = [kind for kind in ("prices", "returns") if data.get(kind)]
+    flat = len(kinds) == 1 and isinstance(data[kinds[0]], list)
+    return kinds[0] if flat and not _is_nested(data[kinds[0]][0]) else None
 
 
 def _load(text: str) -> Any:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from core.errors import InputError
+from service.datasets.series import Kind
 
-Kind = Literal["prices", "returns"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 

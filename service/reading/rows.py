@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.errors import Notice
+from service.datasets.series import Days
 from service.reading import vocabulary
 from service.reading.dates import in_order
 from service.reading.delimited import WHITESPACE
-from service.reading.grid import Days, Flags, Floats, Indices, summary_rows
+from service.reading.grid import Flags, Floats, Indices, summary_rows
 from service.reading.layout import MISTYPED_DATE, Table
 from service.reading.options import FileError, quote
 

@@ -6,41 +6,20 @@ from typing import Any
 import numpy as np
 
 from core.errors import Notice
+from service.datasets.series import Series
 from service.reading import columns, vocabulary
 from service.reading.date_spellings import Form
 from service.reading.dates import read_dates, split_column
 from service.reading.decimal_mark import choose_mark, own_mark
 from service.reading.doubts import doubts
 from service.reading.formats import read_grids
-from service.reading.grid import Days, Floats, Grid, Indices
+from service.reading.grid import Floats, Grid, Indices
 from service.reading.layout import Table, find_table
-from service.reading.options import DecimalMark, FileError, Kind, NoTableError, Options, quote
+from service.reading.options import DecimalMark, FileError, NoTableError, Options, quote
 from service.reading.rows import select_rows, sort_by_date
 
 DEFAULT_MAX_BYTES = 64 * 1024**2
 _LARGEST = 1e100  # its square must stay finite
-
-
-@dataclass(frozen=True)
-class Series:
-    """Prices or returns as they were given, oldest first. A missing regressor is NaN."""
-
-    kind: Kind
-    values: Floats
-    dates: Days | None
-    regressors: dict[str, Floats]
-
-    def as_returns(self) -> "Series":
-        """Prices become percent log returns, dated by the later price."""
-        if self.kind == "returns":
-            return self
-        later = self.take(slice(1, None))
-        return replace(later, kind="returns", values=100 * np.diff(np.log(self.values)))
-
-    def take(self, rows: slice | np.ndarray) -> "Series":
-        dates = None if self.dates is None else self.dates[rows]
-        regressors = {name: values[rows] for name, values in self.regressors.items()}
-        return Series(self.kind, self.values[rows], dates, regressors)
 
 
 @dataclass(frozen=True)
@@ -56,6 +35,8 @@ def read_file(
     """Raises `FileError` with the cause. `max_bytes` bounds what a compressed file unpacks to."""
     options = options or Options()
     table = _choose_table(read_grids(content, options, max_bytes), options)
+    if kind := table.grid.declares:
+        options = replace(options, column=kind, kind=kind)
     value = columns.choose_column(table, options)
     date = columns.choose_date_column(table, value, options)
     return _read_table(table, value, date, options)
@@ -130,7 +111,7 @@ def _read_table(table: Table, value: int, date: int | None, options: Options) ->
         "rows_without_value": selection.missing,
     }
     series = Series(kind, values, days, regressors)
-    return Reading(series, read_as, warnings + doubts(days, values, kind))
+    return Reading(series, read_as, warnings + doubts(series))
 
 
 def _header_row(table: Table) -> int | None:

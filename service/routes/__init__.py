@@ -4,11 +4,12 @@ from fastapi import APIRouter
 
 
 def routers() -> list[APIRouter]:
-    from service.routes import batches, health, jobs, submit
+    from service.routes import batches, datasets, health, jobs, submit
 
     return [
         submit.router,
         jobs.router,
         batches.router,
+        datasets.router,
         health.router,
     ]

@@ -9,6 +9,7 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    Date,
     Double,
     ForeignKey,
     Index,
@@ -156,6 +157,37 @@ deliveries = Table(
     Column("due_at", Double),
     Column("last_error", String),
     Index(None, "state", "due_at"),
+)
+
+datasets = Table(
+    "datasets",
+    metadata,
+    Column("seq", Serial, primary_key=True),
+    Column("id", String, nullable=False, unique=True),
+    Column("owner", String, nullable=False),
+    Column("name", String),
+    Column("kind", String, nullable=False),
+    Column("newest", Integer, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Index(None, "owner", "seq"),
+    sqlite_autoincrement=True,
+)
+
+dataset_versions = Table(
+    "dataset_versions",
+    metadata,
+    Column("dataset_id", String, ForeignKey("datasets.id", ondelete="CASCADE"), primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("base", Integer, nullable=False),
+    Column("observations", Integer, nullable=False),
+    Column("first_date", Date),
+    Column("last_date", Date),
+    Column("regressors", Json, nullable=False),
+    Column("read_as", Json, nullable=False),
+    Column("warnings", Json, nullable=False),
+    Column("changes", Json, nullable=False),
+    Column("updated_at", Double, nullable=False),
+    Column("content", LargeBinary, nullable=False),
 )
 
 schedules = Table(

@@ -16,6 +16,7 @@ from core.model.data import Data
 from service.kinds.base import Scope
 from service.parts.data import DataSpec
 from service.problems import Path
+from service.store import datasets
 
 Days = NDArray[np.datetime64]
 
@@ -115,7 +116,17 @@ def regressor_values(values: list[float], path: Path) -> Floats:
 
 
 def _from_dataset(spec: DataSpec, scope: Scope) -> tuple[DataSpec, Series]:
-    raise InputError(("data", "dataset"), f"There is no dataset {spec.dataset!r}.")
+    row = datasets.find(scope.db, scope.owner, str(spec.dataset), spec.version)
+    stored = None if row is None else datasets.series(scope.db, row)
+    if row is None or stored is None:
+        if newest := datasets.newest_version(scope.db, scope.owner, str(spec.dataset)):
+            raise InputError(("data", "version"), f"The dataset has versions 1 to {newest}.")
+        message = f"There is no dataset {spec.dataset!r}. It may have been deleted."
+        raise InputError(("data", "dataset"), message)
+    scope.keep_dataset(row.id, row.version)
+    returns = stored.as_returns()
+    pinned = spec.model_copy(update={"version": row.version})
+    return pinned, Series(Data(returns.values, returns.regressors), returns.dates)
 
 
 def _inline(spec: DataSpec) -> Series:

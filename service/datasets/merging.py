@@ -1,0 +1,144 @@
+"""Joins new rows to a dataset's, and refuses to change the past unless asked to."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from core.arrays import Floats
+from core.errors import Notice
+from service.datasets.series import Days, Series
+from service.problems import Problem
+from service.reading.grid import MAX_CELLS, MAX_ROWS
+
+# The same number, after a spreadsheet or ten printed digits.
+_SAME = {"rtol": 1e-9, "atol": 1e-12}
+
+
+@dataclass(frozen=True)
+class Merged:
+    series: Series
+    added: int
+    skipped: int = 0
+    revised: int = 0
+    warnings: list[Notice] = field(default_factory=list)
+
+
+def merge(old: Series, new: Series, *, revise: bool) -> Merged:
+    """The result has the kind of `old`. Returns and prices meet as percent log returns."""
+    if (old.dates is None) != (new.dates is None):
+        has, lacks = ("dataset", "rows") if new.dates is None else ("rows", "dataset")
+        raise Problem(
+            422, f"There are dates in the {has} but none in the {lacks}. Give both or neither."
+        )
+    if old.kind == new.kind:
+        return _merge_alike(old, new, revise)
+    if new.kind == "prices":
+        return _merge_alike(old, _returns_that_join(old, new), revise)
+    return _merge_returns_into_prices(old, new, revise)
+
+
+def _returns_that_join(old: Series, prices: Series) -> Series:
+    if old.dates is not None and prices.dates is not None and prices.dates[0] > old.dates[-1]:
+        raise Problem(
+            422,
+            f"The dataset holds returns up to {old.dates[-1]}, so the price of {prices.dates[0]} "
+            f"has none before it. Start the prices at {old.dates[-1]}, or send returns.",
+        )
+    return prices.as_returns()
+
+
+def _merge_returns_into_prices(old: Series, new: Series, revise: bool) -> Merged:
+    if old.dates is not None and new.dates is not None and new.dates[0] <= old.dates[0]:
+        detail = f"The dataset holds prices from {old.dates[0]}. Send prices for earlier dates."
+        raise Problem(422, detail)
+    before = old.as_returns()
+    merged = _merge_alike(before, new, revise)
+    after = merged.series
+    differs = np.flatnonzero(after.values[: len(before)] != before.values)
+    kept = 1 + int(differs[0] if differs.size else len(before))  # prices that stay as they were
+    with np.errstate(over="ignore"):
+        chained = old.values[kept - 1] * np.exp(np.cumsum(after.values[kept - 1 :]) / 100)
+    if not ((chained > 0) & np.isfinite(chained)).all():
+        raise Problem(
+            422, "These are too large for percent log returns. If they are prices, set `kind`."
+        )
+    dates = None if old.dates is None else np.append(old.dates[:1], np.asarray(after.dates))
+    regressors = {
+        name: np.append(old.regressors.get(name, [np.nan])[0], values)
+        for name, values in after.regressors.items()
+    }
+    prices = Series("prices", np.append(old.values[:kept], chained), dates, regressors)
+    message = "The dataset holds prices, so these rows were taken as its percent log returns."
+    return replace(merged, series=prices, warnings=[Notice("kind", message), *merged.warnings])
+
+
+def _merge_alike(old: Series, new: Series, revise: bool) -> Merged:
+    # Rows without dates can only be counted, so they are all new.
+    old_keys = np.arange(len(old)) if old.dates is None else old.dates
+    new_keys = np.arange(len(new)) + len(old) if new.dates is None else new.dates
+    keys = np.union1d(old_keys, new_keys)
+    width = 1 + len(old.regressors | new.regressors)
+    if len(keys) > MAX_ROWS or len(keys) * width > MAX_CELLS:
+        raise Problem(422, f"The limit for a dataset is {MAX_ROWS} rows and {MAX_CELLS} cells.")
+    old_at, new_at = np.searchsorted(keys, old_keys), np.searchsorted(keys, new_keys)
+
+    def spread(values: Floats | None, at: np.ndarray) -> Floats:
+        column = np.full(len(keys), np.nan)
+        column[at] = np.nan if values is None else values
+        return column
+
+    pairs = {None: (spread(old.values, old_at), spread(new.values, new_at))} | {
+        name: (spread(old.regressors.get(name), old_at), spread(new.regressors.get(name), new_at))
+        for name in old.regressors | new.regressors
+    }
+    revised = np.zeros(len(keys), bool)
+    columns = {}
+    for name, (was, now) in pairs.items():
+        changed = ~np.isnan(was) & ~np.isnan(now) & ~np.isclose(was, now, **_SAME)
+        if changed.any() and not revise:
+            raise _conflict(keys[changed], name or old.kind[:-1], was[changed][0], now[changed][0])
+        revised |= changed
+        columns[name] = np.where(changed | np.isnan(was), now, was)
+    added = np.isnan(pairs[None][0])
+    inserted = keys[added & (keys > old_keys[0]) & (keys < old_keys[-1])]
+    if inserted.size and not revise:
+        raise Problem(
+            409,
+            f"{inserted[0]} lies between dates that the dataset has, so adding it changes the "
+            "past. Send ?revise=true to accept that.",
+        )
+    values = columns.pop(None)
+    regressors = {str(name): column for name, column in columns.items()}
+    series = Series(old.kind, values, None if old.dates is None else keys, regressors)
+    counts = int(added.sum()), len(new) - int(added.sum() + revised.sum()), int(revised.sum())
+    return Merged(series, *counts, _doubts(old, new, *(side[new_at] for side in pairs[None])))
+
+
+def _conflict(days: Days, name: str, was: float, now: float) -> Problem:
+    others = f", and {len(days) - 1} later rows differ too" if len(days) > 1 else ""
+    return Problem(
+        409,
+        f"The {name} of {days[0]} is {was:.12g} in the dataset but {now:.12g} here{others}. "
+        "Send ?revise=true to replace what is stored.",
+    )
+
+
+def _doubts(old: Series, new: Series, was: Floats, now: Floats) -> list[Notice]:
+    """`was` is the stored value on each of the new rows' dates, or NaN."""
+    if old.dates is None or new.dates is None:
+        message = "With no dates, every row was added: sending them again would add them again."
+        return [Notice("appended_without_dates", message)]
+    if old.kind == "returns" and len(new) >= 5:
+        sizes = np.mean(np.abs(old.values)), np.mean(np.abs(new.values))
+        if max(sizes) > 20 * min(sizes):
+            message = f"The new returns average {sizes[1]:.3g} in size, the old {sizes[0]:.3g}."
+            return [Notice("unit", f"{message} Check for percent against decimals.")]
+    if old.kind == "prices" and len(new) >= 3 and new.dates[0] > old.dates[0]:
+        ratios = now[:3] / was[:3]
+        if abs(ratios[0] - 1) > 1e-4 and np.allclose(ratios, ratios[0], rtol=1e-4):
+            message = (
+                f"The prices from {new.dates[0]} on were rescaled, as after a dividend or a split, "
+                "but the earlier ones were not, so that day's return is wrong. Send them all."
+            )
+            return [Notice("partly_adjusted", message)]
+    return []

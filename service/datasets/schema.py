@@ -1,0 +1,68 @@
+"""A dataset as clients see it."""
+
+from datetime import date, datetime
+from typing import Literal, Self
+
+from pydantic import Field
+
+from service.datasets.series import Kind
+from service.reading.options import DateOrder, DecimalMark
+from service.schema import Result
+from service.store.schema import AnyRow, as_time
+
+
+class ReadAs(Result):
+    """What the reader decided about the file that made this version."""
+
+    format: Literal["text", "workbook", "parquet", "json"]
+    compression: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    sheet: str | None
+    header_row: int | None
+    column: str
+    kind: Kind
+    decimal: DecimalMark
+    date_column: str | None
+    date_coding: str | None = Field(default=None, description="Where dates were held as numbers.")
+    date_order: DateOrder | None = Field(description="Null where the spelling leaves no choice.")
+    row_order: Literal["oldest_first", "newest_first", "unsorted"] | None
+    rows: int = Field(description="The prices or returns that were read.")
+    rows_without_value: int
+
+
+class DatasetWarning(Result):
+    code: str
+    message: str
+
+
+class RowChanges(Result):
+    added: int
+    skipped: int
+    revised: int
+
+
+class Dataset(Result):
+    id: str
+    name: str | None
+    version: int
+    kind: Kind
+    observations: int = Field(description="The number of returns: one fewer than of prices.")
+    first_date: date | None = Field(description="Of the first row, which for prices has no return.")
+    last_date: date | None
+    regressors: list[str]
+    changes: RowChanges = Field(description="What this upload did to the rows.")
+    read_as: ReadAs
+    warnings: list[DatasetWarning]
+    created_at: datetime
+    updated_at: datetime
+
+    @classmethod
+    def of(cls, row: AnyRow, **replaced: object) -> Self:
+        times = {name: as_time(getattr(row, name)) for name in ("created_at", "updated_at")}
+        return cls.model_validate({**row._mapping, **times, **replaced})
+
+
+class DatasetPage(Result):
+    items: list[Dataset]
+    next_cursor: str | None
