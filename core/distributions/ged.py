@@ -46,4 +46,6 @@ class Ged(Symmetric):
 
     def draw(self, rng: Generator, nu: Values, size: Any) -> Values:
         # Gamma(1/nu) is Gamma(1 + 1/nu) times a uniform to the power nu; that uniform has the sign.
-        return _width(nu) * rng.standard_gamma(1 + 1 / nu, size) ** (1 / nu) * rng.uniform(-1, 1, size)
+        return (
+            _width(nu) * rng.standard_gamma(1 + 1 / nu, size) ** (1 / nu) * rng.uniform(-1, 1, size)
+        )

@@ -93,5 +93,7 @@ class Distribution:
     def _raw_lower_moment(self, x: Values, order: int, nu: Values, xi: Values) -> Values:
         upper = self.base.upper_moment
         left = (-1) ** order * xi ** -(order + 1.0) * upper(np.maximum(-x, 0) * xi, order, nu)
-        right = xi ** (order + 1) * (upper(0.0, order, nu) - upper(np.maximum(x, 0) / xi, order, nu))
+        right = xi ** (order + 1) * (
+            upper(0.0, order, nu) - upper(np.maximum(x, 0) / xi, order, nu)
+        )
         return 2 / (xi + 1 / xi) * (left + right)

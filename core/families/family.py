@@ -9,7 +9,7 @@ from numpy.random import Generator
 from core.arrays import Floats, Ints
 from core.distributions import DISTRIBUTIONS
 from core.distributions.skewed import Distribution
-from core.errors import InputError
+from core.errors import InputError, Notice
 from core.filters.filter import Filter
 from core.model.data import Data
 from core.model.layout import Layout, Path
@@ -63,6 +63,10 @@ class Family(ABC):
 
     def check_data(self, data: Data) -> None:  # noqa: B027
         """Refuse data that this model cannot filter. Its regressors are present and finite."""
+
+    def for_fit(self, data: Data) -> tuple["Family", list[Notice]]:
+        """The model that is estimated, where some parameters must be settled beforehand."""
+        return self, []
 
     def check_identified(self) -> None:
         """Refuse a model that no data could estimate."""

@@ -1,11 +1,13 @@
 """The seam between a family and everything that is written once: samplers, ML, risk."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from core.arrays import Floats, Ints
 from core.control import Control
+from core.errors import Notice
 
 
 @dataclass(frozen=True)
@@ -58,10 +60,16 @@ class Filter(ABC):
         """(B,), and -inf where the filter overflows. `fast` allows single precision."""
 
     @abstractmethod
+    def log_densities(self, theta: Floats, resolution: str, control: Control) -> Floats:
+        """(B, T): each day's part of the log likelihood."""
+
+    @abstractmethod
     def trace(self, theta: Floats, resolution: str, control: Control) -> Trace: ...
 
     @abstractmethod
-    def predictive(self, theta: Floats, resolution: str, start: int, control: Control) -> Predictive:
+    def predictive(
+        self, theta: Floats, resolution: str, start: int, control: Control
+    ) -> Predictive:
         """For days start..T-1. For tomorrow's, append any return and tomorrow's regressors."""
 
     @abstractmethod
@@ -70,4 +78,19 @@ class Filter(ABC):
 
     def finer(self, resolution: str) -> str | None:
         """The resolution that measures this one's error, or None where it has none."""
+        return None
+
+    def affordable(self, resolution: str) -> bool:
+        """Whether one vector at this resolution is worth its time, to mend a coarser one's error."""
+        return False
+
+    def notices(self, theta: Floats) -> list[Notice]:
+        """What a user should know about this filter's figures at these vectors."""
+        return []
+
+    def expectation(self, theta: Floats, control: Control) -> Callable[[Floats], Floats] | None:
+        """The E step at one vector (rows, K), where the filter has one.
+
+        The answer maps a batch to its expected complete-data log likelihood.
+        """
         return None

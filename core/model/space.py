@@ -42,7 +42,9 @@ class Space:
         self.coordinates = Coordinates(
             template,
             np.array([list(LAWS).index(m.kind) for m in marginals], dtype=np.int64),
-            np.array([(m.a, m.b, m.lower, m.upper, m.log_constant) for m in marginals]).reshape(-1, 5),
+            np.array([(m.a, m.b, m.lower, m.upper, m.log_constant) for m in marginals]).reshape(
+                -1, 5
+            ),
             np.array([scalar.mode for scalar in self.scalars], dtype=np.int64),
             np.array([self._persistence(s) for s in self.scalars]).reshape(-1, template.size),
             self._padded([scalar.cells for scalar in self.scalars]),
@@ -112,11 +114,15 @@ class Space:
         if parameter.name in self.prior:
             return self.prior[parameter.name]
         row, column = divmod(parameter.cells[0], self.layout.shape[1])
-        return {"weight": self.prior["p"]["concentration"][row - self.layout.rows("p").start][column]}
+        return {
+            "weight": self.prior["p"]["concentration"][row - self.layout.rows("p").start][column]
+        }
 
     def _scalar(self, parameter: Parameter) -> Scalar:
         prior, term = self.prior[parameter.name], parameter.term
-        marginal = Marginal.of(prior, term.lower, min(term.upper, 1.0 if term.group == "p" else math.inf))
+        marginal = Marginal.of(
+            prior, term.lower, min(term.upper, 1.0 if term.group == "p" else math.inf)
+        )
         mode = LEVEL if prior.get("of") == "level" else PLAIN
         return Scalar(parameter.name, marginal, parameter.cells, mode=mode)
 

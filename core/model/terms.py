@@ -90,7 +90,10 @@ def lag_terms(
 
 
 def regressor_terms(
-    group: str, names: tuple[str, ...], prior: Callable[[Scale, str], Prior], lower: float = -math.inf
+    group: str,
+    names: tuple[str, ...],
+    prior: Callable[[Scale, str], Prior],
+    lower: float = -math.inf,
 ) -> list[Term]:
     def term(name: str) -> Term:
         return Term(f"{group}_{name}", group, lambda s: prior(s, name), lower, closed=lower == 0)

@@ -1,6 +1,6 @@
 """Variance recursions. Each is linear in a level v (h, its root or its log) and two shock terms:
 
-    v[t] = omega + Σ alpha_i first[t-i] + Σ gamma_i second[t-i] + Σ beta_j v[t-j] + Σ c_x x[t]
+v[t] = omega + Σ alpha_i first[t-i] + Σ gamma_i second[t-i] + Σ beta_j v[t-j] + Σ c_x x[t]
 """
 
 from core.recursions.egarch import Egarch

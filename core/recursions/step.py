@@ -23,7 +23,7 @@ def level_of(code: int, sd: Lanes) -> Lanes:
 
 
 @inline
-def shocks_of(code: int, e: Lanes, precision: Lanes, absolute_mean: Lanes) -> tuple[Lanes, Lanes]:
+def shocks_of(code: int, e: Lanes, u: Lanes, absolute_mean: Lanes) -> tuple[Lanes, Lanes]:
     """The terms that alpha and gamma multiply."""
     if code == garch.CODE:
         return garch.shocks(e)
@@ -31,4 +31,4 @@ def shocks_of(code: int, e: Lanes, precision: Lanes, absolute_mean: Lanes) -> tu
         return gjr.shocks(e)
     if code == tgarch.CODE:
         return tgarch.shocks(e)
-    return egarch.shocks(e * precision, absolute_mean)
+    return egarch.shocks(u, absolute_mean)

@@ -1,0 +1,218 @@
+"""The GARCH families. Each is a rule for its lags (core/filters/garch/rules.py) and little else."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from core.arrays import Floats, Ints
+from core.errors import InputError
+from core.families.family import Family, Paths, offered
+from core.filters.garch import branch
+from core.filters.garch.filter import GarchFilter
+from core.filters.garch.packing import Packing
+from core.filters.garch.simulation import simulate
+from core.model.data import Data
+from core.model.layout import Path
+from core.model.spec import Model
+from core.model.terms import Term, lognormal
+from core.recursions import RECURSIONS
+from core.stationarity.region import GarchRegion
+
+_RULES = {
+    "haas": branch.HAAS,
+    "klaassen": branch.KLAASSEN,
+    "simplified_klaassen": branch.SIMPLIFIED_KLAASSEN,
+    "gray": branch.GRAY,
+    "dueker": branch.DUEKER,
+    "kim": branch.KIM,
+}
+# A kernel keeps a set of lags for each branch on its thread's stack, in rows of 128 bytes.
+_MOST_ROWS = 8_000
+
+
+class Collapsed(Family):
+    """A family whose filter is closed, because it averages the lags over the unknown regimes."""
+
+    likelihoods: tuple[str, ...] = ("exact",)
+    parallel = False  # whether each regime runs its own recursion
+
+    def checked(self, model: Model) -> Model:
+        path = ("model", "variance", "type")
+        for name in model.recursions:
+            offered(name, list(RECURSIONS), path, "The recursion")
+        if len(set(model.recursions)) > 1 and not self.parallel:
+            raise InputError(
+                path,
+                f"In {model.family} a regime takes over another's lags, so all need one recursion. "
+                f"Name one of {', '.join(RECURSIONS)}, or use the family haas for a list.",
+            )
+        subject = f"The likelihood of {model.family}"
+        offered(model.likelihood, list(self.likelihoods), ("model", "likelihood"), subject)
+        if model.stationarity == "strict" and not self._has_strict_condition(model):
+            raise InputError(
+                ("model", "stationarity"),
+                "A condition for strict stationarity is known only for path_dependent and swarch, "
+                "with garch or gjr of order 1 and constant transitions. Use covariance or none.",
+            )
+        return model
+
+    def _has_strict_condition(self, model: Model) -> bool:
+        return False
+
+    def variance_terms(self, regime: int) -> list[Term]:
+        return RECURSIONS[self.model.recursions[regime]].terms(self.model)
+
+    def parse(self, parameters: dict[str, float], path: Path = ("parameters",)) -> Floats:
+        theta = super().parse(parameters, path)
+        alpha, gamma = (self.layout.group(theta[None], group) for group in ("alpha", "gamma"))
+        for k, name in enumerate(self.model.recursions):
+            if gamma.size and np.any(RECURSIONS[name].margin(alpha[..., k], gamma[..., k]) <= 0):
+                raise InputError(
+                    path,
+                    f"In regime {k + 1} a fall could make the variance negative. "
+                    "Make alpha + gamma at least 0 at every lag.",
+                )
+        return theta
+
+    def check_data(self, data: Data) -> None:
+        powers = {RECURSIONS[name].power for name in self.model.recursions}
+        if 0 in powers and not self.model.presample_variance:
+            raise InputError(
+                ("model", "presample", "variance"),
+                "egarch takes the log of the pre-sample variance, which is 0. Give one above 0.",
+            )
+        for index, name in enumerate(self.model.variance_regressors if powers != {0} else ()):
+            if (values := data.regressors[name]).min() < 0:
+                raise InputError(
+                    ("model", "variance", "regressors", index),
+                    f"The regressor {name!r} is negative at position {int(values.argmin())}, which "
+                    "could make the variance negative. Square it or shift it, or use egarch.",
+                )
+
+    def check_identified(self) -> None:
+        super().check_identified()
+        model, free = self.model, {parameter.term.group for parameter in self.layout.free}
+        constant = model.arch == 0 and not model.variance_regressors
+        if constant and {"omega", "beta"} <= free and (model.regimes == 1 or self.parallel):
+            raise InputError(
+                ("model", "variance", "garch"),
+                "With arch 0 the variance settles at omega / (1 - beta), so beta is unidentified. "
+                "Set garch to 0, or arch to 1 or more.",
+            )
+
+    @property
+    def rule(self) -> int:
+        """The rule of the model itself, which a simulation follows."""
+        return _RULES[self.model.family]
+
+    @property
+    def closed(self) -> bool:
+        return True
+
+    def filter(self, data: Data) -> GarchFilter:
+        return GarchFilter(self.layout, data, self.rule)
+
+    @cached_property
+    def _region(self) -> GarchRegion:
+        return GarchRegion(self.layout, self.parallel)
+
+    def region(self, theta: Floats) -> tuple[Floats, Floats]:
+        return self._region(theta)
+
+    def covariance_stationary(self, theta: Floats) -> Any:
+        return self._region.covariance(theta)[0] > 0
+
+    def simulate(
+        self, theta: Floats, vector: Ints, future: Data, origin: Any, rng: Generator
+    ) -> Paths:
+        return Paths(*simulate(Packing(self.layout), self.rule, theta, vector, future, origin, rng))
+
+
+class Haas(Collapsed):
+    """Haas, Mittnik and Paolella (2004): nothing to average, as each regime has its own lags."""
+
+    parallel = True
+
+
+class PathDependent(Collapsed):
+    """The lags of the actual regime path (Bauwens et al.; Das and Yoo; Henneke et al.)."""
+
+    likelihoods: tuple[str, ...] = ("exact", *(name for name in _RULES if name != "haas"))
+
+    def checked(self, model: Model) -> Model:
+        orders = model.arch, model.garch, model.ma, model.recursions[0]
+        if model.likelihood == "kim" and orders != (1, 1, 0, "garch"):
+            raise InputError(
+                ("model", "likelihood"),
+                "The kim filter needs garch of order (1, 1) and no MA term. "
+                "Use exact, dueker, klaassen, simplified_klaassen or gray.",
+            )
+        return super().checked(model)
+
+    def _has_strict_condition(self, model: Model) -> bool:
+        linear = RECURSIONS[model.recursions[0]].power == 1
+        return linear and max(model.arch, model.garch) <= 1 and not model.transition_regressors
+
+    @property
+    def rule(self) -> int:
+        return branch.ACTUAL_PATH
+
+    @property
+    def _memory(self) -> int | None:
+        """How many past regimes the lags depend on, where that is finite and a kernel can hold it."""
+        model = self.model
+        logarithmic = model.arch and RECURSIONS[model.recursions[0]].power == 0
+        if model.regimes == 1:
+            return 1
+        if model.garch or model.ma or logarithmic:
+            return None
+        return max(model.arch, 1) if self._fits(max(model.arch, 1), 1) else None
+
+    def _fits(self, depth: int, nodes: int) -> bool:
+        model = self.model
+        lags = model.garch + 2 * model.arch + model.ma
+        return model.regimes ** (depth + 1) * nodes * (5 + lags) <= _MOST_ROWS
+
+    @property
+    def closed(self) -> bool:
+        return self.model.likelihood != "exact" or self._memory is not None
+
+    def filter(self, data: Data) -> GarchFilter:
+        if self.model.likelihood != "exact":
+            return GarchFilter(self.layout, data, _RULES[self.model.likelihood])
+        if self.model.regimes == 1:
+            return GarchFilter(self.layout, data, branch.HAAS)
+        if self._memory is not None:
+            return GarchFilter(self.layout, data, branch.DUEKER, self._memory)
+        return GarchFilter(self.layout, data, branch.DUEKER, ladder=self._ladder())
+
+    def _ladder(self) -> tuple[str, ...]:
+        """Nodes resolve the variance's own lag; depth resolves the others."""
+        model = self.model
+        if not model.garch:
+            rungs = [(depth, 1) for depth in range(1, 9)]
+        elif model.ma == 0 and model.garch == 1 and model.arch <= 1:
+            rungs = [(1, nodes) for nodes in (2, 3, 4, 6, 8, 12)]
+        else:
+            rungs = [(1, 2), (1, 3), (2, 3), (2, 4), (3, 4), (4, 4), (5, 6)]
+        gauss = [f"gauss:{d}:{n}" for d, n in rungs if self._fits(d, n)]
+        return (*gauss, "bins:256")
+
+
+class Swarch(PathDependent):
+    """One GARCH, scaled by a factor g for each regime (Hamilton and Susmel, 1994)."""
+
+    likelihoods = ("exact",)
+
+    def checked(self, model: Model) -> Model:
+        model = super().checked(model)
+        inner = [term.name for term in RECURSIONS[model.recursions[0]].terms(model)]
+        return replace(model, shared=tuple(dict.fromkeys([*model.shared, *inner])))
+
+    def variance_terms(self, regime: int) -> list[Term]:
+        # g[1] = 1, and the default bound makes that regime the calmest.
+        factor = Term("g", "g", lambda _: lognormal(3.0, 1.0, lower=1.0), lower=0.0)
+        return super().variance_terms(regime) + [factor] * (regime > 0)

@@ -1,0 +1,1 @@
+"""The filters of the GARCH families, which differ only in what they do with the lags."""

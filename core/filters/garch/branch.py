@@ -1,0 +1,143 @@
+"""One regime's step from one set of lags, for vector and scalar kernels alike.
+
+A set of lags is one row of numbers: the levels v (garch of them), the first shock terms (arch), the
+second (arch, if the recursion is asymmetric) and the residuals (ma), each newest first. A regime's
+coefficients are: mu, phi, b, omega, c, one for each lag, 1/√g, E|u|, and its law's constants.
+After the K regimes come p and the slopes d, by rows.
+"""
+
+from typing import NamedTuple
+
+from core.distributions.density import log_density
+from core.jit import inline
+from core.recursions.step import level_of, precision_of, shocks_of
+from core.simd.functions import exp, maximum
+from core.simd.lanes import Lanes, Rows, fill, skip
+
+# What a filter does with the lags. From DUEKER on, a branch is a pair of a component and a regime.
+HAAS, KLAASSEN, SIMPLIFIED_KLAASSEN, GRAY, DUEKER, KIM, ACTUAL_PATH = range(7)
+SKEWED = 8  # added to a law's code
+
+
+class Shape(NamedTuple):
+    """The sizes that a kernel needs. A component is a group (the last few regimes) and a node."""
+
+    rule: int
+    regimes: int
+    groups: int
+    nodes: int
+    ar: int
+    ma: int
+    arch: int
+    garch: int
+    asymmetric: int
+    mean_regressors: int
+    variance_regressors: int
+    transition_regressors: int
+    recursions: int  # four bits for each regime
+    laws: int  # likewise
+    lags: int  # how many numbers a component carries
+    omega_at: int  # offsets into a regime's coefficients
+    lags_at: int
+    extras_at: int
+    stride: int
+
+
+@inline
+def code_of(packed: int, regime: int) -> int:
+    return (packed >> (4 * regime)) & 15
+
+
+@inline
+def drives(s: Shape, own: Rows, past: Rows, x: Rows) -> tuple[Lanes, Lanes]:
+    """The parts of a regime's mean and level that no hidden state affects."""
+    mean, level = own[0], own[s.omega_at]
+    for i in range(s.ar):
+        mean += own[1 + i] * past[i]
+    for i in range(s.mean_regressors):
+        mean += own[1 + s.ar + i] * x[i]
+    for i in range(s.variance_regressors):
+        level += own[s.omega_at + 1 + i] * x[s.mean_regressors + i]
+    return mean, level
+
+
+@inline
+def moments(
+    s: Shape, k: int, own: Rows, lags: Rows, mean: Lanes, level: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The mean, the level and 1/sd of y, from the regime's drives and a set of lags."""
+    variance_lags = s.garch + s.arch * (1 + s.asymmetric)
+    for j in range(variance_lags):
+        level += own[s.lags_at + j] * lags[j]
+    for j in range(variance_lags, variance_lags + s.ma):
+        mean += own[s.lags_at + j] * lags[j]
+    return mean, level, precision_of(code_of(s.recursions, k), level) * own[s.extras_at]
+
+
+@inline
+def log_standard_density(s: Shape, k: int, own: Rows, u: Lanes) -> Lanes:
+    law = code_of(s.laws, k)
+    return log_density(law & (SKEWED - 1), law >= SKEWED, skip(own, s.extras_at + 2), u)
+
+
+@inline
+def level_from(s: Shape, k: int, own: Rows, precision: Lanes) -> Lanes:
+    """The level at which the regime's y has this 1/sd."""
+    return level_of(code_of(s.recursions, k), own[s.extras_at] / precision)
+
+
+@inline
+def _shift(target: Rows, source: Rows, start: int, count: int, newest: Lanes) -> None:
+    for j in range(start + count - 1, start, -1):
+        target[j] = source[j - 1]
+    if count:
+        target[start] = newest
+
+
+@inline
+def push(
+    s: Shape,
+    k: int,
+    own: Rows,
+    target: Rows,
+    source: Rows,
+    level: Lanes,
+    e: Lanes,
+    precision: Lanes,
+) -> None:
+    """Write the lags that follow `source` after a day with this level and residual."""
+    scale = own[s.extras_at]
+    first, second = shocks_of(
+        code_of(s.recursions, k), e * scale, e * precision, own[s.extras_at + 1]
+    )
+    _shift(target, source, 0, s.garch, level)
+    _shift(target, source, s.garch, s.arch, first)
+    _shift(target, source, s.garch + s.arch, s.arch * s.asymmetric, second)
+    _shift(target, source, s.garch + s.arch * (1 + s.asymmetric), s.ma, e)
+
+
+@inline
+def remember(s: Shape, past: Rows, y: Lanes) -> None:
+    _shift(past, past, 0, s.ar, y)
+
+
+@inline
+def tilt_transitions(s: Shape, coefficients: Rows, x: Rows, matrix: Rows) -> None:
+    """Row i is proportional to p[i,j] exp(Σ d_x[i,j] x)."""
+    size = s.regimes
+    p = skip(coefficients, size * s.stride)
+    first = s.mean_regressors + s.variance_regressors
+    for i in range(size):
+        top = fill(p[0], 0.0)
+        for j in range(size):
+            exponent = fill(p[0], 0.0)
+            for n in range(s.transition_regressors):
+                exponent += p[((n + 1) * size + i) * size + j] * x[first + n]
+            matrix[i * size + j] = exponent
+            top = maximum(exponent, top)
+        total = fill(p[0], 0.0)
+        for j in range(size):
+            matrix[i * size + j] = p[i * size + j] * exp(matrix[i * size + j] - top)
+            total += matrix[i * size + j]
+        for j in range(size):
+            matrix[i * size + j] /= total

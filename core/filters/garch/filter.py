@@ -1,0 +1,209 @@
+"""A GARCH family bound to data.
+
+Resolutions: `exact` for a closed filter; `gauss:D:N` keeps the last D regimes apart and N Gauss
+nodes for each such history; `bins:N` keeps N merged paths for each regime.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.control import Control
+from core.filters.filter import Filter, Predictive, Trace
+from core.filters.garch import kernel
+from core.filters.garch.branch import DUEKER, Shape
+from core.filters.garch.engines import LANES, BinEngine, Engine, LaneEngine
+from core.filters.garch.packing import Packing
+from core.filters.garch.series import SeriesSums
+from core.model.data import Data
+from core.model.layout import Layout
+from core.parallel import map_blocks
+from core.simd.lanes import lane_count
+
+_TAPE_NUMBERS = 4_000_000  # 32 MB
+_BRANCHES_BETWEEN_POLLS = 20_000_000  # vectors times branches times days: a few tenths of a second
+_MOST_BRANCHES = 150_000
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The hidden state after the last day: C weighted components for each of B vectors.
+
+    Component c was last in regimes[c]. `branch` describes its lags. `past` has the last returns,
+    newest first.
+    """
+
+    shape: Shape
+    weights: Floats  # (B, C)
+    regimes: Ints  # (C,)
+    lags: Floats  # (B, C, lags)
+    past: Floats  # (B, ar)
+
+
+class GarchFilter(Filter):
+    batch = lane_count(np.float32)
+
+    def __init__(
+        self, layout: Layout, data: Data, rule: int, depth: int = 1, ladder: tuple[str, ...] = ()
+    ) -> None:
+        """A closed filter has a rule and a depth; an integrated one has a ladder of resolutions."""
+        self.layout, self.data, self.packing = layout, data, Packing(layout)
+        self._rule, self._depth = rule, depth
+        if ladder:
+            self.ladder, self.reference = ladder, "bins:256"
+        self._y, self._x = np.array(data.returns, dtype=float), self.packing.regressors(data)
+        self._single = self._y.astype(np.float32), self._x.astype(np.float32)
+        # Single precision squares and multiplies variances, which leaves it this much range.
+        self._fits_single = 1e-6 < float(np.abs(self._y).max()) < 1e6
+        self._engines: dict[str, tuple[Engine, Floats]] = {}
+
+    def finer(self, resolution: str) -> str | None:
+        kind, *sizes = resolution.split(":")
+        if kind == "bins":
+            return f"bins:{2 * int(sizes[0])}"
+        if kind == "exact":
+            return None
+        # Two rungs up, since neighbours can share a fault.
+        later = (
+            self.ladder[self.ladder.index(resolution) + 1 :] if resolution in self.ladder else ()
+        )
+        return later[min(1, len(later) - 1)] if later else self.reference
+
+    def affordable(self, resolution: str) -> bool:
+        branches = self._engine(resolution).branches
+        return branches <= _MOST_BRANCHES and branches * len(self._y) <= 2 * _BRANCHES_BETWEEN_POLLS
+
+    def log_likelihood(
+        self, theta: Floats, resolution: str, control: Control, *, fast: bool = False
+    ) -> Floats:
+        engine, coefficients, states = self._start(theta, resolution)
+        y, x = self._single if fast and self._fits_single else (self._y, self._x)
+        totals = self._advance(engine, coefficients, states, y, x, control)
+        return np.where(np.isfinite(totals), totals, -np.inf)
+
+    def log_densities(self, theta: Floats, resolution: str, control: Control) -> Floats:
+        engine, coefficients, states = self._start(theta, resolution)
+        chunks = self._chunks(
+            0, _BRANCHES_BETWEEN_POLLS // (len(theta) * self._cost(engine)), control
+        )
+        return np.hstack([engine.densities(coefficients, states, *self._days(d)) for d in chunks])
+
+    def trace(self, theta: Floats, resolution: str, control: Control) -> Trace:
+        engine, coefficients, states = self._start(theta, resolution)
+        sums = SeriesSums(self.layout, self.packing.distributions, self._y, len(theta))
+        length = _TAPE_NUMBERS // (engine.tape_rows * engine.block)
+        for first in range(0, len(theta), engine.block):
+            block = slice(first, first + engine.block)
+            own, state = coefficients[block], states[block]
+            # The smoother needs the days in reverse, so each chunk is run again from its start.
+            starts = []
+            for days in self._chunks(0, length, control):
+                starts.append((days, state.copy()))
+                tape = engine.record(own, state, *self._days(days))
+                sums.add_forward(days, first, theta[block], tape)
+            mass = state[:, : engine.components].copy()
+            for days, start in reversed(starts):
+                if days.stop < len(self._y):
+                    control.poll()
+                    tape = engine.record(own, start, *self._days(days))
+                sums.add_smoothed(days, engine.smooth(tape, mass))
+        return sums.trace()
+
+    def predictive(
+        self, theta: Floats, resolution: str, start: int, control: Control
+    ) -> Predictive:
+        engine, coefficients, states = self._start(theta, resolution)
+        self._advance(engine, coefficients, states, *self._days(slice(0, start)), control)
+        parts = np.empty((3, len(theta), len(self._y) - start, engine.branches))
+        for first in range(0, len(theta), engine.block):
+            block = slice(first, first + engine.block)
+            length = _TAPE_NUMBERS // (engine.tape_rows * engine.block)
+            for days in self._chunks(start, length, control):
+                tape = engine.record(coefficients[block], states[block], *self._days(days))
+                for part, values in zip(parts, (tape.prior, tape.mean, tape.sd), strict=True):
+                    part[block, days.start - start : days.stop - start] = values.transpose(2, 0, 1)
+        regimes = np.arange(engine.branches) % self.layout.model.regimes
+        return Predictive(parts[0], parts[1], parts[2], regimes)
+
+    def origin(self, theta: Floats, resolution: str, control: Control) -> Origin:
+        engine, coefficients, states = self._start(theta, resolution)
+        self._advance(engine, coefficients, states, self._y, self._x, control)
+        shape, count = engine.shape, engine.components
+        weights, lags, rest = np.split(states, [count, count * (1 + shape.lags)], axis=1)
+        regimes = np.arange(count) // shape.nodes % shape.regimes
+        lags = lags.reshape(len(theta), count, shape.lags)
+        return Origin(shape, weights, regimes, lags, rest[:, : shape.ar])
+
+    def expectation(self, theta: Floats, control: Control) -> Callable[[Floats], Floats] | None:
+        if self.ladder != ("exact",):
+            return None
+        engine, coefficients, states = self._start(theta[None], "exact")
+        assert isinstance(engine, LaneEngine)
+        tape = engine.record(coefficients, states, self._y, self._x)
+        mass = states[:, : engine.components].copy()
+        pairs = np.empty((len(self._y), engine.components * engine.shape.regimes, LANES))
+        engine.smooth(tape, mass, pairs)
+        pairs[:] = pairs[:, :, :1]
+
+        def expected(batch: Floats) -> Floats:
+            control.poll()
+            _, coefficients, states = self._start(batch, "exact")
+            before = np.log(np.maximum(states[:, : engine.components], 1e-300)) @ mass[0]
+            days = engine.run(kernel.EXPECT, coefficients, states, self._y, self._x, pairs[None])
+            return np.where(np.isfinite(days), before + days, -np.inf)
+
+        return expected
+
+    def _start(self, theta: Floats, resolution: str) -> tuple[Engine, Floats, Floats]:
+        if resolution not in self._engines:
+            engine = self._engine(resolution)
+            blank = np.append(self.packing.presample(engine.shape), engine.extra_state)
+            self._engines[resolution] = engine, blank
+        engine, blank = self._engines[resolution]
+        states = np.repeat(blank[None], len(theta), axis=0)
+        nodes = engine.shape.nodes
+        states[:, : engine.shape.regimes * nodes : nodes] = self.packing.first_law(theta, self.data)
+        return engine, self.packing.coefficients(theta), states
+
+    def _engine(self, resolution: str) -> Engine:
+        kind, *sizes = resolution.split(":")
+        if kind == "bins":
+            return BinEngine(self.packing.shape(DUEKER, 1, int(sizes[0])))
+        if kind == "gauss":
+            return LaneEngine(self.packing.shape(DUEKER, int(sizes[0]), int(sizes[1])))
+        return LaneEngine(self.packing.shape(self._rule, self._depth))
+
+    def _advance(
+        self,
+        engine: Engine,
+        coefficients: Floats,
+        states: Floats,
+        y: Floats,
+        x: Floats,
+        control: Control,
+    ) -> Floats:
+        totals = np.zeros(len(states))
+        block = lane_count(y.dtype) if engine.block > 1 else 1
+        length = max(_BRANCHES_BETWEEN_POLLS // (max(len(states), block) * self._cost(engine)), 16)
+        for start in range(0, len(y), length):
+            control.poll()
+
+            def work(part: slice, days: slice = slice(start, start + length)) -> None:
+                totals[part] += engine.sums(coefficients[part], states[part], y[days], x[days])
+
+            map_blocks(work, len(states), block, control)
+        return totals
+
+    @staticmethod
+    def _cost(engine: Engine) -> int:
+        return engine.branches * (1 if engine.block > 1 else 8)
+
+    def _chunks(self, start: int, length: int, control: Control) -> Iterator[slice]:
+        for first in range(start, len(self._y), max(length, 1)):
+            control.poll()
+            yield slice(first, min(first + max(length, 1), len(self._y)))
+
+    def _days(self, days: slice) -> tuple[Floats, Floats]:
+        return self._y[days], self._x[days]

@@ -1,0 +1,147 @@
+"""Rank-normalised R-hat and effective sample sizes (Vehtari et al., 2021), and the verdict.
+
+arviz-stats gives the same figures and is the tests' oracle. It takes two seconds to import and
+works one parameter at a time, which is more than a whole fit costs here.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from core.arrays import Floats
+from core.errors import Notice
+
+R_HAT_LIMIT = 1.01
+QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
+
+
+class Mixing(NamedTuple):
+    """One entry for each parameter; NaN where there are too few draws or they never move."""
+
+    ess_bulk: Floats
+    ess_tail: Floats
+    r_hat: Floats
+
+
+def mixing(draws: Floats) -> Mixing:
+    """draws (chains, draws, parameters)."""
+    if draws.shape[1] < 4 or draws.shape[2] == 0:
+        return Mixing(*np.full((3, draws.shape[2]), np.nan))
+    pooled = draws.reshape(-1, draws.shape[2]).T
+    low, median, high = np.quantile(pooled, [0.05, 0.5, 0.95], axis=1)[..., None, None]
+    halves = _halves(draws)
+    scores = _normal_scores(halves)
+    with np.errstate(all="ignore"):
+        # A discrete parameter may have no draws beyond a quantile, and then no tail to measure.
+        tail = np.fmin(_ess((halves <= low) * 1.0), _ess((halves <= high) * 1.0))
+        r_hat = np.fmax(_r_hat(scores), _r_hat(_normal_scores(np.abs(halves - median))))
+        bulk = _ess(scores)
+    return Mixing(bulk, np.where(np.isnan(tail), bulk, tail), r_hat)
+
+
+def shortfall(state: Mixing, min_ess: float) -> float:
+    """About how many times longer the run must be. At most 1 once it has converged."""
+    if state.r_hat.size == 0:
+        return 0.0
+    excess = (state.r_hat**2 - 1) / (R_HAT_LIMIT**2 - 1)  # falls as one over the length
+    factors = np.concatenate([min_ess / state.ess_bulk, min_ess / state.ess_tail, excess])
+    return float(np.nan_to_num(factors, nan=np.inf, posinf=np.inf).max())
+
+
+def verdict(
+    names: Sequence[str], state: Mixing, min_ess: float, remedy: str
+) -> tuple[bool, list[Notice]]:
+    """Whether the draws meet the rule, and if not, a warning that ends with the remedy."""
+    if shortfall(state, min_ess) <= 1:
+        return True, []
+    ess = np.nan_to_num(np.minimum(state.ess_bulk, state.ess_tail))
+    r_hat = np.nan_to_num(state.r_hat, nan=np.inf, posinf=np.inf)
+    message = (
+        f"The chains have not converged, so do not rely on these figures. The least ESS is "
+        f"{ess.min():.0f} ({names[ess.argmin()]}; {min_ess:g} needed) and the largest R-hat is "
+        f"{r_hat.max():.3f} ({names[r_hat.argmax()]}; at most {R_HAT_LIMIT}). {remedy}"
+    )
+    return False, [Notice("not_converged", message)]
+
+
+def summarise(
+    names: Sequence[str], draws: Floats, state: Mixing | None = None
+) -> dict[str, dict[str, Any]]:
+    """The `parameters` of a result. Pass `mixing(draws)` if it is at hand."""
+    if not names:
+        return {}
+    state = state or mixing(draws)
+    pooled = draws.reshape(-1, len(names)).T
+    with np.errstate(all="ignore"):
+        sd = pooled.std(axis=1, ddof=min(1, pooled.shape[1] - 1))
+        mcse = sd / np.sqrt(_ess(_halves(draws)) if draws.shape[1] >= 4 else np.nan)
+    quantiles = np.quantile(pooled, QUANTILES, axis=1).T.tolist()
+    columns = {"estimate": pooled.mean(axis=1), "sd": sd, "mcse": mcse, **state._asdict()}
+    return {
+        name: {
+            "quantiles": dict(zip(map(str, QUANTILES), quantiles[j], strict=True)),
+            **{key: float(v[j]) if np.isfinite(v[j]) else None for key, v in columns.items()},
+        }
+        for j, name in enumerate(names)
+    }
+
+
+def mean_ess(series: Floats) -> Floats:
+    """The ESS for a mean, of draws (chains, draws, quantities)."""
+    with np.errstate(all="ignore"):
+        return _ess(_halves(series))
+
+
+def _halves(draws: Floats) -> Floats:
+    """(parameters, 2 chains, draws / 2)."""
+    half = draws.shape[1] // 2
+    return np.ascontiguousarray(
+        np.concatenate([draws[:, :half], draws[:, -half:]]).transpose(2, 0, 1)
+    )
+
+
+@functools.lru_cache(maxsize=2)
+def _score_table(count: int) -> Floats:
+    """Blom's score for twice a rank from 0, since tied draws share a half-integer one."""
+    return special.ndtri((np.arange(2 * count - 1) / 2 + 0.625) / (count + 0.25))
+
+
+def _normal_scores(chains: Floats) -> Floats:
+    flat = chains.reshape(len(chains), -1)
+    count, scores = flat.shape[1], np.empty_like(flat)
+    for values, out in zip(flat, scores, strict=True):
+        order = np.argsort(values)
+        edges = np.flatnonzero(np.diff(values[order], prepend=-np.inf, append=np.inf))
+        out[order] = np.repeat(_score_table(count)[edges[:-1] + edges[1:] - 1], np.diff(edges))
+    return scores.reshape(chains.shape)
+
+
+def _r_hat(chains: Floats) -> Floats:
+    length = chains.shape[2]
+    within = chains.var(axis=2, ddof=1).mean(axis=1)
+    return np.sqrt((length - 1) / length + chains.mean(axis=2).var(axis=1, ddof=1) / within)
+
+
+def _ess(chains: Floats) -> Floats:
+    """Geyer's initial monotone sequence, over the autocorrelations of all chains together."""
+    _, count, length = chains.shape
+    means = chains.mean(axis=2, keepdims=True)
+    size = fft.next_fast_len(2 * length, real=True)
+    spectrum = fft.rfft(chains - means, size)
+    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
+    covariance = fft.irfft(power, size)[:, :length] / length
+    within = covariance[:, :1] * length / (length - 1)
+    rho = 1 - (within - covariance) / (covariance[:, :1] + means.var(axis=1, ddof=1))
+    rho[:, 0] = 1.0
+    even = rho[:, : max(length - 2, 1) : 2]
+    pairs = even + rho[:, 1 : max(length - 1, 2) : 2]
+    positive = np.logical_and.accumulate(pairs > 0, axis=1)
+    positive[:, -1] = False
+    stop = positive.sum(axis=1)
+    tau = 2 * (np.minimum.accumulate(pairs, axis=1) * positive).sum(axis=1) - 1
+    tau += np.maximum(even[np.arange(len(even)), stop], 0.0)
+    ess = count * length / np.maximum(tau, 1 / np.log10(count * length))
+    return np.where(np.ptp(chains, axis=(1, 2)) > 0, ess, np.nan)
