@@ -47,20 +47,25 @@ class Idempotency(NamedTuple):
         db.execute(insert(idempotency_keys), {"owner": owner, **self._asdict(), **made})
 
 
+def check_deadline(seconds: float | None, settings: Settings) -> float:
+    limit = settings.max_deadline_seconds
+    if (seconds or 0) > limit:
+        detail = f"the limit is {limit:g} seconds (REGIMEVOL_MAX_DEADLINE_SECONDS)"
+        raise InputError(("deadline_seconds",), detail)
+    return seconds or limit
+
+
 def prepare(
     db: Connection, settings: Settings, owner: str, kind: Kind, request: JobRequest
 ) -> NewJob:
     """Checks and resolves a request. Raises InputError, and writes nothing."""
-    limit = settings.max_deadline_seconds
-    if (request.deadline_seconds or 0) > limit:
-        detail = f"the limit is {limit:g} seconds (REGIMEVOL_MAX_DEADLINE_SECONDS)"
-        raise InputError(("deadline_seconds",), detail)
+    deadline = check_deadline(request.deadline_seconds, settings)
     webhook = request.webhook
     if webhook:
         guard.check_url(webhook.url, settings.webhook_allow)
     # 32 bits pass unharmed through clients that hold every number as a double.
     seed = secrets.randbits(32) if request.seed is None else request.seed
-    common = {"seed": seed, "deadline_seconds": request.deadline_seconds or limit, "webhook": None}
+    common = {"seed": seed, "deadline_seconds": deadline, "webhook": None}
     scope = Scope(settings, owner, db)
     resolved = kind.resolve(request.model_copy(update=common), scope)
     return NewJob(

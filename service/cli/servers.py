@@ -1,5 +1,6 @@
 """The commands that run the service, whole or in parts."""
 
+from contextlib import ExitStack
 from typing import Annotated
 
 import typer
@@ -15,17 +16,30 @@ Workers = Annotated[
 
 
 def serve(
-    host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None, workers: Workers = None
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    data_dir: DataDir = None,
+    workers: Workers = None,
+    demo: Annotated[
+        bool, typer.Option("--demo", help="Once ready, fit the bundled S&P 500 series.")
+    ] = False,
 ) -> None:
     """Run the API and the workers, with an embedded broker and database unless URLs are set."""
     from service.runtime import startup
+    from service.runtime.demo import demonstration
     from service.runtime.supervisor import supervise
 
     with one_line_errors():
         settings = startup.load_settings(data_dir=data_dir, workers=workers)
         with startup.listen(host, port) as listener:
             url = startup.address_of(listener)
-            supervise(settings, listener, lambda: _announce(url))
+
+            def on_start(at_exit: ExitStack) -> None:
+                _announce(url)
+                if demo:
+                    at_exit.enter_context(demonstration(url))
+
+            supervise(settings, listener, on_start)
 
 
 def api(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None) -> None:
@@ -46,13 +60,21 @@ def api(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None) -
     run_api(settings, listener)
 
 
-def worker(workers: Workers = None, data_dir: DataDir = None) -> None:
+def worker(
+    workers: Workers = None,
+    data_dir: DataDir = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Start nothing; exit 0 if a worker is alive here.")
+    ] = False,
+) -> None:
     """Run workers alone, as part of a cluster. They also fire schedules and send webhooks."""
     from service.runtime import startup
     from service.runtime.supervisor import supervise
 
     with one_line_errors():
         settings = startup.load_settings(data_dir=data_dir, workers=workers)
+        if check:
+            return startup.require_live_worker(settings)
         startup.require_broker(settings)
         supervise(settings)
 

@@ -90,10 +90,14 @@ def summary(row: jobs.JobRow) -> dict[str, Any]:
     }
 
 
-def page(rows: Sequence[jobs.JobRow], limit: int) -> Response:
+def next_cursor(rows: Sequence[Any], limit: int) -> str | None:
     """`rows` holds one more than `limit` if there is another page."""
-    cursor = str(rows[limit - 1].seq) if len(rows) > limit else None
-    return respond({"items": [summary(row) for row in rows[:limit]], "next_cursor": cursor})
+    return str(rows[limit - 1].seq) if len(rows) > limit else None
+
+
+def page(rows: Sequence[jobs.JobRow], limit: int) -> Response:
+    items = [summary(row) for row in rows[:limit]]
+    return respond({"items": items, "next_cursor": next_cursor(rows, limit)})
 
 
 def read(database: Database, owner: str, job_id: str) -> dict[str, Any]:

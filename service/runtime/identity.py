@@ -23,13 +23,16 @@ def this_process() -> str:
     return f"{_machine()}/{os.getpid()}"
 
 
+def is_here(name: str) -> bool:
+    return name.rpartition("/")[0] == _machine()
+
+
 def is_known_dead(name: str) -> bool:
     """False also for a process elsewhere, or a reused id: there the lease decides."""
-    machine, _, pid = name.rpartition("/")
-    if machine != _machine():
+    if not is_here(name):
         return False
     try:
-        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+        return psutil.Process(int(name.rpartition("/")[2])).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
     except psutil.AccessDenied:

@@ -4,7 +4,6 @@ import ipaddress
 import os
 import socket
 import tempfile
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
@@ -34,16 +33,13 @@ def load_settings(**flags: Any) -> Settings:
     return settings
 
 
-def writable_folder(folder: Path, remedy: str) -> None:
+def prepare_data_dir(settings: Settings) -> None:
+    folder, remedy = settings.data_dir, "choose another folder with --data-dir"
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise StartupError(f"cannot write to {folder} ({error.strerror}); {remedy}") from None
-
-
-def prepare_data_dir(settings: Settings) -> None:
-    writable_folder(settings.data_dir, "choose another folder with --data-dir")
 
 
 def require_broker(settings: Settings) -> None:
@@ -97,3 +93,17 @@ def require_key_beyond_loopback(listener: socket.socket, database: "Database") -
                 f"without a key the service listens on loopback only, not on {host}; "
                 "run `regimevol keys create NAME` first"
             )
+
+
+def require_live_worker(settings: Settings) -> None:
+    from service.runtime.identity import is_here
+    from service.store import workers
+    from service.store.database import UNAVAILABLE, Database
+
+    try:
+        with Database(settings.database()).read() as db:
+            alive = any(row.alive and is_here(row.id) for row in workers.listing(db))
+    except UNAVAILABLE:
+        raise StartupError("the database is unavailable") from None
+    if not alive:
+        raise StartupError("no worker is alive on this machine")

@@ -3,7 +3,7 @@
 import os
 import signal
 import socket
-import sys
+import subprocess
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -28,7 +28,7 @@ ONE_THREAD = {
 def supervise(
     settings: Settings,
     listener: socket.socket | None = None,
-    on_start: Callable[[], None] = lambda: None,
+    on_start: Callable[[ExitStack], None] = lambda _: None,
 ) -> None:
     """Runs workers, and the API too if there is a `listener`, until a signal says to stop."""
     logs.configure(settings.log_level)
@@ -48,7 +48,7 @@ def supervise(
         ours: list[Child] = []
         stack.callback(_stop_all, ours)
         # The worker is the slowest to start, so it loads its kernels while we migrate.
-        ours.append(Child("worker", python_module("worker.main"), stdout=sys.stderr))
+        ours.append(Child("worker", python_module("worker.main"), stdout=subprocess.DEVNULL))
         database = startup.open_database(settings)
         stack.callback(database.close)
         if listener:
@@ -56,7 +56,7 @@ def supervise(
             descriptor = listener.fileno()
             command = python_module("service.runtime.api", str(descriptor))
             ours.append(Child("API", command, pass_fds=[descriptor]))
-        on_start()
+        on_start(stack)
 
         from service.upkeep import start_upkeep
 

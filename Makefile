@@ -1,0 +1,54 @@
+# Needs only Python 3.11 or later, and make.
+PYTHON ?= python3
+PORT ?= 8000
+UV_VERSION := 0.13.15
+UV := $(or $(shell command -v uv),.tools/bin/uv)
+BIN := .venv/bin
+
+.PHONY: run test lint install format constraints release-fixtures clean
+
+run: .venv/installed
+	@REGIMEVOL_LOG_LEVEL=$${REGIMEVOL_LOG_LEVEL:-warning} exec $(BIN)/regimevol serve --demo \
+		--port $(PORT) --data-dir "$${REGIMEVOL_DATA_DIR:-.data}"
+
+test: lint
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -ra $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: .venv/installed-dev
+
+format: install
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+# Pins what pyproject.toml newly asks for, and keeps the other pins. ARGS=--upgrade moves them all.
+constraints: | $(UV)
+	$(UV) pip compile --quiet --universal --python-version 3.11 --extra dev --no-header \
+		--no-annotate pyproject.toml -o constraints.txt $(ARGS)
+
+# Records this version's database and OpenAPI document, which later versions must honour.
+release-fixtures: install
+	$(BIN)/python -m tests.releases.record
+
+clean:
+	rm -rf .venv .tools dist .mypy_cache .ruff_cache .pytest_cache .import_linter_cache
+
+.tools/bin/uv:
+	$(PYTHON) -m venv .tools && .tools/bin/python -m pip install --quiet uv==$(UV_VERSION) \
+		|| { rm -rf .tools; $(PYTHON) -m pip install --quiet --target .tools uv==$(UV_VERSION); }
+
+.venv/pyvenv.cfg: | $(UV)
+	$(UV) venv --quiet --python $(PYTHON) .venv
+
+.venv/installed: pyproject.toml constraints.txt .venv/pyvenv.cfg | $(UV)
+	$(UV) pip install --quiet --python .venv --compile-bytecode -c constraints.txt -e .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt .venv/pyvenv.cfg | $(UV)
+	$(UV) pip install --quiet --python .venv --compile-bytecode -c constraints.txt -e '.[dev]'
+	@touch $@ .venv/installed
