@@ -49,3 +49,6 @@ class Ged(Symmetric):
         return (
             _width(nu) * rng.standard_gamma(1 + 1 / nu, size) ** (1 / nu) * rng.uniform(-1, 1, size)
         )
+
+    def heavy_tailed(self, nu: Values) -> Values:
+        return nu < 1

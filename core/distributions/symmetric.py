@@ -36,3 +36,7 @@ class Symmetric(ABC):
     def moment_limit(self, nu: Values) -> Values:
         """E|u|^n is finite for n below this."""
         return float("inf")
+
+    def heavy_tailed(self, nu: Values) -> Values:
+        """Whether E exp(a |u|) is infinite for every a above 0."""
+        return self.moment_limit(nu) < float("inf")

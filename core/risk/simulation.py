@@ -13,6 +13,7 @@ from core.families import build
 from core.families.family import Family, Paths
 from core.model.data import Data
 from core.recursions import RECURSIONS
+from core.risk.mixture import OVERFLOW
 from core.risk.ordered import ordered_map
 
 _BLOCK_CELLS = 100_000
@@ -42,11 +43,21 @@ class Simulator:
                 block = self.family.simulate(
                     self.sample, turn[numbers % len(turn)], future, self.origin, rng
                 )
-            return slice(first - paths.start, first - paths.start + len(numbers)), block
+            return slice(first - paths.start, first - paths.start + len(numbers)), _cut(block)
 
         for place, block in ordered_map(draw, paths[::size], control):
             control.checkpoint(place.stop / len(paths), "simulating")
             yield place, block
+
+
+def _cut(block: Paths) -> Paths:
+    """NaN from the day on which a path overflows. A kernel's exp saturates, and looks finite."""
+    returns = block.returns
+    if all(x < OVERFLOW for x in (block.sds.max(), returns.max(), -returns.min())):
+        return block
+    sound = np.logical_and.accumulate((block.sds < OVERFLOW) & (np.abs(returns) < OVERFLOW), axis=1)
+    returns, means, sds = (np.where(sound, x, np.nan) for x in (returns, block.means, block.sds))
+    return Paths(returns, block.regimes, means, sds)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from pydantic import Field
 
 from service.kinds import examples
 from service.kinds.base import Kind, Resolved, Scope
-from service.kinds.inputs.future import check_cells, check_future, future_data
+from service.kinds.inputs.future import check_cells, check_future
 from service.kinds.inputs.source import SourceRequest, inputs_of, resolve_source
 from service.parts.fields import Regressors, optional
 from service.parts.model import ModelSpec
@@ -55,9 +55,7 @@ def resolve(request: SimulationRequest, scope: Scope) -> Resolved:
         path = (name if days >= request.paths else "paths",)
         check_cells(days * request.paths, f"paths times {name}", path, scope.settings)
     request, source, series = resolve_source(request, scope)
-    check_future(source.model, request.regressors, request.length, "regressors")
-    if request.regressors:
-        source.family.check_data(future_data(request.regressors, request.length))
+    check_future(source.family, request.regressors, request.length, "regressors")
     small = (request.length + burn_in) * request.paths <= _QUICK_CELLS
     quick = small and source.is_quick(len(series or ()))
     request = request.model_copy(update={"burn_in": burn_in})

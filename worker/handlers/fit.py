@@ -9,6 +9,7 @@ from core.diagnostics.convergence import Convergence, check_convergence
 from core.diagnostics.data import repeated_values
 from core.errors import Notice
 from core.estimation.results import Fit
+from core.families import build
 from service.kinds.fit import FitRequest, FitResult
 from service.kinds.inputs.estimation import core_method
 from service.kinds.inputs.series import SERIES, Series
@@ -54,7 +55,8 @@ def run(request: FitRequest, context: Context) -> Outcome:
     tables = {"series": series_table(series, found.trace)}
     if found.estimate.draws is not None:
         tables["draws"] = _draws_table(found.estimate.draws, found.names)
-    source = Source.of(family, found.sample, found.resolution)
+    # The estimator may have fixed more of the model than the request did.
+    source = Source.of(build(found.model), found.sample, found.resolution)
     source = replace(source, warnings=(*_passed_on(found), *repeats))
     return Outcome(
         FitResult.model_validate(result, from_attributes=True), tables, {SOURCE: source.to_bytes()}

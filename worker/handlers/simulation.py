@@ -55,7 +55,9 @@ def _simulator(seed: int, context: Context) -> tuple[Simulator, list[Notice]]:
     family, sample, origin = source.family, source.sample, None
     if stored := context.blob(SERIES):
         bound = family.filter(Series.from_bytes(stored).data)
-        origin = bound.origin(sample, source.resolution or bound.reference, Span(context, 0, 0.2))
+        control = Span(context, 0, 0.2)
+        control.checkpoint(0.0, "filtering")
+        origin = bound.origin(sample, source.resolution or bound.reference, control)
     else:
         family = with_long_run_presample(family, sample[0])
     return Simulator(family, sample, origin, seed), list(source.warnings)

@@ -63,20 +63,24 @@ def core_method(method: MethodSpec, family: "Family", earlier: StoredJob | None 
 
 
 def _earlier_sample(earlier: StoredJob, family: "Family") -> Floats:
-    source, names = Source.from_bytes(earlier.blob(SOURCE)), family.layout.names
-    if differing := sorted(set(names) ^ set(source.names)):
+    """All its draws, or its point. The two models may differ in family and in what they fix."""
+    source, layout = Source.from_bytes(earlier.blob(SOURCE)), family.layout
+    ours, theirs = ({p.name for p in x.parameters} for x in (layout, source.family.layout))
+    if differing := sorted(ours ^ theirs):
         raise InputError(
             (*_START, "fit"),
             f"That fit has other parameters than this model ({', '.join(differing)}). "
             "Start from a fit of the same model, or give the values.",
         )
-    if earlier.result()["method"]["type"] != "mcmc":
-        return family.layout.assemble(source.values[:, [source.names.index(n) for n in names]])
-    draws = earlier.table("draws")
-    values = np.empty((len(draws["draw"]), len(names)))
-    for index, name in enumerate(names):
-        values[:, index] = draws[name]
-    return family.layout.assemble(values)
+    values = source.values
+    if source.names and earlier.result()["method"]["type"] == "mcmc":
+        draws = earlier.table("draws")
+        values = np.column_stack([draws[name] for name in source.names])
+    known = {**source.family.layout.fixed, **dict(zip(source.names, values.T, strict=True))}
+    start = np.empty((len(values), len(layout.names)))
+    for index, name in enumerate(layout.names):
+        start[:, index] = known[name]
+    return layout.assemble(start)
 
 
 def _check_draws(method: MethodSpec, parameters: int, scope: Scope) -> None:

@@ -1,6 +1,7 @@
 """Regressors for days that have no returns yet, and the limit on simulating them."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,13 +9,16 @@ from core.arrays import Floats
 from core.errors import InputError
 from core.model.data import Data
 from service.kinds.inputs.series import regressor_values
-from service.parts.model import ModelSpec
 from service.problems import Path
 from service.settings import Settings
 
+if TYPE_CHECKING:
+    from core.families.family import Family
 
-def check_future(model: ModelSpec, given: Mapping[str, list[float]], days: int, field: str) -> None:
+
+def check_future(family: "Family", given: Mapping[str, list[float]], days: int, field: str) -> None:
     """`field` is where the request holds them."""
+    model = family.model
     for name in model.regressors:
         if name not in given:
             raise InputError(
@@ -32,6 +36,11 @@ def check_future(model: ModelSpec, given: Mapping[str, list[float]], days: int, 
                 f"There are {len(values)} values for {days} steps. Give one for each.",
             )
         regressor_values(values, (field, name))
+    if given:
+        try:
+            family.check_data(future_data(given, days))
+        except InputError as error:
+            raise InputError((field, *error.path[2:]), str(error)) from error
 
 
 def future_data(given: Mapping[str, list[float]], days: int) -> Data:

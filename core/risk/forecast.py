@@ -1,0 +1,221 @@
+"""Forecasts of each day ahead and of the sum up to it: exact where they can be, else simulated."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from core.arrays import Floats
+from core.control import Control, Span
+from core.errors import Notice
+from core.families.family import Family
+from core.model.data import Data
+from core.risk.mixture import Mixture
+from core.risk.moments import Moments, closed_moments, regime_probabilities, steps_with_variance
+from core.risk.scenarios import Scenarios
+from core.risk.simulation import Simulator
+from core.risk.tails import Risk, sample_risks
+
+# By default, paths are added until the ES of the sum over so many days has this relative error.
+NEAR_DAYS, TARGET_LEVEL, TARGET_ERROR = 10, 0.975, 0.005
+_FIRST_PATHS, _TAIL_PATHS, _LEAST_TAIL_PATHS = 60_000, 200, 10
+_DOUBTFUL_ERROR = 0.05
+
+
+@dataclass(frozen=True)
+class Ask:
+    future: Data  # as long as the horizon, with its regressors
+    levels: Sequence[float]
+    paths: int | None
+    max_cells: int
+    seed: int
+
+
+@dataclass(frozen=True)
+class Figures:
+    mean: float
+    volatility: float
+    risk: list[Risk]
+    mean_se: float = 0.0
+    volatility_se: float = 0.0
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Lists run over the steps. NaN stands for a figure that does not exist."""
+
+    daily: list[Figures]
+    cumulative: list[Figures]
+    regime_probabilities: Floats
+    paths: int
+    warnings: list[Notice]
+
+
+def forecast(
+    family: Family, data: Data, sample: Floats, resolution: str | None, ask: Ask, control: Control
+) -> Forecast:
+    control = Span(control, 0.0, 1.0)
+    control.checkpoint(0.0, "filtering")
+    bound = family.filter(data)
+    resolution = resolution or bound.reference
+    first, tomorrow = _first_step(family, data, sample, resolution, ask, Span(control, 0, 0.15))
+    probabilities = regime_probabilities(family, sample, tomorrow, ask.future)
+    horizon, warnings = len(ask.future), []
+    if not math.isfinite(first.volatility):
+        message = "The variance overflowed within the data, so there is no forecast."
+        lost = [first] * horizon
+        return Forecast(lost, lost, probabilities * np.nan, 0, [Notice("overflow", message)])
+    if horizon == 1:
+        return Forecast([first], [first], probabilities, 0, [])
+
+    origin = bound.origin(sample, resolution, Span(control, 0.15, 0.3))
+    exact = closed_moments(
+        family, sample, data, origin, tomorrow, ask.future, Span(control, 0.3, 0.4)
+    )
+    centre = first.mean if np.isnan([exact.mean, exact.variance]).any() else None
+    simulator = Simulator(family, sample, origin, ask.seed)
+    daily, cumulative, counts = [first], [first], []
+    for scenarios in _draw(simulator, ask, centre, Span(control, 0.4, 0.9)):
+        for day, total in _figures(scenarios, exact, centre, len(daily), ask.levels, control):
+            daily.append(day)
+            cumulative.append(total)
+        counts.append(len(scenarios))
+        warnings += _overflow(scenarios)
+    finite = steps_with_variance(family, sample)
+    if finite is not None and finite < horizon:
+        for figures in (daily, cumulative):
+            figures[finite:] = [_without_variance(step) for step in figures[finite:]]
+        warnings.append(_no_variance(finite + 1))
+    warnings += _imprecision(cumulative, min(counts), ask.levels)
+    return Forecast(daily, cumulative, probabilities, counts[0], warnings)
+
+
+def _first_step(
+    family: Family, data: Data, sample: Floats, resolution: str, ask: Ask, control: Control
+) -> tuple[Figures, Floats]:
+    """Its figures, and each vector's regime probabilities (B, K)."""
+    regressors = {
+        x: np.r_[data.regressors[x], ask.future.regressors[x][0]] for x in data.regressors
+    }
+    longer = Data(np.r_[data.returns, data.returns[-1]], regressors)  # the last one is not read
+    predictive = family.filter(longer).predictive(sample, resolution, len(data), control)
+    mixture = Mixture(family, sample, predictive)
+    risks = [Risk(level, *(float(x[0]) for x in mixture.risk(level))) for level in ask.levels]
+    probabilities = predictive.weights[:, 0] @ np.eye(family.model.regimes)[predictive.regimes]
+    return Figures(float(mixture.mean[0]), float(mixture.volatility[0]), risks), probabilities
+
+
+def _draw(
+    simulator: Simulator, ask: Ask, centre: float | None, control: Control
+) -> list[Scenarios]:
+    """One set of paths; or, by default beyond the near days, a second and smaller one for those."""
+    horizon = len(ask.future)
+    if ask.paths:
+        scenarios = Scenarios(simulator, ask.future, 0, centre)
+        scenarios.grow(ask.paths, control)
+        return [scenarios]
+    days = min(horizon, NEAR_DAYS)
+    near = Scenarios(simulator, ask.future[:days], 0, centre)
+    most = max(ask.max_cells // days // (1 if days == horizon else 2), 1)
+    wanted = max(_FIRST_PATHS, math.ceil(_TAIL_PATHS / (1 - max(ask.levels))))
+    while len(near) < min(wanted, most):
+        near.grow(min(wanted, most), Span(control, 0, 0.5))
+        with np.errstate(all="ignore"):
+            (risk,) = sample_risks(near.returns.sum(axis=0), [TARGET_LEVEL])
+        # Aim a little beyond the target, since the error is itself an estimate.
+        if risk.es_se >= TARGET_ERROR * abs(risk.es) > 0:
+            wanted = math.ceil(1.1 * len(near) * (risk.es_se / risk.es / TARGET_ERROR) ** 2)
+    if days == horizon:
+        return [near]
+    far = Scenarios(simulator, ask.future, 1, centre)
+    room = (ask.max_cells - len(near) * days) // horizon
+    far.grow(max(min(len(near), room), 1), Span(control, 0.5, 1))
+    return [near, far]
+
+
+def _figures(
+    scenarios: Scenarios,
+    exact: Moments,
+    centre: float | None,
+    start: int,
+    levels: Sequence[float],
+    control: Control,
+) -> list[list[Figures]]:
+    """The daily and the cumulative figures of each step from `start` on."""
+    days = len(scenarios.returns)
+    mean, variance = exact.mean[:, :days], exact.variance[:, :days]
+    mean_se, variance_se = np.zeros((2, *mean.shape))
+    if centre is not None:
+        drawn, errors = scenarios.moments()
+        mean, mean_se = _exact_or(mean, drawn.mean, errors.mean)
+        variance, variance_se = _exact_or(variance, drawn.variance, errors.variance)
+    steps = []
+    with np.errstate(all="ignore"):
+        volatility = np.sqrt(variance)
+        table = np.array([mean, volatility, mean_se, variance_se / (2 * volatility)])
+        total = scenarios.returns[:start].sum(axis=0)
+        for step in range(start, days):
+            control.checkpoint(0.9, "summarising")
+            total += scenarios.returns[step]
+            pairs = zip(table[:, :, step].T.tolist(), (scenarios.returns[step], total), strict=True)
+            steps.append(
+                [Figures(m, sd, sample_risks(y, levels), *se) for (m, sd, *se), y in pairs]
+            )
+    return steps
+
+
+def _exact_or(exact: Floats, drawn: Floats, error: Floats) -> tuple[Floats, Floats]:
+    return np.where(np.isnan(exact), drawn, exact), np.where(np.isnan(exact), error, 0.0)
+
+
+def _without_variance(figures: Figures) -> Figures:
+    return replace(figures, volatility=math.nan, volatility_se=math.nan)
+
+
+def _no_variance(step: int) -> Notice:
+    return Notice(
+        "infinite_variance",
+        f"From step {step} the variance does not exist, so the volatility is null: the log "
+        "variance takes in a shock whose tail is heavier than exponential. VaR is sound. ES is "
+        "that of the simulated paths, which miss the far tail that makes it infinite too.",
+    )
+
+
+def _overflow(scenarios: Scenarios) -> list[Notice]:
+    lost = ~np.isfinite(scenarios.returns)
+    if not lost.any():
+        return []
+    message = (
+        f"{lost.any(axis=0).sum()} of {len(scenarios)} simulated paths overflowed, the first at "
+        f"step {lost.any(axis=1).argmax() + 1}. They count as the worst of losses, and a figure "
+        "that they would make infinite is null."
+    )
+    return [Notice("overflow", message)]
+
+
+def _imprecision(cumulative: list[Figures], paths: int, levels: Sequence[float]) -> list[Notice]:
+    notices = []
+    if paths * (1 - max(levels)) < _LEAST_TAIL_PATHS:
+        message = (
+            f"Only {paths * (1 - max(levels)):.2g} of {paths} paths are expected beyond the level "
+            f"{max(levels)}, too few for its VaR and ES after step 1. Raise paths."
+        )
+        notices.append(Notice("few_paths", message))
+    for step, figures in enumerate(cumulative, start=1):
+        if not math.isfinite(figures.mean + figures.mean_se) or math.isinf(figures.volatility):
+            notices.append(
+                Notice("overflow", f"The moments overflow at step {step}, and are null.")
+            )
+            break
+    for step, figures in enumerate(cumulative, start=1):
+        if any(
+            risk.es_se > _DOUBTFUL_ERROR * max(abs(risk.es), abs(risk.var)) for risk in figures.risk
+        ):
+            message = (
+                f"At step {step} the cumulative ES has a standard error over {_DOUBTFUL_ERROR:.0%}"
+                ". Raise paths or shorten the horizon; if it stays, the tail is too heavy."
+            )
+            notices.append(Notice("simulation_error", message))
+            break
+    return notices

@@ -1,0 +1,119 @@
+"""The one-step predictive law, with its own quantile and tail mean."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.distributions.skewed import Distribution
+from core.families.family import Family
+from core.filters.filter import Predictive
+
+OVERFLOW = 1e70  # no return or sd is this large; its fourth power is about the most a double holds
+_MOST_STEPS = 2200  # enough to bisect the whole range of a double
+_TOLERANCE = 1e-9  # of Newton's last step, in sds: the error left is about its square
+
+
+@dataclass(frozen=True)
+class _Components:
+    """Those of one regime that have weight, in flat arrays."""
+
+    law: Distribution
+    day: Ints
+    vector: Ints
+    weight: Floats
+    mean: Floats
+    sd: Floats
+    nu: Floats  # by vector
+    xi: Floats
+
+    def at(self, y: Floats) -> tuple[Floats, Floats, Floats]:
+        """The arguments of the law's methods, for a return on each day."""
+        return (y[self.day] - self.mean) / self.sd, self.nu[self.vector], self.xi[self.vector]
+
+
+class Mixture:
+    """For each of n days, the mixture over hidden states and over equally likely vectors.
+
+    Every figure is an array (n,), with NaN on a day when the filter overflowed.
+    """
+
+    def __init__(self, family: Family, sample: Floats, predictive: Predictive) -> None:
+        weights, means, sds = predictive.weights, predictive.means, predictive.sds
+        self.days = weights.shape[1]
+        usable = (np.abs(means) < OVERFLOW) & (sds < OVERFLOW) & (sds > 0) & (weights > 0)
+        sound = (usable | (weights == 0)).all(axis=(0, 2)) & usable.any(axis=2).all(axis=0)
+        self._blank = np.where(sound, 0.0, np.nan)
+        self._parts = []
+        for regime in range(family.model.regimes):
+            law, nu, xi = family.innovation(sample, regime)
+            chosen = usable & sound[:, None] & (predictive.regimes == regime)
+            vector, day, _ = np.nonzero(chosen)
+            weight = weights[chosen] / len(sample)
+            self._parts.append(
+                _Components(law, day, vector, weight, means[chosen], sds[chosen], nu, xi)
+            )
+        self.mean = self._expect(lambda c: c.mean)
+        self.volatility = np.sqrt(
+            self._expect(lambda c: c.sd**2 + (c.mean - self.mean[c.day]) ** 2)
+        )
+
+    def cdf(self, y: Floats) -> Floats:
+        return np.minimum(self._expect(lambda c: c.law.cdf(*c.at(y))), 1.0)
+
+    def log_density(self, y: Floats) -> Floats:
+        logs = [c.law.log_pdf(*c.at(y)) + np.log(c.weight) - np.log(c.sd) for c in self._parts]
+        peak = self._greatest(logs)
+        total = self._blank.copy()
+        for c, log in zip(self._parts, logs, strict=True):
+            total += np.bincount(c.day, np.exp(log - peak[c.day]), self.days)
+        return peak + np.log(total)
+
+    def risk(self, level: float) -> tuple[Floats, Floats]:
+        """VaR and ES as positive losses: ES = VaR + E[(q - y)⁺] / (1 - level), at q = -VaR."""
+        quantile = self._quantile(1 - level)
+
+        def shortfall(c: _Components) -> Floats:
+            u, nu, xi = c.at(quantile)
+            return c.sd * (u * c.law.cdf(u, nu, xi) - c.law.lower_moment(u, 1, nu, xi))
+
+        return -quantile, self._expect(shortfall) / (1 - level) - quantile
+
+    def _quantile(self, tail: float) -> Floats:
+        """Newton's method on log F, kept within the range of the components' own quantiles."""
+
+        def own(c: _Components) -> Floats:
+            return c.mean + c.sd * c.law.quantile(np.full(len(c.nu), tail), c.nu, c.xi)[c.vector]
+
+        quantiles = [own(c) for c in self._parts]
+        low, high = -self._greatest([-q for q in quantiles]), self._greatest(quantiles)
+        y, width = self._expect(own), 1 / self._expect(lambda c: 1 / c.sd)
+        with np.errstate(all="ignore"):
+            for _ in range(_MOST_STEPS):
+                mass = self.cdf(y)
+                low, high = np.where(mass < tail, y, low), np.where(mass < tail, high, y)
+                step = np.log(tail / mass) * mass / self._density(y)
+                allowed = _TOLERANCE * width + 1e-15 * np.abs(y)
+                settled = np.abs(step) <= allowed
+                inside = (low < y + step) & (y + step < high)
+                y = np.where(inside | settled, y + step, (low + high) / 2)
+                if (settled | ~(high - low > allowed)).all():
+                    break
+        return y
+
+    def _density(self, y: Floats) -> Floats:
+        return self._expect(lambda c: np.exp(c.law.log_pdf(*c.at(y))) / c.sd)
+
+    def _expect(self, value: Callable[[_Components], Floats]) -> Floats:
+        total = self._blank.copy()
+        with np.errstate(over="ignore"):
+            for c in self._parts:
+                total += np.bincount(c.day, c.weight * value(c), self.days)
+        return total
+
+    def _greatest(self, values: list[Floats]) -> Floats:
+        greatest = np.full(self.days, -np.inf)
+        for c, own in zip(self._parts, values, strict=True):
+            np.maximum.at(greatest, c.day, own)
+        return greatest + self._blank

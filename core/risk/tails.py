@@ -1,0 +1,50 @@
+"""VaR and ES of simulated returns, with their standard errors."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.arrays import Floats
+
+_REACH = 2.0  # how many binomial sds on each side of a quantile measure the density there
+
+
+@dataclass(frozen=True)
+class Risk:
+    """Positive losses. NaN stands for a figure that the paths cannot give."""
+
+    level: float
+    var: float
+    es: float
+    var_se: float = 0.0
+    es_se: float = 0.0
+
+
+def sample_risks(returns: Floats, levels: Sequence[float]) -> list[Risk]:
+    """A return that overflowed counts as the worst of losses, so it never lowers a VaR."""
+    count = len(returns)
+    returns = np.where(np.isfinite(returns), returns, -np.inf)
+    most = count * (1 - min(levels))
+    kept = min(math.ceil(most + _REACH * math.sqrt(most)) + 1, count - 1)
+    returns.partition(kept)
+    worst = -np.sort(returns[: kept + 1])
+    with np.errstate(all="ignore"):
+        return [_risk(worst, count, level) for level in levels]
+
+
+def _risk(worst: Floats, count: int, level: float) -> Risk:
+    """`worst` are the largest of `count` losses, falling."""
+    beyond = count * (1 - level)
+    if beyond < 1:
+        return Risk(level, math.nan, math.nan, math.nan, math.nan)
+    spread = math.sqrt(beyond * level)
+    rank, reach = int(beyond + 1e-6), math.ceil(_REACH * spread)
+    above, below = max(rank - reach, 0), min(rank + reach, len(worst) - 1)
+    var = worst[rank]
+    var_se = (worst[above] - worst[below]) / (below - above) * spread
+    excess = worst[:rank] - var
+    es_se = np.sqrt(excess @ excess - excess.sum() ** 2 / count) / beyond
+    figures = var, var + excess.sum() / beyond, var_se, es_se
+    return Risk(level, *(float(x) if np.isfinite(x) else math.nan for x in figures))

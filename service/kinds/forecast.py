@@ -1,0 +1,101 @@
+"""A forecast: the mean, volatility, regime, VaR and ES of the days ahead."""
+
+import datetime
+
+from pydantic import Field
+
+from core.errors import InputError
+from service.kinds import examples
+from service.kinds.base import Kind, Resolved, Scope
+from service.kinds.inputs.future import check_cells, check_future
+from service.kinds.inputs.source import SourceRequest, inputs_of, require_data, resolve_source
+from service.parts.fields import Regressors, optional
+from service.parts.levels import DEFAULT_LEVELS, Levels
+from service.parts.model import ModelSpec
+from service.parts.results import ResultWarning
+from service.schema import Result
+
+_QUICK_HORIZON, _QUICK_CELLS = 30, 5_000_000
+_STANDARD_ERROR = "Of the simulation; 0 where the figure is exact."
+
+
+class ForecastRequest(SourceRequest):
+    """`data`, `model` and `parameters`; or `fit`, with or without longer `data`."""
+
+    horizon: int = Field(1, ge=1, description="How many steps ahead.")
+    levels: Levels = Field(DEFAULT_LEVELS)
+    paths: int | None = optional(
+        "By default, enough for a standard error under 0.5% of the 10-day 97.5% ES.", ge=2, lt=2**53
+    )
+    future_regressors: Regressors = Field(
+        default_factory=dict, description="Each of the model's regressors, for each step."
+    )
+
+
+class Risk(Result):
+    """Positive losses, in the data's unit."""
+
+    level: float
+    var: float | None
+    es: float | None
+    var_se: float | None = Field(description=_STANDARD_ERROR)
+    es_se: float | None = Field(description=_STANDARD_ERROR)
+
+
+class ReturnForecast(Result):
+    mean: float | None
+    volatility: float | None
+    mean_se: float | None = Field(description=_STANDARD_ERROR)
+    volatility_se: float | None = Field(description=_STANDARD_ERROR)
+    risk: list[Risk]
+
+
+class ForecastStep(ReturnForecast):
+    step: int
+    regime_probabilities: list[float | None]
+    cumulative: ReturnForecast = Field(description="Of the sum of the returns up to this step.")
+
+
+class ForecastResult(Result):
+    origin: datetime.date | None = Field(description="The last date used; null without dates.")
+    observations: int
+    horizon: int
+    paths: int = Field(description="How many were simulated for the first ten steps.")
+    seed: int
+    fit: str | None
+    model: ModelSpec
+    warnings: list[ResultWarning]
+    steps: list[ForecastStep]
+
+
+def resolve(request: ForecastRequest, scope: Scope) -> Resolved:
+    horizon, limit = request.horizon, scope.settings.max_horizon
+    if horizon > limit:
+        raise InputError(
+            ("horizon",), f"The limit is a horizon of {limit} (REGIMEVOL_MAX_HORIZON). Shorten it."
+        )
+    cells = (request.paths or 0) * horizon
+    check_cells(cells, "paths times horizon", ("paths",), scope.settings)
+    request, source, series = resolve_source(request, scope)
+    days = len(require_data(series))
+    check_future(source.family, request.future_regressors, horizon, "future_regressors")
+    quick = horizon <= _QUICK_HORIZON and cells <= _QUICK_CELLS and source.is_quick(days)
+    return Resolved(request, quick, inputs_of(source, series))
+
+
+KIND = Kind(
+    name="forecast",
+    route="forecasts",
+    summary="Forecast volatility, VaR and ES",
+    request=ForecastRequest,
+    result=ForecastResult,
+    resolve=resolve,
+    examples={
+        "Ten days ahead, at known parameters": {
+            **examples.BAUWENS,
+            "horizon": 10,
+            "levels": [0.99, 0.975],
+            "data": examples.DATED,
+        }
+    },
+)

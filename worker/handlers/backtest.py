@@ -1,0 +1,126 @@
+"""Runs a backtest, from its last saved refit if an earlier attempt died."""
+
+import time
+from typing import Any
+
+import numpy as np
+import orjson
+
+from core.diagnostics.data import repeated_values
+from core.errors import Notice
+from core.model.spec import Model
+from core.risk.backtest import Design, Progress, Refit, run_backtest
+from core.risk.calibration import assess_pit
+from core.risk.coverage import assess
+from service.kinds.backtest import BacktestRequest, BacktestResult
+from service.kinds.inputs.estimation import core_method
+from service.kinds.inputs.series import SERIES, Series, pack, unpack
+from service.parts.prior import plain
+from service.parts.results import warnings_of
+from service.problems import Problem
+from worker.context import Context, Outcome
+
+# Saving waits until it would take no more than this share of the time.
+_SAVING_SHARE = 0.05
+
+
+def run(request: BacktestRequest, context: Context) -> Outcome:
+    assert request.seed is not None
+    series = Series.from_bytes(context.blob(SERIES))
+    design = Design(
+        model=Model.from_dict(request.model.model_dump()),
+        prior=plain(request.prior),
+        method=core_method(request.method, request.model.build()),
+        seed=request.seed,
+        window=request.window,
+        expanding=request.window_type == "expanding",
+        refit_every=request.refit_every,
+        levels=request.levels,
+    )
+    saved = context.saved()
+    progress = _restore(saved) if saved else Progress.begin(design, series.data)
+    due = 0.0
+    for _ in run_backtest(design, series.data, progress, context):
+        if (began := time.monotonic()) >= due:
+            context.save(_keep(progress))
+            due = began + (time.monotonic() - began) / _SAVING_SHARE
+    figures = np.ascontiguousarray(progress.figures.T)
+    table = series[request.window :].columns() | dict(zip(design.columns, figures, strict=True))
+    return Outcome(_result(request, series, progress, table), {"series": table})
+
+
+def _result(
+    request: BacktestRequest, series: Series, progress: Progress, table: dict[str, np.ndarray]
+) -> BacktestResult:
+    def day(index: int | None) -> dict[str, Any]:
+        return {} if index is None else {"index": index, "date": series.date(index)}
+
+    known = np.isfinite(progress.figures.sum(axis=1))
+    if not known.any():
+        reason = progress.failures[0]["reason"] if progress.failures else "The filter overflowed."
+        raise Problem(422, f"No day could be forecast. {reason}")
+    scored = {name: column[known] for name, column in table.items()}
+    refits = len(range(request.window, len(series), request.refit_every))
+    result = {
+        **request.model_dump(include={"seed", "window", "window_type", "refit_every"}),
+        "observations": int(known.sum()),
+        "first_date": series.date(request.window),
+        "last_date": series.date(-1),
+        "model": request.model,
+        "method": request.method,
+        "refits": refits,
+        "failed_refits": [
+            {
+                **day(failure["day"]),
+                "reason": failure["reason"],
+                "used": day(failure["used"]) or None,
+            }
+            for failure in progress.failures
+        ],
+        "unconverged_refits": [day(index) for index in progress.unconverged],
+        "warnings": warnings_of(
+            _doubts(progress, refits, known), repeated_values(series.data.returns)
+        ),
+        "log_score": scored["log_density"].mean(),
+        "pit": assess_pit(scored["pit"]),
+        "levels": [
+            assess(x, scored["return"], scored[f"var[{x}]"], scored[f"es[{x}]"], scored["pit"])
+            for x in request.levels
+        ],
+    }
+    return BacktestResult.model_validate(result, from_attributes=True)
+
+
+def _doubts(progress: Progress, refits: int, known: np.ndarray) -> list[Notice]:
+    notices = []
+    if failed := len(progress.failures):
+        message = f"{failed} of {refits} refits failed. failed_refits has why, and what stood in."
+        notices.append(Notice("refits_failed", message))
+    if doubtful := len(progress.unconverged):
+        message = f"{doubtful} of {refits} refits did not converge, and were used as they were."
+        notices.append(Notice("refits_not_converged", message))
+    if missing := int((~known).sum()):
+        message = (
+            f"{missing} of {len(known)} days have no forecast, as no fit had yet succeeded or the "
+            "variance overflowed. They are null in the series, and left out of the tests."
+        )
+        notices.append(Notice("days_not_forecast", message))
+    return notices
+
+
+def _keep(progress: Progress) -> bytes:
+    last = progress.last
+    head = [
+        progress.day,
+        progress.failures,
+        progress.unconverged,
+        last and [last.day, last.resolution],
+    ]
+    sample = last.sample if last else np.empty(0)
+    return pack(np.frombuffer(orjson.dumps(head), np.uint8), progress.figures, sample)
+
+
+def _restore(saved: bytes) -> Progress:
+    head, figures, sample = unpack(saved, 3)
+    day, failures, unconverged, last = orjson.loads(head.tobytes())
+    return Progress(day, figures, last and Refit(last[0], sample, last[1]), failures, unconverged)

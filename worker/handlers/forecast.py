@@ -1,0 +1,39 @@
+"""Runs a forecast."""
+
+from core.risk.forecast import Ask, forecast
+from service.kinds.forecast import ForecastRequest, ForecastResult
+from service.kinds.inputs.future import future_data
+from service.kinds.inputs.series import SERIES, Series
+from service.kinds.inputs.source import SOURCE, Source
+from service.parts.results import warnings_of
+from worker.context import Context, Outcome
+
+
+def run(request: ForecastRequest, context: Context) -> Outcome:
+    assert request.seed is not None
+    source = Source.from_bytes(context.blob(SOURCE))
+    series = Series.from_bytes(context.blob(SERIES))
+    future = future_data(request.future_regressors, request.horizon)
+    ask = Ask(future, request.levels, request.paths, context.settings.max_cells, request.seed)
+    found = forecast(source.family, series.data, source.sample, source.resolution, ask, context)
+    steps = [
+        {
+            **vars(found.daily[index]),
+            "step": index + 1,
+            "regime_probabilities": found.regime_probabilities[index].tolist(),
+            "cumulative": found.cumulative[index],
+        }
+        for index in range(request.horizon)
+    ]
+    result = {
+        "origin": series.date(-1),
+        "observations": len(series),
+        "horizon": request.horizon,
+        "paths": found.paths,
+        "seed": request.seed,
+        "fit": request.fit,
+        "model": source.model,
+        "warnings": warnings_of(source.warnings, found.warnings),
+        "steps": steps,
+    }
+    return Outcome(ForecastResult.model_validate(result, from_attributes=True))
