@@ -2,7 +2,10 @@ import os
 
 import pytest
 
-from tests.running import Service
+from service.store.database import Database
+from service.store.migrate import migrate
+from tests.cluster import Postgres
+from tests.running import WITH_PROBE, Service
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -12,3 +15,44 @@ def service(tmp_path_factory):
     """A client of one keyless `regimevol serve`, shared by all tests."""
     with Service(tmp_path_factory.mktemp("service")) as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def probed(tmp_path_factory):
+    """Another, with one worker, low limits, and the job of tests/probe."""
+    settings = {
+        "REGIMEVOL_MAX_ATTEMPTS": 2,
+        "REGIMEVOL_MAX_BATCH": 10,
+        "REGIMEVOL_MAX_BODY_BYTES": 2_000_000,
+        "REGIMEVOL_MAX_QUEUED": 12,
+        "REGIMEVOL_WEBHOOK_ALLOW": "127.0.0.1",
+        "REGIMEVOL_WEBHOOK_BACKOFF_SECONDS": 0.1,
+    }
+    with Service(tmp_path_factory.mktemp("probed"), 1, WITH_PROBE | settings) as running:
+        yield running
+
+
+@pytest.fixture
+def gate(tmp_path):
+    """A file that holds a probe until it exists."""
+    path = tmp_path / "gate"
+    yield path
+    path.touch()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database(request, tmp_path):
+    """A migrated, empty database of each kind."""
+    if request.param == "sqlite":
+        opened = Database(f"sqlite:///{tmp_path}/regimevol.db")
+    else:
+        opened = Database(request.getfixturevalue("postgres").new_database())
+    migrate(opened)
+    yield opened
+    opened.close()

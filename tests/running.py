@@ -11,6 +11,7 @@ from pathlib import Path
 
 import httpx
 import psutil
+from prometheus_client.parser import text_string_to_metric_families
 
 COMMAND = str(Path(sys.executable).with_name("regimevol"))
 # On the import path, this folder adds a kind of job that does what a test tells it to.
@@ -143,6 +144,27 @@ class Client(httpx.Client):
         response = self.get(f"/v1/jobs/{job_id}/{name}")
         assert response.status_code == 200, response.text
         return response.json()
+
+    def await_stage(self, job_id, stage):
+        until(lambda: self.job(job_id)["progress"]["stage"] == stage)
+
+    def listed(self, **query):
+        """Every job that matches, over all pages."""
+        items, cursor = [], {}
+        while True:
+            page = self.get("/v1/jobs", params={"limit": 1000, **query, **cursor}).json()
+            items += page["items"]
+            if not page["next_cursor"]:
+                return items
+            cursor = {"cursor": page["next_cursor"]}
+
+    def metric(self, name, **labels):
+        """The sum of its samples that have these labels."""
+        families = text_string_to_metric_families(self.get("/metrics").text)
+        samples = [sample for family in families for sample in family.samples]
+        return sum(
+            s.value for s in samples if s.name == name and labels.items() <= s.labels.items()
+        )
 
     def refused(self, route, body):
         """The details of the 422, by pointer."""
