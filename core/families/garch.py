@@ -20,6 +20,7 @@ from core.model.spec import Model
 from core.model.terms import Term, lognormal
 from core.recursions import RECURSIONS
 from core.stationarity.region import GarchRegion
+from core.stationarity.report import report
 
 _RULES = {
     "haas": branch.HAAS,
@@ -124,6 +125,9 @@ class Collapsed(Family):
 
     def covariance_stationary(self, theta: Floats) -> Any:
         return self._region.covariance(theta)[0] > 0
+
+    def stationarity(self, theta: Floats) -> dict[str, Any]:
+        return report(self, theta)
 
     def simulate(
         self, theta: Floats, vector: Ints, future: Data, origin: Any, rng: Generator

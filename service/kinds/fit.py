@@ -1,7 +1,6 @@
 """A fit: a model's parameters, estimated from data."""
 
 import datetime
-from typing import Any
 
 from pydantic import Field
 
@@ -14,6 +13,7 @@ from service.parts.method import MethodSpec
 from service.parts.model import ModelSpec
 from service.parts.prior import Priors
 from service.parts.results import Criteria, FitDiagnostics, ResultWarning
+from service.parts.stationarity import FitStationarity
 from service.schema import Result
 
 # Days times parameters squared that ML on a closed filter gets through in about a second.
@@ -52,7 +52,7 @@ class FitResult(Result):
     likelihood_error: float | None = Field(description="Of the numerical integration, if any.")
     quasi_likelihood: bool = Field(description="If so, it cannot be set against a true one.")
     criteria: Criteria
-    stationarity: dict[str, Any]
+    stationarity: FitStationarity
     diagnostics: FitDiagnostics
 
 

@@ -30,3 +30,11 @@ class Stationarity(Result):
     strictly_stationary: bool | None = Field(description="Null where it is not known.")
     moments: list[Moment]
     notes: list[str] = Field(default_factory=list, description="Why a figure is not exact.")
+
+
+class FitStationarity(Stationarity):
+    """At the estimate."""
+
+    probability: float | None = Field(
+        None, description="For MCMC, the posterior probability of covariance stationarity."
+    )

@@ -4,12 +4,13 @@ from fastapi import APIRouter
 
 
 def routers() -> list[APIRouter]:
-    from service.routes import batches, datasets, health, jobs, submit
+    from service.routes import batches, datasets, health, jobs, stationarity, submit
 
     return [
         submit.router,
         jobs.router,
         batches.router,
         datasets.router,
+        stationarity.router,
         health.router,
     ]
