@@ -1,0 +1,79 @@
+"""Where chains begin: apart from each other, but with every regime in use."""
+
+import numpy as np
+from numpy.random import Generator
+from scipy.ndimage import uniform_filter1d
+
+from core.arrays import Floats
+from core.control import Control
+from core.errors import InputError
+from core.families.family import Family
+from core.model.chain import stationary_law
+from core.model.space import Space
+from core.sampling.gibbs.path import Equations, Regimes, empty_trail, pad
+from core.sampling.gibbs.prior import Priors, log_posterior, log_prior
+
+_CANDIDATES = 100
+_PRIOR_DRAWS, _ROUNDS = 1000, 100
+
+
+def starting_point(
+    family: Family,
+    space: Space,
+    eq: Equations,
+    priors: Priors,
+    given: Floats | None,
+    rng: Generator,
+    control: Control,
+) -> tuple[Floats, Regimes]:
+    """One of the `given` vectors where the prior allows it, or else the best of some prior draws.
+
+    Single moves seldom revive an empty regime, so days are dealt out by their local volatility.
+    """
+    ranks, trail = _volatility_ranks(eq.returns, family.model.regimes, rng), empty_trail(family, eq)
+    for attempt in range(_ROUNDS):
+        control.checkpoint(0.0, "starting")
+        if attempt == 0 and given is not None:
+            z = space.encode(given[rng.integers(len(given), size=1)])
+        else:
+            z = space.draw(_PRIOR_DRAWS, rng)
+        allowed = [t for t in space.decode(z)[0] if log_prior(eq, priors, pad(t)) > -np.inf]
+        if not allowed:
+            continue
+        thetas = np.array(allowed[:_CANDIDATES])
+        best: tuple[Floats, Regimes] | None = None
+        highest = -np.inf
+        for theta, turbulence in zip(thetas, family.region(thetas)[1], strict=True):
+            wanted = np.argsort(turbulence)[ranks].astype(np.int8)
+            regimes = _possible(wanted, family.layout.group(theta, "p"))
+            if (height := log_posterior(eq, priors, pad(theta), regimes, trail)) > highest:
+                best, highest = (theta, regimes), height
+        if best is not None:
+            return best
+    raise InputError(
+        ("prior",),
+        f"None of {_PRIOR_DRAWS * _ROUNDS} draws from the prior is stationary with a finite "
+        "likelihood. Change the prior or the fixed values, or set model.stationarity to none.",
+    )
+
+
+def _volatility_ranks(returns: Floats, regimes: int, rng: Generator) -> np.ndarray:
+    """Each day's band of local volatility, from 0. The window and the bands' shares are random."""
+    local = uniform_filter1d(np.abs(returns - np.median(returns)), int(rng.integers(15, 60)))
+    shares = np.cumsum(rng.dirichlet(np.linspace(16, 8, regimes)))[:-1]
+    return np.searchsorted(np.quantile(local, shares), local)
+
+
+def _possible(wanted: Regimes, p: Floats) -> Regimes:
+    """Where a fixed zero of p bars a move, go towards the wanted regime by the shortest way."""
+    if (p > 0).all():
+        return wanted
+    size = len(p)
+    distances = sum(np.linalg.matrix_power(p > 0, n) == 0 for n in range(size))
+    # [i, k]: the regime after i on the way to k, or i itself if there is none.
+    detours = np.where((p > 0)[:, :, None], distances + 0.5 * (1 - np.eye(size))[..., None], np.inf)
+    towards = detours.argmin(axis=1).tolist()
+    path = [int(wanted[0] if stationary_law(p)[wanted[0]] > 1e-30 else stationary_law(p).argmax())]
+    for regime in wanted[1:].tolist():
+        path.append(towards[path[-1]][regime])
+    return np.array(path, dtype=np.int8)
