@@ -166,7 +166,7 @@ class PathDependent(Collapsed):
 
     @property
     def _memory(self) -> int | None:
-        """How many past regimes the lags depend on, where that is finite and a kernel can hold it."""
+        """How many past regimes the lags depend on, if that is few enough for a kernel."""
         model = self.model
         logarithmic = model.arch and RECURSIONS[model.recursions[0]].power == 0
         if model.regimes == 1:
@@ -199,9 +199,9 @@ class PathDependent(Collapsed):
         if not model.garch:
             rungs = [(depth, 1) for depth in range(1, 9)]
         elif model.ma == 0 and model.garch == 1 and model.arch <= 1:
-            rungs = [(1, nodes) for nodes in (2, 3, 4, 6, 8, 12)]
+            rungs = [(1, nodes) for nodes in (1, 2, 3, 4, 6, 8, 12, 16)]
         else:
-            rungs = [(1, 2), (1, 3), (2, 3), (2, 4), (3, 4), (4, 4), (5, 6)]
+            rungs = [(1, 1), (1, 2), (1, 3), (1, 4), (2, 4), (2, 6), (3, 8), (4, 10)]
         gauss = [f"gauss:{d}:{n}" for d, n in rungs if self._fits(d, n)]
         return (*gauss, "bins:256")
 

@@ -44,12 +44,14 @@ class Filter(ABC):
     on no later day (smoothed probabilities apart), nor on the other vectors of the batch.
     """
 
-    # Resolutions for estimation, cheapest first. Each but the last is judged against finer ones.
+    # Resolutions for estimation, cheapest first. Of several, the last may be slow and not smooth.
     ladder: tuple[str, ...] = ("exact",)
     # For figures at one vector: a filter job, an ML fit's series.
     reference: str = "exact"
     # Whether the likelihood is a quasi likelihood, never to be ranked against a true one.
     quasi: bool = False
+    # Whether `expectation` gives an E step.
+    has_expectation: bool = False
     # How many vectors cost no more than one.
     batch: int = 1
 
@@ -80,8 +82,12 @@ class Filter(ABC):
         """The resolution that measures this one's error, or None where it has none."""
         return None
 
+    def cost(self, resolution: str) -> float:
+        """Roughly the nanoseconds for one vector and day. It caps work, as a clock may not."""
+        return 30.0
+
     def affordable(self, resolution: str) -> bool:
-        """Whether one vector at this resolution is worth its time, to mend a coarser one's error."""
+        """Whether one vector at this resolution is worth its time, to mend an error."""
         return False
 
     def notices(self, theta: Floats) -> list[Notice]:

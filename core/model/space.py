@@ -19,7 +19,7 @@ from core.model.terms import Prior
 
 @dataclass(frozen=True)
 class Scalar:
-    """One coordinate: a parameter, or the share that an entry of p takes of what its row has left."""
+    """One coordinate: a parameter, or an entry of p as a share of what its row has left."""
 
     name: str
     marginal: Marginal
@@ -62,8 +62,11 @@ class Space:
         """The scalars (B, D), each between `lower` and `upper`."""
         return self._decode(z)[1]
 
-    def encode(self, theta: Floats) -> Floats:
-        """The inverse of `decode`. A value on or past a bound is moved just inside it."""
+    def encode(self, theta: Floats, rng: Generator | None = None) -> Floats:
+        """The inverse of `decode`. A value on or past a bound is moved just inside it.
+
+        A whole number stands for an interval: `rng` draws a point in it, and None takes the middle.
+        """
         flat = theta.reshape(len(theta), -1)
         values = np.empty((len(theta), self.dimension))
         room = np.maximum(1 - flat @ self.coordinates.persistence.T, 1e-12)
@@ -76,7 +79,7 @@ class Space:
             elif scalar.mode == LEVEL:
                 values[:, j] /= room[:, j]
             elif scalar.marginal.kind == "discrete_uniform":
-                values[:, j] += 0.5
+                values[:, j] += 0.5 if rng is None else rng.random(len(theta))
         return self._unbound(values, room)
 
     def draw(self, count: int, rng: Generator) -> Floats:
@@ -153,7 +156,7 @@ class Space:
         return scalars
 
     def _persistence(self, scalar: Scalar) -> Floats:
-        """Weights that give the sum of the betas (or rho) of the regimes that an omega serves."""
+        """Weights that give the sum of the betas (or rho), averaged over an omega's regimes."""
         layout = self.layout
         weights = np.zeros(layout.shape)
         rows = layout.rows("beta") if layout.rows("beta").stop else layout.rows("rho")

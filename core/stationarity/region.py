@@ -21,7 +21,7 @@ def roots_margin(coefficients: Floats) -> Floats:
 
 
 def mean_margin(layout: Layout, theta: Floats) -> Floats | float:
-    """Positive where each regime's AR and MA roots lie outside the unit circle, if that is asked."""
+    """Positive where each regime's AR and MA roots lie outside the unit circle, if asked."""
     margin: Floats | float = 1.0
     if layout.model.stationarity != "none":
         for group, sign in (("phi", 1), ("psi", -1)):
@@ -63,7 +63,7 @@ class GarchRegion:
         return margin, variances
 
     def covariance(self, theta: Floats) -> tuple[Floats, Floats]:
-        """A margin (B,) for covariance stationarity, and E[e² | regime] (B, K) where it is closed."""
+        """A margin (B,) for covariance stationarity, and E[e² | regime] (B, K) or NaN."""
         layout, model, size = self.layout, self.model, self.model.regimes
         alpha, gamma, beta = self._coefficients(theta)
         shocks, carried = np.zeros((2, len(theta), max(model.arch, model.garch), size, size))

@@ -1,11 +1,13 @@
 """One handler for each kind of job: from a resolved request to a result and tables."""
 
 from worker.context import Handler
-from worker.handlers import comparison, filter, forecast, simulation
+from worker.handlers import backtest, comparison, filter, fit, forecast, simulation
 
 HANDLERS: dict[str, Handler] = {
+    "fit": fit.run,
     "simulation": simulation.run,
     "filter": filter.run,
     "forecast": forecast.run,
+    "backtest": backtest.run,
     "comparison": comparison.run,
 }

@@ -53,6 +53,7 @@ class GarchFilter(Filter):
         self._rule, self._depth = rule, depth
         if ladder:
             self.ladder, self.reference = ladder, "bins:256"
+        self.has_expectation = not ladder
         self._y, self._x = np.array(data.returns, dtype=float), self.packing.regressors(data)
         self._single = self._y.astype(np.float32), self._x.astype(np.float32)
         # Single precision squares and multiplies variances, which leaves it this much range.
@@ -70,6 +71,11 @@ class GarchFilter(Filter):
             self.ladder[self.ladder.index(resolution) + 1 :] if resolution in self.ladder else ()
         )
         return later[min(1, len(later) - 1)] if later else self.reference
+
+    def cost(self, resolution: str) -> float:
+        engine = self._engine(resolution)
+        each = 0.5 + 0.3 * engine.shape.nodes if engine.block > 1 else 12.0
+        return engine.branches * each * (1 + engine.shape.lags / 8)
 
     def affordable(self, resolution: str) -> bool:
         branches = self._engine(resolution).branches
@@ -137,8 +143,6 @@ class GarchFilter(Filter):
         return Origin(shape, weights, regimes, lags, rest[:, : shape.ar])
 
     def expectation(self, theta: Floats, control: Control) -> Callable[[Floats], Floats] | None:
-        if self.ladder != ("exact",):
-            return None
         engine, coefficients, states = self._start(theta[None], "exact")
         assert isinstance(engine, LaneEngine)
         tape = engine.record(coefficients, states, self._y, self._x)

@@ -1,0 +1,99 @@
+"""BFGS from many starts in step, so that their finite differences fill the SIMD lanes together.
+
+SciPy's optimisers take one start and one point at a time, which would leave most lanes idle.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.estimation.chart import Chart
+
+STEP = 1e-6
+Objective = Callable[[Floats], Floats]  # of a batch of theta
+
+
+@dataclass
+class Climbers:
+    w: Floats  # (S, D)
+    inverse: Floats  # (S, D, D) the estimate of minus the inverse Hessian
+    value: Floats  # (S,) of the objective, without the barrier
+    remaining: Floats  # (S,) the gain that the quadratic model still expects
+
+    @classmethod
+    def at(cls, w: Floats, inverse: Floats) -> "Climbers":
+        return cls(w, inverse, np.full(len(w), -np.inf), np.full(len(w), np.inf))
+
+    def take(self, index: Ints) -> "Climbers":
+        return Climbers(*(getattr(self, part.name)[index] for part in fields(self)))
+
+    def joined(self, other: "Climbers") -> "Climbers":
+        names = [part.name for part in fields(self)]
+        return Climbers(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+
+    def best(self, count: int) -> "Climbers":
+        return self.take(np.argsort(-self.value, kind="stable")[:count])
+
+
+def neighbours(w: Floats) -> Floats:
+    """(S, D) to (S (D + 1), D): each point, and a small step along each axis."""
+    size = w.shape[1]
+    return (w[:, None] + STEP * np.eye(size + 1, size, -1)).reshape(-1, size)
+
+
+def climb(
+    chart: Chart,
+    objective: Objective,
+    climbers: Climbers,
+    barrier: float,
+    tolerance: float,
+    iterations: int,
+) -> None:
+    """Maximise the objective plus `barrier` times the log of the region's margin, in place."""
+
+    def measure(w: Floats) -> tuple[Floats, Floats, Floats]:
+        theta, margin = chart.theta(neighbours(w))
+        values, margin = objective(theta).reshape(len(w), -1), margin.reshape(len(w), -1)
+        slope = (
+            values[:, 1:] - values[:, :1] + barrier * (margin[:, 1:] / margin[:, :1] - 1)
+        ) / STEP
+        height = values[:, 0] + barrier * np.log(margin[:, 0])
+        usable = np.isfinite(height) & np.isfinite(slope).all(axis=1)
+        value, height = (np.where(usable, part, -np.inf) for part in (values[:, 0], height))
+        return value, height, np.where(usable[:, None], slope, 0.0)
+
+    w, inverse = climbers.w, climbers.inverse
+    climbers.value, height, slope = measure(w)
+    reach = np.ones(len(w))  # the share of the Newton step that is tried
+    calm = np.zeros(len(w))  # iterations in a row that expected next to nothing
+    for iteration in range(iterations + 1):
+        direction = np.einsum("sij,sj->si", inverse, slope)
+        climbers.remaining = np.einsum("si,si->s", direction, slope) / 2
+        calm = np.where(climbers.remaining < tolerance, calm + 1, 0)
+        active = np.flatnonzero((calm < 3) & (reach > 1e-7) & np.isfinite(height))
+        if not active.size or iteration == iterations:
+            break
+        longest = np.abs(direction[active]).max(axis=1)
+        reach[active] = np.minimum(reach[active], 0.3 / np.maximum(longest, 1e-300))
+        step = reach[active, None] * direction[active]
+        value, new_height, new_slope = measure(w[active] + step)
+        change = slope[active] - new_slope
+        curvature = np.einsum("si,si->s", step, change)
+        better = new_height > height[active]
+        learn = np.isfinite(new_height) & (curvature > 1e-12)
+        learn &= better | (height[active] - new_height < 10 * climbers.remaining[active])
+        inverse[active[learn]] = _updated(inverse[active[learn]], step[learn], change[learn])
+        inverse[active[better & ~learn]] *= 2  # the ground is convex, so stride out
+        moved = active[better]
+        w[moved] += step[better]
+        climbers.value[moved], height[moved] = value[better], new_height[better]
+        slope[moved] = new_slope[better]
+        reach[active] = np.where(better, np.minimum(4 * reach[active], 1.0), reach[active] / 3)
+
+
+def _updated(inverse: Floats, step: Floats, change: Floats) -> Floats:
+    curvature = np.einsum("si,si->s", step, change)[:, None, None]
+    left = np.eye(step.shape[1]) - step[:, :, None] * change[:, None] / curvature
+    return left @ inverse @ left.transpose(0, 2, 1) + step[:, :, None] * step[:, None] / curvature

@@ -1,0 +1,46 @@
+"""Coordinates for optimising, in which a bound is an ordinary point."""
+
+import numpy as np
+
+from core.arrays import Bools, Floats
+from core.estimation.target import Target
+
+_EDGE = 3e-6  # keeps a value strictly inside its bounds: its square is the least gap
+_BINDS = 3e-3
+
+
+class Chart:
+    """A value between two bounds is their blend by sin² w, and one past a single bound is w² from it.
+
+    The sampler's coordinates put a bound at infinity, where an optimiser crawls and cannot come
+    back. Here an optimum on a bound is a smooth maximum. `typical` draws of z set the units.
+    """
+
+    def __init__(self, target: Target, typical: Floats) -> None:
+        self.target, space = target, target.space
+        self.two_sided = np.isfinite(space.lower) & np.isfinite(space.upper)
+        self.bounded = np.isfinite(space.lower) | np.isfinite(space.upper)
+        self.centre = np.where(self.two_sided, 0.0, np.median(typical, axis=0))
+        self.unit = np.subtract(*np.quantile(typical, [0.84, 0.16], axis=0)) + 1e-300
+
+    def to_z(self, w: Floats) -> Floats:
+        root = np.clip(np.abs(np.where(self.two_sided, np.tan(w), w)), _EDGE, 1 / _EDGE)
+        return self.centre + np.where(self.bounded, 2 * np.log(root), self.unit * w)
+
+    def from_z(self, z: Floats) -> Floats:
+        root = np.exp(np.where(self.bounded, z - self.centre, 0.0) / 2)
+        bounded = np.where(self.two_sided, np.arctan(root), root)
+        return np.where(self.bounded, bounded, (z - self.centre) / self.unit)
+
+    def theta(self, w: Floats) -> tuple[Floats, Floats]:
+        """The vectors, and their margins in the region."""
+        theta, log_prior = self.target.space.decode(self.to_z(w))
+        return theta, np.where(np.isfinite(log_prior), self.target.family.region(theta)[0], 0.0)
+
+    def off_bounds(self, w: Floats) -> Floats:
+        """A bound is a stationary point whichever way the slope goes, so no start may sit on one."""
+        high = np.where(self.two_sided, np.pi / 2 - 0.02, np.inf)
+        return np.where(self.bounded, np.clip(self.from_z(self.to_z(w)), 0.02, high), w)
+
+    def binding(self, w: Floats) -> Bools:
+        return self.bounded & (np.abs(np.where(self.two_sided, np.sin(2 * w) / 2, w)) < _BINDS)

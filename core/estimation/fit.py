@@ -1,0 +1,198 @@
+"""Fitting a model: the checks before, the choice of estimator, and what every fit reports."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from core.arrays import Floats
+from core.control import Control, Span
+from core.errors import InputError, Notice
+from core.estimation.doubts import doubts
+from core.estimation.ml import maximise
+from core.estimation.results import Estimate, Fit, Method
+from core.estimation.search import bounds_as_prior
+from core.estimation.target import Target
+from core.families.family import Family, offered
+from core.filters.run import TOLERANCE, error_notices, refuse_overflow, run_filter
+from core.model.data import Data
+from core.model.priors import resolve_prior
+from core.model.terms import Prior
+from core.sampling import auto
+from core.sampling.evidence import evidence_of_draws
+from core.sampling.gibbs import SAMPLERS
+
+SAMPLE_SIZE = 128  # posterior draws behind the series, and behind forecasts from the fit
+_LEAST_OBSERVATIONS = 30
+_SD_RANGE = (1e-12, 1e12)
+
+
+def check_fit(family: Family, data: Data, prior: Mapping[str, Prior], method: Method) -> None:
+    """Raise InputError for whatever can be known to go wrong before the fit starts."""
+    with np.errstate(all="ignore"):
+        target, _ = _prepare(family, data, prior, method, Control())
+        target.draw_prior(32, np.random.default_rng(0))
+
+
+def fit(
+    family: Family,
+    data: Data,
+    prior: Mapping[str, Prior],
+    method: Method,
+    seed: int,
+    control: Control,
+) -> Fit:
+    # Searches wander through overflowing vectors, which every kernel answers with -inf.
+    with np.errstate(all="ignore"):
+        control = Span(control, 0.0, 1.0)
+        control.checkpoint(0.0, "starting")
+        target, notices = _prepare(family, data, prior, method, control)
+        rng = np.random.default_rng(seed)
+        estimate = _estimate(target, method, seed, rng, Span(control, 0.0, 0.9))
+        control.checkpoint(0.9, "summarising")
+        return _complete(target, method, estimate, notices, Span(control, 0.9, 1.0))
+
+
+def _prepare(
+    family: Family, data: Data, prior: Mapping[str, Prior], method: Method, control: Control
+) -> tuple[Target, list[Notice]]:
+    offered(method.type, ["mcmc", "ml", "em"], ("method", "type"), "The method")
+    offered(method.sampler, ["auto", *SAMPLERS], ("method", "sampler"), "The sampler")
+    _check_series(family, data)
+    family.check_identified()
+    resolve_prior(family.layout, data, prior)
+    asked = family.layout
+    family, notices = family.for_fit(data)
+    settled = set(asked.names) - set(family.layout.names)
+    prior = {
+        name: value
+        for name, value in prior.items()
+        if name == "p" or not settled & {p.name for p in asked.lookup(name, ("prior",))}
+    }
+    if method.type == "mcmc":
+        target = Target(family, data, resolve_prior(family.layout, data, prior), control)
+        if method.sampler != "auto":
+            SAMPLERS[method.sampler].check(family, target.space.prior)
+        return target, notices
+    target = Target(family, data, bounds_as_prior(family, data, prior), control)
+    if method.type == "em" and not target.filter.has_expectation:
+        raise InputError(
+            ("method", "type"),
+            "EM needs a closed filter with a true likelihood, which this model lacks. Use ml or "
+            "mcmc, or a family such as haas or klaassen, or an approximation in model.likelihood.",
+        )
+    if prior:
+        message = f"{method.type} uses only the bounds of the prior, not its density."
+        notices = [*notices, Notice("prior_as_bounds", message)]
+    return target, notices
+
+
+def _check_series(family: Family, data: Data) -> None:
+    free = len(family.layout.names)
+    least = max(_LEAST_OBSERVATIONS, 3 * free) if free else 2
+    if len(data) < least:
+        raise InputError(
+            ("data",),
+            f"{len(data)} observations are too few to fit {free} parameters. Send at least "
+            f"{least}; several hundred are needed to tell regimes apart.",
+        )
+    sd = float(data.returns.std())
+    if sd <= 1e-10 * abs(float(data.returns.mean())):
+        raise InputError(("data",), "The series is constant. Send returns that vary.")
+    if not _SD_RANGE[0] < sd < _SD_RANGE[1]:
+        raise InputError(
+            ("data",), f"The returns have an sd of {sd:.3g}. Rescale them, to percent for example."
+        )
+
+
+def _estimate(
+    target: Target, method: Method, seed: int, rng: Generator, control: Control
+) -> Estimate:
+    if target.space.dimension == 0:
+        draws = np.empty((method.chains, method.draws or 1, 0)) if method.type == "mcmc" else None
+        return Estimate(target.layout.template, target.filter.reference, True, {}, draws)
+    if method.type != "mcmc":
+        return maximise(target, method, rng, control)
+    if method.sampler == "auto":
+        return auto.sample(target, method, rng, control)
+    estimate = SAMPLERS[method.sampler].sample(
+        target.family, target.data, target.space, method, seed, control
+    )
+    theta = target.layout.assemble(estimate.draws)
+    pooled = theta.reshape(-1, *theta.shape[2:])
+    resolution, error = auto.choose_resolution(target, pooled, target.filter.ladder[0])
+    criteria = evidence_of_draws(target, theta, resolution, rng)
+    return replace(estimate, resolution=resolution, likelihood_error=error, criteria=criteria)
+
+
+def _complete(
+    target: Target, method: Method, estimate: Estimate, notices: list[Notice], control: Control
+) -> Fit:
+    family, data, bound = target.family, target.data, target.filter
+    size, point = target.space.dimension, estimate.theta[None]
+    stationarity = family.stationarity(estimate.theta)
+    if estimate.draws is None or size == 0:
+        filtered = run_filter(family, data, point, bound.reference, control)
+        sample, resolution, trace = point, filtered.resolution, filtered.trace
+        log_likelihood, error = filtered.log_likelihood, filtered.likelihood_error
+    else:
+        theta = target.layout.assemble(estimate.draws.reshape(-1, len(target.layout.names)))
+        sample, resolution = _spread(theta), estimate.resolution
+        trace = bound.trace(sample, resolution, control)
+        refuse_overflow(trace)
+        log_likelihood, error = _at_estimate(target, point, resolution)
+        stationarity["probability"] = float(np.mean(family.covariance_stationary(theta[:8192])))
+    if estimate.smoothed is not None:
+        trace = replace(trace, smoothed=estimate.smoothed)
+    error = max(error, estimate.likelihood_error)
+
+    criteria = dict.fromkeys(("aic", "bic", "dic", "log_evidence", "log_evidence_se"))
+    criteria |= estimate.criteria
+    criteria["aic"] = 2 * size - 2 * log_likelihood
+    criteria["bic"] = size * math.log(len(data)) - 2 * log_likelihood
+    if (deviance := criteria.pop("mean_deviance", None)) is not None:
+        criteria["dic"] = 2 * deviance + 2 * log_likelihood
+    if method.type == "mcmc" and size == 0:
+        criteria |= {"dic": -2 * log_likelihood, "log_evidence": log_likelihood}
+        criteria["log_evidence_se"] = 0.0
+    white_noise = -len(data) * (math.log(2 * math.pi * data.returns.var()) + 1) / 2
+    gain = None if bound.quasi else float(trace.log_density.sum()) - white_noise
+    warnings = [*estimate.warnings, *error_notices(error), *notices, *bound.notices(sample)]
+    return Fit(
+        estimate=estimate,
+        model=family.model.to_dict(),
+        prior=dict(target.space.prior) if method.type == "mcmc" else None,
+        names=target.layout.names,
+        sample=sample,
+        resolution=resolution,
+        trace=trace,
+        log_likelihood=log_likelihood,
+        likelihood_error=error,
+        quasi=bound.quasi,
+        criteria=criteria,
+        stationarity=stationarity,
+        converged=estimate.converged and error <= TOLERANCE,
+        warnings=warnings + doubts(trace, size, gain),
+    )
+
+
+def _spread(theta: Floats) -> Floats:
+    """Evenly spaced draws, in an order whose every beginning is evenly spaced too."""
+    count = min(len(theta), SAMPLE_SIZE)
+    order = np.argsort(np.argsort(np.arange(count) * (math.sqrt(5) - 1) / 2 % 1))
+    return theta[order * len(theta) // count]
+
+
+def _at_estimate(target: Target, point: Floats, resolution: str) -> tuple[float, float]:
+    """The log likelihood by the reference filter, and its gap to an independent second one."""
+    bound = target.filter
+    value = target.log_likelihood(point, bound.reference, fast=False)[0]
+    error = 0.0
+    for judge in (bound.finer(resolution), bound.finer(bound.reference)):
+        if judge is not None and judge != bound.reference:
+            error = abs(target.log_likelihood(point, judge, fast=False)[0] - value)
+            if error < TOLERANCE / 5:
+                break
+    return float(value), float(error)

@@ -1,0 +1,201 @@
+"""Finding the highest of a likelihood's many maxima."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from core.arrays import Floats
+from core.control import Control, Span
+from core.estimation.ascent import STEP, Climbers, climb, neighbours
+from core.estimation.chart import Chart
+from core.estimation.target import Target
+from core.families import build
+from core.families.family import Family
+from core.model.data import Data
+from core.model.priors import resolve_prior
+from core.model.space import Space
+from core.model.terms import Prior, Scale
+
+SAME_OPTIMUM = 0.02  # log likelihoods closer than this are taken for one optimum
+_SCREENED = 8  # random points scored for each start that is kept
+_ROUGH = 0.3  # an error of the likelihood that could misrank optima
+
+
+def bounds_as_prior(family: Family, data: Data, given: Mapping[str, Prior]) -> dict[str, Prior]:
+    """A prior whose support is the bounds of ML, and whose draws are sensible starts."""
+    layout, model = family.layout, family.model
+    prior = resolve_prior(layout, data, given)
+    betas = [p for p in layout.parameters if p.term.group == "beta"]
+    own_betas = betas and all(p.name in prior and p.term.name not in given for p in betas)
+    for parameter in layout.free:
+        name, term = parameter.name, parameter.term
+        if prior.get(name, {}).get("type") == "discrete_uniform":
+            prior[name] = {**prior[name], "type": "uniform"}
+        if term.group == "omega" and term.lower == 0 and own_betas:
+            if name in given or term.name in given or any(p.name in given for p in betas):
+                continue
+            # A lasting regime may have next to no omega. What a spike needs is a low level.
+            prior[name] = {**prior[name], "mean": prior[name]["mean"] + math.log(8), "of": "level"}
+            if model.recursions[parameter.cells[0] % model.regimes] == "tgarch":
+                prior[name]["lower"] = math.sqrt(Scale(model, data).floor)
+    return prior
+
+
+class Search:
+    """Rounds of many short climbs, of which the best go on, until the best optimum recurs."""
+
+    def __init__(self, target: Target, rng: Generator, control: Control) -> None:
+        self.target, self.rng, self.control = target, rng, control
+        self.typical = target.draw_prior(64, rng)[0]
+        self.chart = Chart(target, self.typical)
+        ladder = target.filter.ladder
+        self.rungs = ladder[:-1] or ladder
+        self.resolution = self.rungs[min(2, len(self.rungs) - 1) if len(ladder) > 5 else 0]
+        self.starts = 0
+
+    def objective(self, theta: Floats) -> Floats:
+        return self.target.log_likelihood(theta, self.resolution, fast=False)
+
+    def explore(self, start: Floats | None) -> Climbers:
+        """Climbers near their optima, best first. A given start replaces the search."""
+        if start is not None:
+            found = self._advance(self.climbers_at(start.mean(axis=0, keepdims=True)), 1, 0.0, 1.0)
+            if np.isfinite(found.value).any():
+                return found
+        regimes, size = self.target.layout.model.regimes, self.target.space.dimension
+        if regimes == 1 and size <= 6 and not self.target.layout.model.ma:
+            return self._advance(self._random_climbers(3, 1), 3, 0.0, 1.0)
+        count = 4 * size
+        found = self._random_climbers(count, 0)
+        nested = self._nested_starts()
+        if nested is not None:
+            found = found.joined(self.climbers_at(nested))
+        found = self._advance(found, count // 3, 0.0, 0.5)
+        for again in range(4):
+            if (found.value > found.value[0] - SAME_OPTIMUM).sum() >= 3 + again // 2:
+                break
+            more = self._random_climbers(count // 2, 0).joined(self._shaken(found, count // 2))
+            more = self._advance(more, count // 3, 0.5 + again / 8, 0.625 + again / 8)
+            found = found.joined(more).best(4 * count)
+        if nested is not None:  # the smaller model's optimum itself, so that ours is never worse
+            floor = self.climbers_at(nested[:1], on_bounds=True)
+            climb(self.chart, self.objective, floor, 1e-4, 1e-4, 0)
+            found = found.joined(floor).best(4 * count)
+        return found
+
+    def polish(self, found: Climbers) -> Climbers:
+        """Finish the best few, on a resolution that is accurate where they end."""
+        near = found.take(np.flatnonzero(found.value >= found.value[0] - 3))
+        distinct = np.flatnonzero(np.diff(near.value, prepend=np.inf) < -SAME_OPTIMUM / 4)
+        near = near.take(distinct[:4])
+        while True:
+            climb(self.chart, self.objective, near, 1e-4, 1e-7, 400)
+            near = near.best(4)
+            if not self._refine(near.take(np.arange(1)), 0.01):
+                return near
+
+    def climbers_at(self, theta: Floats, on_bounds: bool = False) -> Climbers:
+        w = self.chart.from_z(self.target.space.encode(theta))
+        if not on_bounds:
+            inside = self.chart.off_bounds(w)
+            w = np.where(self.chart.theta(inside)[1][:, None] > 0, inside, w)
+        return self._climbers(w)
+
+    def _climbers(self, w: Floats) -> Climbers:
+        """The outer product of the scores (BHHH) is the first estimate of the curvature."""
+        self.starts += len(w)
+        size, target = w.shape[1], self.target
+        inverse = np.empty((len(w), size, size))
+        group = max(2_000_000 // (len(target.data) * (size + 1)), 1)
+        for first in range(0, len(w), group):
+            theta = self.chart.theta(neighbours(w[first : first + group]))[0]
+            days = target.filter.log_densities(theta, self.resolution, self.control)
+            days = days.reshape(-1, size + 1, days.shape[1])
+            scores = np.clip(np.nan_to_num(days[:, 1:] - days[:, :1]) / STEP, -1e4, 1e4)
+            information = scores @ scores.transpose(0, 2, 1)
+            inverse[first : first + group] = np.linalg.inv(information + 10 * np.eye(size))
+        return Climbers.at(w, inverse)
+
+    def _advance(self, climbers: Climbers, kept: int, start: float, end: float) -> Climbers:
+        self.control.checkpoint(start, "searching")
+        if len(climbers.w) > kept:
+            climb(self.chart, self.objective, climbers, 0.1, 1e-2, 8 + climbers.w.shape[1])
+            climbers = climbers.best(kept)
+        self.control.checkpoint((start + end) / 2, "searching")
+        climb(self.chart, self.objective, climbers, 0.003, 3e-4, 150)
+        while self._refine(climbers.best(4), _ROUGH):
+            climb(self.chart, self.objective, climbers, 0.003, 3e-4, 100)
+        return climbers.best(kept)
+
+    def _refine(self, climbers: Climbers, tolerance: float) -> bool:
+        """Go up the ladder until the error at these points is small. Says whether it had to."""
+        target, before = self.target, self.resolution
+        theta = self.chart.theta(climbers.w)[0]
+        while self.resolution != self.rungs[-1]:
+            finer = target.filter.finer(self.resolution) or self.resolution
+            gaps = self.objective(theta) - target.log_likelihood(theta, finer, fast=False)
+            if not np.nan_to_num(np.abs(gaps)).max() > tolerance:
+                break
+            self.resolution = self.rungs[self.rungs.index(self.resolution) + 1]
+        return self.resolution != before
+
+    def _random_climbers(self, count: int, greedy: int) -> Climbers:
+        """The best of each few random points. Half have regimes that come and go within days."""
+        target, rng = self.target, self.rng
+        z = self.typical if greedy else target.draw_prior(count * _SCREENED, rng)[0]
+        if "p" in target.space.prior:
+            flat = {"type": "dirichlet", "concentration": np.ones((target.layout.shape[1],) * 2)}
+            brief = Space(target.layout, {**target.space.prior, "p": flat})
+            chain = [j for j, scalar in enumerate(brief.scalars) if scalar.rest]
+            z[::2, chain] = brief.draw(len(z[::2]), rng)[:, chain]
+        w = self.chart.off_bounds(self.chart.from_z(z))
+        theta, margin = self.chart.theta(w)
+        values = target.log_likelihood(theta, self.rungs[0], margin > 0, fast=False)
+        lots = np.arange(len(z) // count * count).reshape(-1, count)
+        return self._climbers(w[lots[values[lots].argmax(axis=0), np.arange(count)]])
+
+    def _shaken(self, found: Climbers, count: int) -> Climbers:
+        """Good optima with a third of their coordinates drawn afresh."""
+        fresh = self.chart.from_z(self.target.draw_prior(count, self.rng)[0])
+        w = found.w[self.rng.integers(min(len(found.w), 6), size=count)]
+        w = self.chart.off_bounds(np.where(self.rng.random(w.shape) < 1 / 3, fresh, w))
+        return self._climbers(np.where(self.chart.theta(w)[1][:, None] > 0, w, fresh))
+
+    def _nested_starts(self) -> Floats | None:
+        """The optimum with one regime fewer, with each regime split in turn. The first is exact."""
+        target = self.target
+        model, size = target.family.model, target.layout.model.regimes
+        if size < 3 or [len(members) for members in target.exchangeable] not in (
+            [size],
+            [size - 1],
+        ):
+            return None
+        if any("[" in name for name in model.fixed) or len(set(model.distributions)) > 1:
+            return None
+        if len(set(model.recursions)) > 1 or model.transition_regressors:
+            return None
+        family = build(
+            replace(
+                model,
+                regimes=size - 1,
+                recursions=model.recursions[1:],
+                distributions=model.distributions[1:],
+            )
+        )
+        prior = {name: target.space.prior[name] for name in family.layout.names if name[:2] != "p["}
+        prior["p"] = resolve_prior(family.layout, target.data, {})["p"]
+        control = Span(self.control, 0.0, 0.0)
+        search = Search(Target(family, target.data, prior, control), self.rng, control)
+        smaller = search.chart.theta(search.polish(search.explore(None)).w[:1])[0][0]
+        p, starts = family.layout.rows("p"), []
+        for k in reversed(range(size - 1)):
+            copies = [*range(size - 1), k]
+            theta = np.vstack([smaller[: p.start], smaller[p][copies]])[:, copies]
+            theta[p.start :, [k, size - 1]] /= 2
+            starts.append(theta)
+        z = target.space.encode(np.repeat(starts, 4, axis=0))
+        z[1:] += self.rng.standard_normal(z[1:].shape) * np.where(self.chart.bounded, 0.5, 0.0)
+        return target.space.decode(z)[0]

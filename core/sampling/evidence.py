@@ -1,0 +1,76 @@
+"""The log evidence, by bridge sampling (Meng and Wong, 1996), and the DIC's mean deviance."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from core.arrays import Floats
+from core.estimation.target import Target
+from core.sampling.convergence import mean_ess
+from core.sampling.mixture import Mixture, fit_mixture
+from core.sampling.walkers import Record
+
+_PROPOSALS = 512
+_PRIOR_DRAWS = 1000
+
+
+def evidence(
+    target: Target, chains: Record, mixture: Mixture, resolution: str, rng: Generator
+) -> dict[str, float | None]:
+    """`mixture` must have been fitted to other draws than these."""
+    size = chains.z.shape[2]
+    drawn = chains.log_prior + chains.log_likelihood
+    drawn -= mixture.log_density(chains.z.reshape(-1, size)).reshape(drawn.shape)
+    z = mixture.draw(_PROPOSALS * math.ceil(size / 12), rng)
+    theta, log_prior = target.prior(z)
+    proposed = target.log_likelihood(theta, resolution, np.isfinite(log_prior))
+    proposed += log_prior - mixture.log_density(z)
+    criteria: dict[str, float | None] = {"mean_deviance": -2 * float(chains.log_likelihood.mean())}
+    if drawn.shape[1] < 4 or not np.isfinite(proposed).any() or not np.isfinite(drawn).all():
+        return criteria
+    value, error = _bridge(drawn, proposed)
+    # The prior is normalised over the region, of which the ordered part is one labelling.
+    _, mass, mass_error = target.draw_prior(_PRIOR_DRAWS, rng)
+    criteria["log_evidence"] = value + math.log(target.labellings / mass)
+    criteria["log_evidence_se"] = math.hypot(error, mass_error)
+    return criteria
+
+
+def evidence_of_draws(
+    target: Target, theta: Floats, resolution: str, rng: Generator
+) -> dict[str, float | None]:
+    """For another sampler's draws (chains, n, rows, K). The first half of each fits the mixture."""
+    half = theta.shape[1] // 2
+    if half < 2 * target.space.dimension:
+        return {}
+    early, late = (
+        part[:, :: math.ceil(part.shape[0] * part.shape[1] / 2000)].reshape(-1, *theta.shape[2:])
+        for part in (theta[:, :half], theta[:, half:])
+    )
+    mixture = fit_mixture(target.space.encode(early, rng), 3, 8, rng)
+    z = target.space.encode(late, rng)
+    logs = target.space.decode(z)[1], target.log_likelihood(late, resolution)
+    chains = Record(z[None], logs[0][None], logs[1][None]).by_chain(len(theta))
+    return evidence(target, chains, mixture, resolution, rng)
+
+
+def _bridge(drawn: Floats, proposed: Floats) -> tuple[float, float]:
+    """From log importance weights at posterior draws (chains, n) and at the mixture's own.
+
+    The error is that of Frühwirth-Schnatter (2004), with the draws' effective size.
+    """
+    effective = float(np.nan_to_num(mean_ess(drawn[..., None])[0], nan=drawn.size))
+    odds = math.log(effective / len(proposed))
+    value = float(np.median(drawn))
+    for _ in range(100):
+        at_proposed = special.expit(proposed - value + odds)
+        at_drawn = special.expit(value - drawn - odds)
+        step = np.log(at_proposed.mean() / at_drawn.mean()) - odds
+        value += float(step)
+        if not abs(step) > 1e-6:
+            break
+    effective = float(np.nan_to_num(mean_ess(at_drawn[..., None])[0], nan=drawn.size))
+    variance = at_proposed.var() / at_proposed.mean() ** 2 / len(proposed)
+    return value, math.sqrt(variance + at_drawn.var() / at_drawn.mean() ** 2 / effective)
