@@ -11,7 +11,7 @@ from service.problems import Problem
 from service.reading.grid import MAX_CELLS, MAX_ROWS
 
 # The same number, after a spreadsheet or ten printed digits.
-_SAME = {"rtol": 1e-9, "atol": 1e-12}
+_RTOL, _ATOL = 1e-9, 1e-12
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def _merge_alike(old: Series, new: Series, revise: bool) -> Merged:
     revised = np.zeros(len(keys), bool)
     columns = {}
     for name, (was, now) in pairs.items():
-        changed = ~np.isnan(was) & ~np.isnan(now) & ~np.isclose(was, now, **_SAME)
+        changed = ~np.isnan(was) & ~np.isnan(now) & ~np.isclose(was, now, _RTOL, _ATOL)
         if changed.any() and not revise:
             raise _conflict(keys[changed], name or old.kind[:-1], was[changed][0], now[changed][0])
         revised |= changed

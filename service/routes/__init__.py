@@ -4,11 +4,12 @@ from fastapi import APIRouter
 
 
 def routers() -> list[APIRouter]:
-    from service.routes import batches, datasets, health, jobs, stationarity, submit
+    from service.routes import batches, datasets, health, jobs, reports, stationarity, submit
 
     return [
         submit.router,
         jobs.router,
+        reports.router,
         batches.router,
         datasets.router,
         stationarity.router,

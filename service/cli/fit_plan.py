@@ -1,0 +1,146 @@
+"""From the flags of `regimevol fit` to requests, and from a refusal back to the flag."""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from service.parts.levels import Levels
+
+_FIT_POINTERS = {
+    "family": "/model/family",
+    "regimes": "/model/regimes",
+    "variance": "/model/variance/type",
+    "distribution": "/model/distribution",
+    "arch": "/model/variance/arch",
+    "garch": "/model/variance/garch",
+    "ar": "/model/mean/ar",
+    "ma": "/model/mean/ma",
+    "shared": "/model/shared",
+    "regressor": "/model/mean/regressors",
+    "method": "/method/type",
+    "seed": "/seed",
+    "start": "/data/start",
+    "end": "/data/end",
+    "last": "/data/last",
+}
+_FORECAST_POINTERS = {"horizon": "/horizon", "level": "/levels", "future": "/future_regressors"}
+
+
+class BadInput(Exception):
+    """The user can mend it: exit code 2."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    file: Path | None
+    request_file: Path | None
+    reading: Mapping[str, str | None]
+    flags: Mapping[str, Any]
+    horizon: int
+    levels: list[float]
+    future: list[str]
+    as_json: bool
+    report: Path | None
+
+    def check(self) -> None:
+        """What would otherwise fail only after the fit."""
+        if self.report:
+            target = self.report if self.report.exists() else self.report.parent
+            if (
+                self.report.is_dir()
+                or not self.report.parent.is_dir()
+                or not os.access(target, os.W_OK)
+            ):
+                raise BadInput(f"--report: cannot write {self.report}")
+            if self.report.resolve() in [p.resolve() for p in (self.file, self.request_file) if p]:
+                raise BadInput(f"--report: this would overwrite {self.report}; give another name")
+        try:
+            TypeAdapter(Levels).validate_python(self.levels or [0.99])
+        except ValidationError as error:
+            reason = error.errors()[0]["msg"].removeprefix("Value error, ")
+            raise BadInput(f"--level: {reason}") from None
+        self.future_values()
+
+    def content(self) -> bytes | None:
+        return None if self.file is None else _read(self.file)
+
+    def fit_request(self) -> dict[str, Any]:
+        """Where there is a FILE, its `data` still lacks the dataset."""
+        request = _load_request(self.request_file) if self.request_file else {}
+        if self.file is None and "data" not in request:
+            raise BadInput("give a FILE of prices or returns, or a --request that has `data`")
+        if self.file is not None:
+            data = _part(request, "data")
+            request["data"] = {key: data[key] for key in ("start", "end", "last") if key in data}
+        _part(request, "model").setdefault("family", "path_dependent")
+        for flag, value in self.flags.items():
+            if value is not None:
+                *parents, field = _FIT_POINTERS[flag].split("/")[1:]
+                part = request
+                for name in parents:
+                    part = _part(part, name)
+                part[field] = value
+        return request
+
+    def future_values(self) -> dict[str, float]:
+        values = {}
+        for pair in self.future:
+            name, _, text = pair.rpartition("=")
+            try:
+                values[name] = float(text)
+            except ValueError:
+                name = ""
+            if not name or not math.isfinite(values[name]):
+                raise BadInput(f"--future: write NAME=VALUE with a number, not {pair!r}")
+        return values
+
+    def forecast_request(self, fit: Mapping[str, Any]) -> dict[str, Any]:
+        # A list longer than any limit would only be refused for its size.
+        days = min(self.horizon, 100_000)
+        future = {name: [value] * days for name, value in self.future_values().items()}
+        request = {"fit": fit["id"], "seed": fit["seed"], "labels": fit["labels"]}
+        request |= {"horizon": self.horizon, "future_regressors": future}
+        return request | ({"levels": self.levels} if self.levels else {})
+
+    def explain(self, error: Mapping[str, Any]) -> str:
+        """One of a 422's errors, in the command's own terms."""
+        detail, pointer = error["detail"], error["pointer"]
+        for name in self.reading:
+            detail = detail.replace(f"`{name}`", "--" + name.replace("_", "-"))
+        given = {flag: at for flag, at in _FIT_POINTERS.items() if self.flags[flag] is not None}
+        for flag, at in (given | _FORECAST_POINTERS).items():
+            if (pointer + "/").startswith(at + "/"):
+                return f"--{flag}: {detail}"
+        if error.get("parameter") or pointer in ("", "/data/dataset"):
+            return f"{self.file}: {detail}" if self.file else detail
+        return f"{pointer}: {detail}"
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+    except OSError as error:
+        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+
+
+def _load_request(path: Path) -> dict[str, Any]:
+    try:
+        request = json.loads(_read(path))
+    except (ValueError, RecursionError) as error:
+        raise BadInput(f"--request: {path} is not JSON: {error}") from None
+    if not isinstance(request, dict):
+        raise BadInput(f"--request: {path} must hold one JSON object")
+    return request
+
+
+def _part(parent: dict[str, Any], name: str) -> dict[str, Any]:
+    if not isinstance(parent.setdefault(name, {}), dict):
+        raise BadInput(f"--request: `{name}` must be a JSON object")
+    return parent[name]

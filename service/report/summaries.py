@@ -1,0 +1,126 @@
+"""The tables that the command and the page share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.report import wording
+from service.report.wording import Json, Units, chance, fixed, number
+
+Columns = Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A cell that carries a judgement: `tone` is good, caution or bad."""
+
+    text: str
+    tone: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `text_columns` hold words, and the rest figures."""
+
+    head: list[str]
+    rows: list[list[str | Cell]]
+    note: str = ""
+    text_columns: int = 1
+
+
+@dataclass(frozen=True)
+class Regime:
+    name: str
+    volatility: float  # of the returns that the sample puts in it
+    share: float
+    latest: float  # its probability on the last day
+
+
+def regimes_of(series: Columns, count: int) -> list[Regime]:
+    squares = (series["return"] - series["mean"]) ** 2
+    weights = np.array([series[f"smoothed[{k + 1}]"] for k in range(count)])
+    with np.errstate(all="ignore"):
+        volatility = np.sqrt(weights @ squares / weights.sum(axis=1))
+    # By what the data show, since a user's own labels need not rise with the variance.
+    moods = {int(np.argmin(volatility)): " (calm)", int(np.argmax(volatility)): " (turbulent)"}
+    if not volatility.max() > 1.2 * volatility.min():
+        moods = {}
+    return [
+        Regime(
+            wording.regime_name(k, count) + moods.get(k, ""),
+            float(volatility[k]),
+            float(weights[k].mean()),
+            float(series[f"filtered[{k + 1}]"][-1]),
+        )
+        for k in range(count)
+    ]
+
+
+def regime_table(result: Json, regimes: list[Regime], units: Units) -> Table:
+    durations = result.get("stationarity", {}).get("expected_durations")
+    latest = f"On {result['last_date']}" if result.get("last_date") else "At the end"
+    rows: list[list[str | Cell]] = [
+        [
+            regime.name,
+            units.size(regime.volatility),
+            units.steps(durations[k]) if durations else wording.ABSENT,
+            chance(regime.share),
+            chance(regime.latest),
+        ]
+        for k, regime in enumerate(regimes)
+    ]
+    note = f"Volatility is for one {units.step}, measured over the time spent in the regime."
+    return Table(["Regime", "Volatility", "Expected duration", "Share of time", latest], rows, note)
+
+
+def parameter_table(result: Json) -> Table:
+    sampled = result["method"]["type"] == "mcmc"
+    rows: list[list[str | Cell]] = []
+    for name, summary in result["parameters"].items():
+        quantiles = summary["quantiles"] or {}
+        row: list[str | Cell] = [name, number(summary["estimate"], 4), number(summary["sd"], 2)]
+        row += [number(quantiles.get(q)) for q in ("0.025", "0.975")]
+        if sampled:
+            r_hat = summary["r_hat"]
+            mixed = r_hat is None or r_hat <= 1.01
+            row += [
+                fixed(summary["ess_bulk"], 0),
+                fixed(r_hat, 3) if mixed else Cell(fixed(r_hat, 3), "bad"),
+            ]
+        rows.append(row)
+    if sampled:
+        head = ["Parameter", "Mean", "SD", "2.5%", "97.5%", "ESS", "R-hat"]
+        return Table(head, rows, "ESS counts effective draws; R-hat should be at most 1.01.")
+    head = ["Parameter", "Estimate", "Std. error", "2.5%", "97.5%"]
+    if all(row[3] == wording.ABSENT for row in rows):
+        head, rows = head[:3], [row[:3] for row in rows]
+    return Table(head, rows, "Standard errors are robust to a wrong error distribution.")
+
+
+def risk_table(forecast: Json, units: Units) -> Table:
+    steps = forecast["steps"]
+    head = ["Horizon", "Volatility"]
+    for risk in steps[0]["risk"]:
+        head += [f"{measure} {wording.level(risk['level'])}" for measure in ("VaR", "ES")]
+    rows: list[list[str | Cell]] = []
+    for horizon in sorted({h for h in (1, 5, 10, 20, 60, 250, len(steps)) if h <= len(steps)}):
+        total = steps[horizon - 1]["cumulative"]
+        losses = [units.size(risk[measure]) for risk in total["risk"] for measure in ("var", "es")]
+        rows.append([units.steps(horizon), units.size(total["volatility"]), *losses])
+    note = (
+        f"Losses over the whole horizon, in {units.name}. VaR is passed with the stated rarity; "
+        "ES is the mean loss when it is."
+    )
+    return Table(head, rows, note)
+
+
+def describe_criteria(result: Json) -> str:
+    criteria = result["criteria"]
+    kind = "Quasi log likelihood" if result["quasi_likelihood"] else "Log likelihood"
+    figures = {kind: result["log_likelihood"], "AIC": criteria["aic"], "BIC": criteria["bic"]}
+    figures["log evidence"] = criteria["log_evidence"]
+    return "; ".join(f"{name} {value:.1f}" for name, value in figures.items() if value is not None)

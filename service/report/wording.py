@@ -1,0 +1,158 @@
+"""Numbers, models and periods in plain words."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+Json = Mapping[str, Any]
+ABSENT = "–"
+
+_FAMILIES = {
+    "path_dependent": "path-dependent",
+    "haas": "Haas",
+    "klaassen": "Klaassen",
+    "simplified_klaassen": "simplified Klaassen",
+    "dueker": "Dueker",
+    "gray": "Gray",
+}
+_RECURSIONS = {"garch": "GARCH", "gjr": "GJR-GARCH", "tgarch": "TGARCH", "egarch": "EGARCH"}
+_DISTRIBUTIONS = {
+    "normal": "normal",
+    "student": "Student t",
+    "ged": "GED",
+    "skew_normal": "skewed normal",
+    "skew_student": "skewed Student t",
+    "skew_ged": "skewed GED",
+}
+METHODS = {"mcmc": "Bayesian (MCMC)", "ml": "Maximum likelihood", "em": "Maximum likelihood (EM)"}
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """To so many significant digits, and in full where that is short."""
+    if value is None or not math.isfinite(value):
+        return ABSENT
+    if value and not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.{digits - 1}e}"
+    magnitude = math.floor(math.log10(abs(float(f"{value:.{digits - 1}e}")))) if value else digits
+    return f"{value:,.{max(0, digits - 1 - magnitude)}f}"
+
+
+def fixed(value: float | None, decimals: int) -> str:
+    return ABSENT if value is None or not math.isfinite(value) else f"{value:,.{decimals}f}"
+
+
+def chance(probability: float | None) -> str:
+    """Never 0% or 100%, which no estimate can claim."""
+    if probability is None or math.isnan(probability):
+        return ABSENT
+    return (
+        "<1%" if probability < 0.005 else ">99%" if probability >= 0.995 else f"{probability:.0%}"
+    )
+
+
+def p_value(test: Json | None) -> str:
+    value = test and test["p_value"]
+    return (
+        ABSENT
+        if not isinstance(value, float | int)
+        else "<0.001"
+        if value < 0.001
+        else f"{value:.3f}"
+    )
+
+
+def level(value: float) -> str:
+    return f"{100 * value:g}%"
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def listing(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
+@dataclass(frozen=True)
+class Units:
+    """`step` is what one row spans. `percent` is known only of returns made from prices."""
+
+    step: str
+    percent: bool
+
+    @classmethod
+    def of(cls, dates: np.ndarray | None, percent: bool) -> "Units":
+        if dates is None or len(dates) < 2 or np.isnat(dates).any():
+            return cls("step", percent)
+        days = float(np.median(np.diff(dates).astype("m8[D]").astype(float)))
+        steps = {"day": days < 4, "week": 5 <= days <= 9, "month": 27 <= days <= 33, "step": True}
+        return cls(next(name for name, fits in steps.items() if fits), percent)
+
+    def size(self, value: float | None) -> str:
+        """A return, a volatility or a loss."""
+        text = number(value)
+        return text + "%" if self.percent and text != ABSENT else text
+
+    def steps(self, amount: float | None) -> str:
+        if amount is None:
+            return "never ends"
+        return (
+            count(round(amount), self.step)
+            if amount >= 9.5 or amount % 1 == 0
+            else f"{amount:.1f} {self.step}s"
+        )
+
+    @property
+    def name(self) -> str:
+        return "percent" if self.percent else "the data's own unit"
+
+
+def regime_name(regime: int, regimes: int) -> str:
+    return f"Regime {regime + 1}" if regimes > 1 else "Single regime"
+
+
+def _each(names: str | list[str], spelled: Mapping[str, str]) -> str:
+    return " / ".join(spelled[name] for name in ([names] if isinstance(names, str) else names))
+
+
+def describe_model(model: Json) -> str:
+    """Enough to tell the usual models apart: `2-regime Haas GJR-GARCH(1,1), Student t errors`."""
+    variance, mean, family = model["variance"], model["mean"], model["family"]
+    orders = f"({variance['arch']},{variance['garch']})"
+    process = _each(variance["type"], _RECURSIONS) + orders
+    if family == "sv":
+        process = "stochastic volatility"
+    elif not variance["arch"] and not variance["garch"]:
+        process = "switching variance" if model["regimes"] > 1 else "constant variance"
+    elif family == "swarch":
+        process = f"SWARCH{orders}"
+    elif model["regimes"] > 1:
+        process = f"{_FAMILIES[family]} {process}"
+    parts = [
+        f"{model['regimes']}-regime {process}",
+        f"{_each(model['distribution'], _DISTRIBUTIONS)} errors",
+    ]
+    if mean["ar"] or mean["ma"]:
+        parts.append(f"ARMA({mean['ar']},{mean['ma']}) mean")
+    for part in ("mean", "variance", "transitions"):
+        if model[part]["regressors"]:
+            parts.append(f"{listing(model[part]['regressors'])} in the {part}")
+    if model["transitions"]["independent"]:
+        parts.append("independent regimes")
+    if model["likelihood"] != "exact":
+        parts.append(f"{model['likelihood']} approximation")
+    return ", ".join(parts)
+
+
+def describe_constraints(model: Json) -> str:
+    shared = [f"{listing(model['shared'])} shared by all regimes"] if model["shared"] else []
+    held = [f"{name} fixed at {value:g}" for name, value in model["fixed"].items()]
+    return "; ".join(shared + held)
+
+
+def describe_period(result: Json) -> str:
+    dates = f", {result['first_date']} to {result['last_date']}" if result.get("last_date") else ""
+    return count(result["observations"], "return") + dates
