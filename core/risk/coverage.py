@@ -8,8 +8,8 @@ from scipy import special
 
 from core.arrays import Bools, Floats
 from core.diagnostics.significance import Significance, chi_square
+from core.risk.dynamic_quantile import dynamic_quantile
 
-DYNAMIC_LAGS = 4
 _GREEN_BELOW, _RED_FROM = 0.95, 0.9999
 
 
@@ -73,21 +73,6 @@ def christoffersen(hits: Bools, tail: float) -> Christoffersen | None:
         independence.statistic + kupiec(int(hits.sum()), len(hits), tail).statistic, 2
     )
     return Christoffersen(both.statistic, both.p_value, independence)
-
-
-def dynamic_quantile(hits: Bools, var: Floats, tail: float) -> Significance | None:
-    """Wald's test that neither earlier hits nor the VaR predict a hit (Engle and Manganelli, 2004).
-
-    A regressor that does not vary, such as a constant VaR, takes no degree of freedom.
-    """
-    if not hits.any() or len(hits) < 4 * DYNAMIC_LAGS:
-        return None
-    rows = np.lib.stride_tricks.sliding_window_view(hits - tail, DYNAMIC_LAGS + 1)
-    scaled = var[DYNAMIC_LAGS:] / (np.abs(var).max() or 1.0)
-    design = np.c_[np.ones(len(rows)), rows[:, :-1], scaled]
-    slopes, _, rank, _ = np.linalg.lstsq(design, rows[:, -1], rcond=1e-9)
-    fitted = design @ slopes
-    return chi_square(fitted @ fitted / (tail * (1 - tail)), int(rank), DYNAMIC_LAGS)
 
 
 def du_escanciano(pit: Floats, tail: float) -> Significance:

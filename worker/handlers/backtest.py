@@ -4,9 +4,7 @@ import time
 from typing import Any
 
 import numpy as np
-import orjson
 
-from core.diagnostics.data import repeated_values
 from core.errors import Notice
 from core.model.spec import Model
 from core.risk.backtest import Design, Progress, Refit, run_backtest
@@ -14,7 +12,8 @@ from core.risk.calibration import assess_pit
 from core.risk.coverage import assess
 from service.kinds.backtest import BacktestRequest, BacktestResult
 from service.kinds.inputs.estimation import core_method
-from service.kinds.inputs.series import SERIES, Series, pack, unpack
+from service.kinds.inputs.packing import pack, unpack
+from service.kinds.inputs.series import SERIES, Series
 from service.parts.prior import plain
 from service.parts.results import warnings_of
 from service.problems import Problem
@@ -78,9 +77,7 @@ def _result(
             for failure in progress.failures
         ],
         "unconverged_refits": [day(index) for index in progress.unconverged],
-        "warnings": warnings_of(
-            _doubts(progress, refits, known), repeated_values(series.data.returns)
-        ),
+        "warnings": warnings_of(_doubts(progress, refits, known), series.warnings),
         "log_score": scored["log_density"].mean(),
         "pit": assess_pit(scored["pit"]),
         "levels": [
@@ -109,18 +106,13 @@ def _doubts(progress: Progress, refits: int, known: np.ndarray) -> list[Notice]:
 
 
 def _keep(progress: Progress) -> bytes:
-    last = progress.last
-    head = [
-        progress.day,
-        progress.failures,
-        progress.unconverged,
-        last and [last.day, last.resolution],
-    ]
-    sample = last.sample if last else np.empty(0)
-    return pack(np.frombuffer(orjson.dumps(head), np.uint8), progress.figures, sample)
+    head = {name: getattr(progress, name) for name in ("day", "failures", "unconverged")}
+    if (last := progress.last) is None:
+        return pack(head, progress.figures)
+    return pack(head | {"last": [last.day, last.resolution]}, progress.figures, last.sample)
 
 
 def _restore(saved: bytes) -> Progress:
-    head, figures, sample = unpack(saved, 3)
-    day, failures, unconverged, last = orjson.loads(head.tobytes())
-    return Progress(day, figures, last and Refit(last[0], sample, last[1]), failures, unconverged)
+    head, (figures, *sample) = unpack(saved)
+    last = Refit(head["last"][0], sample[0], head["last"][1]) if sample else None
+    return Progress(head["day"], figures, last, head["failures"], head["unconverged"])

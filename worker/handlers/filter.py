@@ -1,7 +1,6 @@
 """Runs a filter."""
 
 from core.filters.run import run_filter
-
 from service.kinds.filter import FilterRequest, FilterResult
 from service.kinds.inputs.series import SERIES, Series
 from service.kinds.inputs.source import SOURCE, Source
@@ -22,7 +21,7 @@ def run(request: FilterRequest, context: Context) -> Outcome:
         seed=request.seed,
         fit=request.fit,
         model=source.model,
-        warnings=warnings_of(source.warnings, filtered.warnings),
+        warnings=warnings_of(source.warnings, series.warnings, filtered.warnings),
         log_likelihood=filtered.log_likelihood,
         likelihood_error=filtered.likelihood_error,
         quasi_likelihood=source.family.filter(series.data).quasi,

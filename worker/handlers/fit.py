@@ -6,7 +6,6 @@ import numpy as np
 from core.estimation.fit import fit
 
 from core.diagnostics.convergence import Convergence, check_convergence
-from core.diagnostics.data import repeated_values
 from core.errors import Notice
 from core.estimation.results import Fit
 from core.families import build
@@ -29,7 +28,6 @@ def run(request: FitRequest, context: Context) -> Outcome:
     earlier = context.job(start.fit) if isinstance(start, EarlierFit) else None
     method = core_method(request.method, family, earlier)
     found = fit(family, series.data, plain(request.prior), method, request.seed, context)
-    repeats = repeated_values(series.data.returns)
     result = {
         "observations": len(series),
         "first_date": series.date(0),
@@ -39,7 +37,7 @@ def run(request: FitRequest, context: Context) -> Outcome:
         "prior": found.prior,
         "method": request.method,
         "converged": found.converged,
-        "warnings": warnings_of(found.warnings, repeats),
+        "warnings": warnings_of(found.warnings, series.warnings),
         "parameters": found.estimate.parameters,
         "log_likelihood": found.log_likelihood,
         "likelihood_error": found.likelihood_error,
@@ -57,7 +55,7 @@ def run(request: FitRequest, context: Context) -> Outcome:
         tables["draws"] = _draws_table(found.estimate.draws, found.names)
     # The estimator may have fixed more of the model than the request did.
     source = Source.of(build(found.model), found.sample, found.resolution)
-    source = replace(source, warnings=(*_passed_on(found), *repeats))
+    source = replace(source, warnings=tuple(_passed_on(found)))
     return Outcome(
         FitResult.model_validate(result, from_attributes=True), tables, {SOURCE: source.to_bytes()}
     )

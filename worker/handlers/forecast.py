@@ -33,7 +33,7 @@ def run(request: ForecastRequest, context: Context) -> Outcome:
         "seed": request.seed,
         "fit": request.fit,
         "model": source.model,
-        "warnings": warnings_of(source.warnings, found.warnings),
+        "warnings": warnings_of(source.warnings, series.warnings, found.warnings),
         "steps": steps,
     }
     return Outcome(ForecastResult.model_validate(result, from_attributes=True))

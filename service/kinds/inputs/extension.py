@@ -15,7 +15,7 @@ _REMEDY = (
 )
 
 
-def extend(own: Series, given: Series, path: Path) -> tuple[Series, list[Notice]]:
+def extend(own: Series, given: Series, path: Path) -> Series:
     """The fit's days as it saw them, then the new ones.
 
     With dates on both sides, `given` may start on any day up to the fit's last.
@@ -25,7 +25,7 @@ def extend(own: Series, given: Series, path: Path) -> tuple[Series, list[Notice]
     if len(given) - given_start < common:
         last = f"its last, at {own.place(len(own) - 1)}"
         raise _refusal(path, f"they have {len(given)} returns and stop before {last}")
-    given = given[given_start:]
+    warnings, given = given.warnings, given[given_start:]
     _check_agreement(own[own_start:], given[:common], path)
     old, new = own.data, given.data[common:]
     regressors = {name: np.r_[x, new.regressors[name]] for name, x in old.regressors.items()}
@@ -36,12 +36,12 @@ def extend(own: Series, given: Series, path: Path) -> tuple[Series, list[Notice]
     elif dates is not None and own.dates is not None:
         dates = np.concatenate([own.dates, dates[common:]])
     if not (own_start or given_start):
-        return Series(data, dates), []
+        return Series(data, dates, warnings)
     message = (
         f"The data do not start where the fit's own do, on {own.date(0)}. They agree on the "
         f"{common} days in common, so the fit's series was extended by the {len(new)} after them."
     )
-    return Series(data, dates), [Notice("data_joined", message)]
+    return Series(data, dates, (*warnings, Notice("data_joined", message)))
 
 
 def _first_common_day(own: Series, given: Series, path: Path) -> tuple[int, int]:

@@ -1,21 +1,23 @@
 """From a request's `data` to the dated returns that a job keeps."""
 
 import datetime
-import io
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Floats
-from core.diagnostics.data import looks_like_prices
-from core.errors import InputError
+from core.diagnostics.data import looks_like_prices, repeated_values
+from core.errors import InputError, Notice
 from core.model.data import Data
+from service.datasets.series import Series as Given
 from service.kinds.base import Scope
+from service.kinds.inputs.packing import pack, unpack
 from service.parts.data import DataSpec
 from service.problems import Path
+from service.reading.doubts import doubts
 from service.store import datasets
 
 Days = NDArray[np.datetime64]
@@ -23,6 +25,8 @@ Days = NDArray[np.datetime64]
 SERIES = "series"  # the name of a job's own copy, among its inputs
 # Beyond these, the fourth powers that the estimators form leave the range of a double.
 LARGEST, _LEAST_SPREAD = 1e30, 1e-30
+# A wrong price is worth repeating with every result that it may have spoilt.
+_DOUBTS = ("possible_split", "outlier")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
@@ -30,6 +34,7 @@ _EPOCH = datetime.date(1970, 1, 1).toordinal()
 class Series:
     data: Data
     dates: Days | None
+    warnings: tuple[Notice, ...] = ()
 
     def __len__(self) -> int:
         return len(self.data)
@@ -52,26 +57,15 @@ class Series:
     def to_bytes(self) -> bytes:
         names = list(self.data.regressors)
         dates = np.empty(0, "datetime64[D]") if self.dates is None else self.dates
-        return pack(self.data.returns, dates, np.array(names, str), self.data.columns(names).T)
+        head = {"regressors": names, "warnings": self.warnings}
+        return pack(head, self.data.returns, dates, self.data.columns(names).T)
 
     @classmethod
     def from_bytes(cls, content: bytes) -> Self:
-        returns, dates, names, columns = unpack(content, 4)
-        regressors = dict(zip(names.tolist(), np.ascontiguousarray(columns), strict=True))
-        return cls(Data(returns, regressors), dates if len(dates) else None)
-
-
-def pack(*arrays: np.ndarray) -> bytes:
-    """Arrays in NumPy's own format, one after another."""
-    sink = io.BytesIO()
-    for array in arrays:
-        np.save(sink, array, allow_pickle=False)
-    return sink.getvalue()
-
-
-def unpack(content: bytes, count: int) -> list[np.ndarray]:
-    source = io.BytesIO(content)
-    return [np.load(source) for _ in range(count)]
+        head, (returns, dates, columns) = unpack(content)
+        regressors = dict(zip(head["regressors"], np.ascontiguousarray(columns), strict=True))
+        warnings = tuple(Notice(**notice) for notice in head["warnings"])
+        return cls(Data(returns, regressors), dates if len(dates) else None, warnings)
 
 
 def resolve_series(
@@ -81,12 +75,9 @@ def resolve_series(
 
     The first `beyond` days do not count towards the limit.
     """
-    if spec.dataset:
-        spec, series = _from_dataset(spec, scope)
-    else:
-        series = _inline(spec)
-    path = values_path(spec)
-    series = _with_regressors(_window(series, spec), regressors, spec)
+    spec, given = _from_dataset(spec, scope) if spec.dataset else (spec, _inline(spec))
+    path, given = values_path(spec), _window(given, spec)
+    series = _with_regressors(given.as_returns(), regressors, spec)
     limit = scope.settings.max_observations
     if len(series) > limit + beyond:
         raise InputError(
@@ -101,7 +92,8 @@ def resolve_series(
             "These look like prices, not returns: all are above zero and each is close to the one "
             "before. Send them as `prices`. If they are the series to model, subtract their mean.",
         )
-    return spec, series
+    warnings = [notice for notice in doubts(given) if notice.code in _DOUBTS]
+    return spec, replace(series, warnings=(*warnings, *repeated_values(series.data.returns)))
 
 
 def values_path(spec: DataSpec) -> Path:
@@ -115,7 +107,7 @@ def regressor_values(values: list[float], path: Path) -> Floats:
     return array
 
 
-def _from_dataset(spec: DataSpec, scope: Scope) -> tuple[DataSpec, Series]:
+def _from_dataset(spec: DataSpec, scope: Scope) -> tuple[DataSpec, Given]:
     row = datasets.find(scope.db, scope.owner, str(spec.dataset), spec.version)
     stored = None if row is None else datasets.series(scope.db, row)
     if row is None or stored is None:
@@ -124,46 +116,45 @@ def _from_dataset(spec: DataSpec, scope: Scope) -> tuple[DataSpec, Series]:
         message = f"There is no dataset {spec.dataset!r}. It may have been deleted."
         raise InputError(("data", "dataset"), message)
     scope.keep_dataset(row.id, row.version)
-    returns = stored.as_returns()
-    pinned = spec.model_copy(update={"version": row.version})
-    return pinned, Series(Data(returns.values, returns.regressors), returns.dates)
+    return spec.model_copy(update={"version": row.version}), stored
 
 
-def _inline(spec: DataSpec) -> Series:
-    path = values_path(spec)
-    values = np.array(spec.prices if spec.returns is None else spec.returns, dtype=float)
-    dropped = int(spec.returns is None)  # the first price has no return
-    if len(values) <= dropped:
-        raise InputError(path, "Give at least two prices." if dropped else "Give some returns.")
-    returns = _log_returns(values) if dropped else values
+def _inline(spec: DataSpec) -> Given:
+    kind: Literal["prices", "returns"] = "prices" if spec.returns is None else "returns"
+    values = np.array(getattr(spec, kind), dtype=float)
+    if kind == "prices":
+        _check_prices(values)
+    elif not len(values):
+        raise InputError(("data", kind), "Give some returns.")
     regressors = {}
     for name, column in (spec.regressors or {}).items():
-        place = ("data", "regressors", name)
-        if len(column) not in (len(values), len(returns)):
+        path = ("data", "regressors", name)
+        regressors[name] = regressor_values(column, path)
+        if kind == "prices" and len(column) == len(values) - 1:  # the first price has no return
+            regressors[name] = np.r_[np.nan, regressors[name]]
+        elif len(column) != len(values):
             raise InputError(
-                place,
-                f"The regressor {name!r} has {len(column)} values for {len(values)} {path[1]}. "
+                path,
+                f"The regressor {name!r} has {len(column)} values for {len(values)} {kind}. "
                 "Give one for each.",
             )
-        regressors[name] = regressor_values(column, place)[-len(returns) :]
-    if spec.dates is None:
-        return Series(Data(returns, regressors), None)
-    if len(spec.dates) != len(values):
+    if spec.dates is not None and len(spec.dates) != len(values):
         raise InputError(
             ("data", "dates"),
-            f"There are {len(spec.dates)} dates for {len(values)} {path[1]}. Give one for each.",
+            f"There are {len(spec.dates)} dates for {len(values)} {kind}. Give one for each.",
         )
-    return Series(Data(returns, regressors), _rising_days(spec.dates)[dropped:])
+    return Given(kind, values, _rising_days(spec.dates) if spec.dates else None, regressors)
 
 
-def _log_returns(prices: Floats) -> Floats:
+def _check_prices(prices: Floats) -> None:
+    if len(prices) < 2:
+        raise InputError(("data", "prices"), "Give at least two prices.")
     if (wrong := np.flatnonzero(prices <= 0)).size:
         raise InputError(
             ("data", "prices", int(wrong[0])),
             f"The price {prices[wrong[0]]:g} is not above zero, so it has no log return. "
             "Correct it, or send `returns` if that is what these are.",
         )
-    return 100 * np.diff(np.log(prices))
 
 
 def _rising_days(dates: list[datetime.date]) -> Days:
@@ -179,23 +170,29 @@ def _rising_days(dates: list[datetime.date]) -> Days:
     return (ordinals - _EPOCH).astype("datetime64[D]")
 
 
-def _window(series: Series, spec: DataSpec) -> Series:
+def _window(given: Given, spec: DataSpec) -> Given:
+    """The rows that make the chosen returns: for prices, one more."""
+    extra = int(given.kind == "prices")
+    first, stop = 0, len(given) - extra
+    if stop < 1:
+        raise InputError(values_path(spec), "There is no return yet. Add rows.")
     if spec.start or spec.end:
-        path, dates = ("data", "start" if spec.start else "end"), series.dates
-        if dates is None:
+        path = ("data", "start" if spec.start else "end")
+        if given.dates is None:
             raise InputError(path, "These data have no dates. Add them, or use `last`.")
-        first = np.searchsorted(dates, np.datetime64(spec.start or datetime.date.min))
-        stop = np.searchsorted(dates, np.datetime64(spec.end or datetime.date.max), side="right")
+        dates = given.dates[extra:]
+        first = int((dates < np.datetime64(spec.start or datetime.date.min)).sum())
+        stop = int((dates <= np.datetime64(spec.end or datetime.date.max)).sum())
         if first >= stop:
             raise InputError(
                 path, f"No return is in this period. Choose one within {dates[0]} to {dates[-1]}."
             )
-        series = series[first:stop]
-    return series[-spec.last :] if spec.last else series
+    return given.take(slice(max(first, stop - (spec.last or stop)), stop + extra))
 
 
-def _with_regressors(series: Series, names: Sequence[str], spec: DataSpec) -> Series:
-    known = series.data.regressors
+def _with_regressors(returns: Given, names: Sequence[str], spec: DataSpec) -> Series:
+    known = returns.regressors
+    series = Series(Data(returns.values, {x: known[x] for x in names if x in known}), returns.dates)
     path = ("data", "dataset" if spec.dataset else "regressors")
     for name in names:
         if name not in known:
@@ -209,7 +206,7 @@ def _with_regressors(series: Series, names: Sequence[str], spec: DataSpec) -> Se
                 f"The regressor {name!r} has no usable value at {series.place(int(wrong[0]))} "
                 f"({wrong.size} in all). Fill them, or choose another period.",
             )
-    return Series(Data(series.data.returns, {name: known[name] for name in names}), series.dates)
+    return series
 
 
 def _check_size(series: Series, path: Path) -> None:

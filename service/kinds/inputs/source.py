@@ -1,19 +1,17 @@
 """What a filter, a forecast or a simulation runs: a stored fit, or a model with its parameters."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
 
-import numpy as np
-import orjson
 from pydantic import model_validator
 
 from core.arrays import Floats
-from core.diagnostics.data import repeated_values
 from core.errors import InputError, Notice
 from service.kinds.base import JobRequest, Scope
 from service.kinds.inputs.extension import extend
-from service.kinds.inputs.series import SERIES, Series, pack, resolve_series, unpack, values_path
+from service.kinds.inputs.packing import pack, unpack
+from service.kinds.inputs.series import SERIES, Series, resolve_series, values_path
 from service.parts.data import DataSpec
 from service.parts.fields import Id, Parameters, optional
 from service.parts.model import ModelSpec
@@ -85,14 +83,13 @@ class Source:
             "model": self.model.model_dump(),
             "names": self.names,
             "resolution": self.resolution,
-            "warnings": [asdict(notice) for notice in self.warnings],
+            "warnings": self.warnings,
         }
-        return pack(np.frombuffer(orjson.dumps(head), np.uint8), self.values)
+        return pack(head, self.values)
 
     @classmethod
     def from_bytes(cls, content: bytes) -> Self:
-        text, values = unpack(content, 2)
-        head = orjson.loads(text.tobytes())
+        head, (values,) = unpack(content)
         warnings = tuple(Notice(**notice) for notice in head["warnings"])
         model = ModelSpec.model_validate(head["model"])
         return cls(model, head["names"], values, head["resolution"], warnings)
@@ -109,8 +106,6 @@ def resolve_source(request: Request, scope: Scope) -> tuple[Request, Source, Ser
         spec, series = resolve_series(request.data, request.model.regressors, scope)
     family = request.model.build(series.data if series else None)
     source = Source.of(family, family.parse(request.parameters)[None])
-    if series:
-        source = replace(source, warnings=tuple(repeated_values(series.data.returns)))
     return request.model_copy(update={"data": spec, "model": source.model}), source, series
 
 
@@ -131,7 +126,6 @@ def _from_fit(request: Request, fit_id: str, scope: Scope) -> tuple[Request, Sou
     if request.data is None:
         return request, source, own
     spec, given = resolve_series(request.data, source.model.regressors, scope, beyond=len(own))
-    series, notices = extend(own, given, values_path(spec))
+    series = extend(own, given, values_path(spec))
     source.family.check_data(series.data)
-    source = replace(source, warnings=(*source.warnings, *notices))
     return request.model_copy(update={"data": spec}), source, series

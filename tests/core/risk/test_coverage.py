@@ -8,6 +8,7 @@ from scipy import stats
 
 from core.risk.calibration import assess_pit
 from core.risk.coverage import assess, traffic_light
+from core.risk.dynamic_quantile import dynamic_quantile
 
 
 def normal_backtest(level, u, sd=None, claimed=1.0):
@@ -86,6 +87,15 @@ def rejection_rates(level, days, runs, claimed=1.0):
 def test_under_the_true_model_each_test_rejects_at_about_its_nominal_rate():
     rates = rejection_rates(0.95, days=4000, runs=1000)
     assert rates == pytest.approx(dict.fromkeys(rates, 0.05), abs=0.025)  # 3.6 binomial sds
+
+
+def test_the_dynamic_quantile_test_keeps_its_size_where_hits_are_rare():
+    rng = np.random.default_rng(6)
+    var = np.exp(rng.normal(0, 0.3, 600))
+    tests = [dynamic_quantile(rng.random(600) < 0.01, var, 0.01) for _ in range(300)]
+    tests = [test for test in tests if test]
+    assert stats.kstest([test.p_value for test in tests], "uniform").pvalue > 0.01
+    assert np.mean([test.p_value < 0.05 for test in tests]) == pytest.approx(0.05, abs=0.035)
 
 
 def test_a_volatility_15_percent_too_low_is_rejected():

@@ -52,3 +52,10 @@ def test_many_repeated_values_draw_a_warning(service):
     assert "repeated_values" in codes(
         service.run("filters", KNOWN | {"data": {"returns": returns}})
     )
+
+
+def test_a_split_is_reported_only_where_it_lies_among_the_days_in_use(service):
+    prices = np.exp(np.cumsum(RETURNS[:100]) / 100) * np.where(np.arange(100) < 50, 100, 25)
+    for last, expected in [(50, {"possible_split"}), (49, set())]:
+        data = {"prices": prices.tolist(), "last": last}
+        assert codes(service.run("filters", KNOWN | {"data": data})) == expected
