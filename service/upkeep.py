@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from service.broker import Broker
 from service.runtime.identity import is_known_dead
+from service.scheduling.runs import Scheduler
 from service.settings import Settings
 from service.store import retention, transitions, workers
 from service.store.database import UNAVAILABLE, Database, reason
@@ -19,6 +20,7 @@ def start_upkeep(database: Database, settings: Settings, stop: threading.Event) 
     broker = Broker(settings.broker())
     chores: dict[str, tuple[float, Callable[[], object]]] = {
         "sweeper": (0.5, lambda: sweep(database, settings, broker)),
+        "scheduler": (0.25, Scheduler(database, settings, broker).step),
         "webhook sender": (0.2, Sender(database, settings).send_due),
         "retention": (retention.pause(settings), lambda: retention.purge(database, settings)),
     }

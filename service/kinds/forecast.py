@@ -14,6 +14,7 @@ from service.parts.levels import DEFAULT_LEVELS, Levels
 from service.parts.model import ModelSpec
 from service.parts.results import ResultWarning
 from service.schema import Result
+from service.settings import Settings
 
 _QUICK_HORIZON, _QUICK_CELLS = 30, 5_000_000
 _STANDARD_ERROR = "Of the simulation; 0 where the figure is exact."
@@ -68,14 +69,21 @@ class ForecastResult(Result):
     steps: list[ForecastStep]
 
 
-def resolve(request: ForecastRequest, scope: Scope) -> Resolved:
-    horizon, limit = request.horizon, scope.settings.max_horizon
+def check_size(horizon: int, paths: int | None, settings: Settings) -> int:
+    """Returns the number of cells asked for."""
+    limit = settings.max_horizon
     if horizon > limit:
         raise InputError(
             ("horizon",), f"The limit is a horizon of {limit} (REGIMEVOL_MAX_HORIZON). Shorten it."
         )
-    cells = (request.paths or 0) * horizon
-    check_cells(cells, "paths times horizon", ("paths",), scope.settings)
+    cells = (paths or 0) * horizon
+    check_cells(cells, "paths times horizon", ("paths",), settings)
+    return cells
+
+
+def resolve(request: ForecastRequest, scope: Scope) -> Resolved:
+    horizon = request.horizon
+    cells = check_size(horizon, request.paths, scope.settings)
     request, source, series = resolve_source(request, scope)
     days = len(require_data(series))
     check_future(source.family, request.future_regressors, horizon, "future_regressors")

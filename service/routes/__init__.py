@@ -4,7 +4,16 @@ from fastapi import APIRouter
 
 
 def routers() -> list[APIRouter]:
-    from service.routes import batches, datasets, health, jobs, reports, stationarity, submit
+    from service.routes import (
+        batches,
+        datasets,
+        health,
+        jobs,
+        reports,
+        schedules,
+        stationarity,
+        submit,
+    )
 
     return [
         submit.router,
@@ -13,5 +22,6 @@ def routers() -> list[APIRouter]:
         batches.router,
         datasets.router,
         stationarity.router,
+        schedules.router,
         health.router,
     ]

@@ -1,0 +1,1 @@
+"""Schedules: when they fire, what they hold, and how a run proceeds."""
