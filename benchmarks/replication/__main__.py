@@ -1,0 +1,54 @@
+"""python -m benchmarks.replication [PAPER ...] [--url URL] [--usdjpy FILE] [--write]"""
+
+import argparse
+import re
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+from benchmarks.replication import abramson, bauwens, billio, das_yoo, henneke
+from benchmarks.replication.study import ROOT, Study, Table
+from tests.running import Client, Service
+
+PAPERS = {
+    "abramson": abramson.tables,
+    "bauwens": bauwens.tables,
+    "das_yoo": das_yoo.tables,
+    "henneke": henneke.tables,
+    "billio": billio.tables,
+}
+PAGE = ROOT / "docs" / "replication.md"
+
+
+def write(table: Table) -> None:
+    block = re.compile(rf"(<!-- {table.name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    page, count = block.subn(lambda m: f"{m[1]}{table.markdown()}\n{m[2]}", PAGE.read_text())
+    if count != 1:
+        raise SystemExit(f"{PAGE.name} needs one block marked {table.name}.")
+    PAGE.write_text(page)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Rerun the papers through the API.")
+    parser.add_argument("papers", nargs="*", metavar="PAPER", help=", ".join(PAPERS))
+    parser.add_argument("--url", help="a running service, which keeps the jobs for the next run")
+    parser.add_argument("--usdjpy", type=Path, help="FRED's series DEXJPUS, from 1990 to 2003")
+    parser.add_argument("--write", action="store_true", help=f"update the tables in {PAGE.name}")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.papers) - set(PAPERS):
+        parser.error(f"no paper {unknown.pop()}; choose among {', '.join(PAPERS)}")
+    beside = ROOT.parent / "shared" / "data" / "usdjpy.csv"
+    usdjpy = arguments.usdjpy or (beside if beside.exists() else None)
+
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        client = stack.enter_context(Client(arguments.url) if arguments.url else Service(folder))
+        for paper in arguments.papers or PAPERS:
+            for table in PAPERS[paper](Study(client, usdjpy)):
+                print(f"\n{table.name}\n\n{table.markdown()}", flush=True)
+                if arguments.write:
+                    write(table)
+
+
+if __name__ == "__main__":
+    main()

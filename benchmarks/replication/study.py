@@ -1,0 +1,119 @@
+"""What the papers' reruns share: a client, the series, and Markdown tables."""
+
+import csv
+import hashlib
+import json
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Floats
+from tests.running import Client
+
+ROOT = Path(__file__).resolve().parents[2]
+BUNDLED = Path(__file__).with_name("data")
+SP500 = ROOT / "service" / "data" / "sp500.csv"
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # its marker in docs/replication.md
+    header: list[str]
+    rows: list[list[Any]]
+
+    def markdown(self) -> str:
+        lines = [self.header, ["---"] * len(self.header), *self.rows]
+        return "\n".join("| " + " | ".join(map(number, line)) + " |" for line in lines)
+
+
+@dataclass(frozen=True)
+class Study:
+    client: Client
+    usdjpy: Path | None = None
+
+    def run(self, route: str, body: Json) -> Json:
+        """The job's result, with its `id`. A service that has run the request answers at once."""
+        body = {"seed": 1} | body
+        key = hashlib.sha256(json.dumps([route, body], sort_keys=True).encode()).hexdigest()
+        response = self.client.post(f"/v1/{route}", json=body, headers={"Idempotency-Key": key})
+        if response.is_error:
+            raise RuntimeError(response.text)
+        job = {"id": response.json()["id"]}
+        while not job.get("finished_at"):
+            job = self.client.get(f"/v1/jobs/{job['id']}", headers={"Prefer": "wait=60"}).json()
+        if job["status"] != "succeeded":
+            raise RuntimeError(job["error"])
+        for warning in job["result"].get("warnings", []):
+            print(f"  {body['model']['family']}: {warning['message']}", file=sys.stderr)
+        return job["result"] | {"id": job["id"]}
+
+    def fit(self, returns: Floats, model: Json, prior: Json | None = None, **method: Any) -> Json:
+        body = {"data": {"returns": returns.tolist()}, "model": model, "method": method}
+        return self.run("fits", body | ({"prior": prior} if prior else {}))
+
+    def filter(self, returns: Floats, model: Json, parameters: Json) -> Json:
+        data = {"returns": returns.tolist()}
+        return self.run("filters", {"data": data, "model": model, "parameters": parameters})
+
+    def simulate(self, model: Json, parameters: Json, **request: Any) -> dict[str, Floats]:
+        """The table `paths`."""
+        job = self.run("simulations", {"model": model, "parameters": parameters, **request})
+        return self.table(job, "paths")
+
+    def stationarity(self, model: Json, parameters: Json, **request: Any) -> Json:
+        body = {"model": model, "parameters": parameters, **request}
+        return self.client.post("/v1/stationarity", json=body).raise_for_status().json()
+
+    def table(self, result: Json, name: str) -> dict[str, Floats]:
+        return {key: np.array(x) for key, x in self.client.table(result["id"], name).items()}
+
+
+def column(path: Path, name: str = "return", kind: Any = float) -> Any:
+    with path.open() as file:
+        return np.array([row[name] for row in csv.DictReader(file)]).astype(kind)
+
+
+def uniform(lower: float, upper: float) -> Json:
+    return {"type": "uniform", "lower": lower, "upper": upper}
+
+
+def flat_rows(regimes: int) -> Json:
+    return {"type": "dirichlet", "concentration": [[1] * regimes] * regimes}
+
+
+def number(value: Any) -> str:
+    if value is None:
+        return "–"
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.1f}" if abs(value) >= 100 else f"{value:.3g}" if abs(value) >= 1e-4 else "0"
+
+
+def with_sd(value: float | None, sd: float | None) -> str:
+    if sd is None or not sd > 1e-5:
+        return number(value)
+    digits = max(1 - int(np.floor(np.log10(sd))), 0)
+    return f"{value:.{digits}f} ({sd:.{digits}f})"
+
+
+def estimate(fit: Json, name: str) -> str:
+    summary = fit["parameters"].get(name)
+    return with_sd(summary["estimate"], summary["sd"]) if summary else "–"
+
+
+def point(fit: Json) -> Json:
+    return {name: summary["estimate"] for name, summary in fit["parameters"].items()}
+
+
+def mixing(fit: Json) -> str:
+    """The least bulk ESS and the largest R-hat."""
+    summaries = fit["parameters"].values()
+    ess, r_hat = min(s["ess_bulk"] for s in summaries), max(s["r_hat"] for s in summaries)
+    return f"{ess:.0f}, {r_hat:.3f}"
+
+
+MIXING = "least ESS, largest R-hat"
