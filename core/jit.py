@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 from filelock import FileLock
 from numba.core import serialize
 from numba.core.caching import NullCache
@@ -23,22 +24,37 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from (core[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # Fused multiply-adds only: the other fast-math flags assume that nothing is NaN or infinite.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+_njit: Any = functools.partial(cast(Any, numba.njit), no_cfunc_wrapper=True)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, *, foldable: bool = False) -> Function:
     """An entry point from Python: compiled on first use, cached, and free of the GIL."""
-    dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher = _njit(forceinline=foldable, **_OPTIONS)(function)
     dispatcher._cache = _SourceKeyedCache(function)
     return cast(Function, dispatcher)
 
 
+def foldable_kernel(function: Function) -> Function:
+    """A kernel that `specialised` ones may also take in whole."""
+    return kernel(function, foldable=True)
+
+
 def inline(function: Function) -> Function:
     """A part of a kernel. It costs no call, and Python cannot call it."""
-    decorate = numba.njit(
-        forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
-    )
-    return cast(Function, decorate(function))
+    return cast(Function, _njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def specialised(function: Function, constants: object) -> Function:
+    """A kernel from a closure over `constants`, which the compiler folds into what it calls."""
+    function.__qualname__ += "_" + hashlib.sha256(repr(constants).encode()).hexdigest()[:16]
+    function.__qualname__ = function.__qualname__.replace(".<locals>", "")
+    return kernel(function)
+
+
+def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """A function of kernels that writes its own LLVM. Its first parameter is numba's to pass."""
+    return numba.extending.intrinsic(definition)
 
 
 def cache_dir() -> Path:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from core.arrays import Bools, Floats
+from core.estimation.bounds import Floor
 from core.estimation.target import Target
 
 _EDGE = 3e-6  # keeps a value strictly inside its bounds: its square is the least gap
@@ -10,7 +11,7 @@ _BINDS = 3e-3
 
 
 class Chart:
-    """A value between two bounds is their blend by sin² w, and one past a single bound is w² from it.
+    """A value between two bounds is their blend by sin² w; with one bound, it is w² from that.
 
     The sampler's coordinates put a bound at infinity, where an optimiser crawls and cannot come
     back. Here an optimum on a bound is a smooth maximum. `typical` draws of z set the units.
@@ -18,6 +19,7 @@ class Chart:
 
     def __init__(self, target: Target, typical: Floats) -> None:
         self.target, space = target, target.space
+        self.floor = Floor(target.family, target.data)
         self.two_sided = np.isfinite(space.lower) & np.isfinite(space.upper)
         self.bounded = np.isfinite(space.lower) | np.isfinite(space.upper)
         self.centre = np.where(self.two_sided, 0.0, np.median(typical, axis=0))
@@ -35,10 +37,11 @@ class Chart:
     def theta(self, w: Floats) -> tuple[Floats, Floats]:
         """The vectors, and their margins in the region."""
         theta, log_prior = self.target.space.decode(self.to_z(w))
-        return theta, np.where(np.isfinite(log_prior), self.target.family.region(theta)[0], 0.0)
+        margin = self.target.family.region(theta)[0] * self.floor.margin(theta)
+        return theta, np.where(np.isfinite(log_prior), margin, 0.0)
 
     def off_bounds(self, w: Floats) -> Floats:
-        """A bound is a stationary point whichever way the slope goes, so no start may sit on one."""
+        """A bound is a stationary point whatever the slope, so no start may sit on one."""
         high = np.where(self.two_sided, np.pi / 2 - 0.02, np.inf)
         return np.where(self.bounded, np.clip(self.from_z(self.to_z(w)), 0.02, high), w)
 

@@ -10,10 +10,10 @@ from numpy.random import Generator
 from core.arrays import Floats
 from core.control import Control, Span
 from core.errors import InputError, Notice
+from core.estimation.bounds import bounds_as_prior
 from core.estimation.doubts import doubts
 from core.estimation.ml import maximise
 from core.estimation.results import Estimate, Fit, Method
-from core.estimation.search import bounds_as_prior
 from core.estimation.target import Target
 from core.families.family import Family, offered
 from core.filters.run import TOLERANCE, error_notices, refuse_overflow, run_filter

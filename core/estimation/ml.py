@@ -93,12 +93,16 @@ def _rivals(search: Search, found: Climbers, top: float) -> list[dict[str, Any]]
 
 
 def _bounds(search: Search, w: Floats) -> list[str]:
-    """The names on a bound, and `stationarity` where the region's edge is within a hair."""
+    """The names on a bound, and each joint constraint whose edge is within a hair."""
     chart = search.chart
     names = [search.target.space.scalars[j].name for j in np.flatnonzero(chart.binding(w))]
     axes = np.eye(len(w))[~chart.binding(w)]
-    margins = chart.theta(np.vstack([w, w + 3e-5 * axes, w - 3e-5 * axes]))[1]
-    return names + ["stationarity"] * bool(margins.min() < margins[0] / 2)
+    theta = chart.theta(np.vstack([w, w + 3e-5 * axes, w - 3e-5 * axes]))[0]
+    edges = {
+        "stationarity": search.target.family.region(theta)[0],
+        "the least variance": np.atleast_1d(chart.floor.margin(theta)),
+    }
+    return names + [name for name, margins in edges.items() if margins.min() < margins[0] / 2]
 
 
 def _notices(

@@ -1,7 +1,5 @@
 """Finding the highest of a likelihood's many maxima."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,35 +11,12 @@ from core.estimation.ascent import STEP, Climbers, climb, neighbours
 from core.estimation.chart import Chart
 from core.estimation.target import Target
 from core.families import build
-from core.families.family import Family
-from core.model.data import Data
 from core.model.priors import resolve_prior
 from core.model.space import Space
-from core.model.terms import Prior, Scale
 
 SAME_OPTIMUM = 0.02  # log likelihoods closer than this are taken for one optimum
 _SCREENED = 8  # random points scored for each start that is kept
 _ROUGH = 0.3  # an error of the likelihood that could misrank optima
-
-
-def bounds_as_prior(family: Family, data: Data, given: Mapping[str, Prior]) -> dict[str, Prior]:
-    """A prior whose support is the bounds of ML, and whose draws are sensible starts."""
-    layout, model = family.layout, family.model
-    prior = resolve_prior(layout, data, given)
-    betas = [p for p in layout.parameters if p.term.group == "beta"]
-    own_betas = betas and all(p.name in prior and p.term.name not in given for p in betas)
-    for parameter in layout.free:
-        name, term = parameter.name, parameter.term
-        if prior.get(name, {}).get("type") == "discrete_uniform":
-            prior[name] = {**prior[name], "type": "uniform"}
-        if term.group == "omega" and term.lower == 0 and own_betas:
-            if name in given or term.name in given or any(p.name in given for p in betas):
-                continue
-            # A lasting regime may have next to no omega. What a spike needs is a low level.
-            prior[name] = {**prior[name], "mean": prior[name]["mean"] + math.log(8), "of": "level"}
-            if model.recursions[parameter.cells[0] % model.regimes] == "tgarch":
-                prior[name]["lower"] = math.sqrt(Scale(model, data).floor)
-    return prior
 
 
 class Search:
@@ -67,9 +42,9 @@ class Search:
                 return found
         regimes, size = self.target.layout.model.regimes, self.target.space.dimension
         if regimes == 1 and size <= 6 and not self.target.layout.model.ma:
-            return self._advance(self._random_climbers(3, 1), 3, 0.0, 1.0)
-        count = 4 * size
-        found = self._random_climbers(count, 0)
+            return self._advance(self._random_climbers(3), 3, 0.0, 1.0)
+        count = max(4 * size, 16)
+        found = self._random_climbers(count)
         nested = self._nested_starts()
         if nested is not None:
             found = found.joined(self.climbers_at(nested))
@@ -77,7 +52,7 @@ class Search:
         for again in range(4):
             if (found.value > found.value[0] - SAME_OPTIMUM).sum() >= 3 + again // 2:
                 break
-            more = self._random_climbers(count // 2, 0).joined(self._shaken(found, count // 2))
+            more = self._random_climbers(count // 2).joined(self._shaken(found, count // 2))
             more = self._advance(more, count // 3, 0.5 + again / 8, 0.625 + again / 8)
             found = found.joined(more).best(4 * count)
         if nested is not None:  # the smaller model's optimum itself, so that ours is never worse
@@ -91,10 +66,12 @@ class Search:
         near = found.take(np.flatnonzero(found.value >= found.value[0] - 3))
         distinct = np.flatnonzero(np.diff(near.value, prepend=np.inf) < -SAME_OPTIMUM / 4)
         near = near.take(distinct[:4])
+        self._refine(near, _ROUGH)
         while True:
             climb(self.chart, self.objective, near, 1e-4, 1e-7, 400)
             near = near.best(4)
-            if not self._refine(near.take(np.arange(1)), 0.01):
+            near = near.take(np.flatnonzero(near.value >= near.value[0] - 1))
+            if not self._refine(near.best(1), 0.01):
                 return near
 
     def climbers_at(self, theta: Floats, on_bounds: bool = False) -> Climbers:
@@ -126,8 +103,10 @@ class Search:
             climbers = climbers.best(kept)
         self.control.checkpoint((start + end) / 2, "searching")
         climb(self.chart, self.objective, climbers, 0.003, 3e-4, 150)
-        while self._refine(climbers.best(4), _ROUGH):
-            climb(self.chart, self.objective, climbers, 0.003, 3e-4, 100)
+        if judge := self.target.filter.finer(self.resolution):  # so that no error wins the ranking
+            theta = self.chart.theta(climbers.w)[0]
+            alive = np.isfinite(climbers.value)
+            climbers.value = self.target.log_likelihood(theta, judge, alive, fast=False)
         return climbers.best(kept)
 
     def _refine(self, climbers: Climbers, tolerance: float) -> bool:
@@ -142,10 +121,10 @@ class Search:
             self.resolution = self.rungs[self.rungs.index(self.resolution) + 1]
         return self.resolution != before
 
-    def _random_climbers(self, count: int, greedy: int) -> Climbers:
+    def _random_climbers(self, count: int) -> Climbers:
         """The best of each few random points. Half have regimes that come and go within days."""
         target, rng = self.target, self.rng
-        z = self.typical if greedy else target.draw_prior(count * _SCREENED, rng)[0]
+        z = self.typical if count < _SCREENED else target.draw_prior(count * _SCREENED, rng)[0]
         if "p" in target.space.prior:
             flat = {"type": "dirichlet", "concentration": np.ones((target.layout.shape[1],) * 2)}
             brief = Space(target.layout, {**target.space.prior, "p": flat})

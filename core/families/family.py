@@ -30,6 +30,8 @@ class Paths:
 class Family(ABC):
     """A checked model. Making one raises InputError for whatever the family does not offer."""
 
+    explosive_beta = False  # whether a stationary process can have a regime with beta above 1
+
     def __init__(self, model: Model) -> None:
         for name in model.distributions:
             offered(name, list(DISTRIBUTIONS), ("model", "distribution"), "The distribution")

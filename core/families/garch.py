@@ -39,6 +39,7 @@ class Collapsed(Family):
 
     likelihoods: tuple[str, ...] = ("exact",)
     parallel = False  # whether each regime runs its own recursion
+    explosive_beta = True
 
     def checked(self, model: Model) -> Model:
         path = ("model", "variance", "type")
@@ -138,7 +139,7 @@ class Collapsed(Family):
 class Haas(Collapsed):
     """Haas, Mittnik and Paolella (2004): nothing to average, as each regime has its own lags."""
 
-    parallel = True
+    parallel, explosive_beta = True, False
 
 
 class PathDependent(Collapsed):

@@ -65,7 +65,7 @@ class Space:
     def encode(self, theta: Floats, rng: Generator | None = None) -> Floats:
         """The inverse of `decode`. A value on or past a bound is moved just inside it.
 
-        A whole number stands for an interval: `rng` draws a point in it, and None takes the middle.
+        A whole number stands for an interval: `rng` draws a point in it, or None takes the middle.
         """
         flat = theta.reshape(len(theta), -1)
         values = np.empty((len(theta), self.dimension))
@@ -156,7 +156,7 @@ class Space:
         return scalars
 
     def _persistence(self, scalar: Scalar) -> Floats:
-        """Weights that give the sum of the betas (or rho), averaged over an omega's regimes."""
+        """Weights that give the sum of the betas (or rho), averaged over omega's regimes."""
         layout = self.layout
         weights = np.zeros(layout.shape)
         rows = layout.rows("beta") if layout.rows("beta").stop else layout.rows("rho")

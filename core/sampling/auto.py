@@ -76,7 +76,7 @@ def sample(target: Target, method: Method, rng: Generator, control: Control) -> 
 def _search(
     target: Target, method: Method, rng: Generator, control: Control
 ) -> tuple[Mover, Population, Mixture, int]:
-    """Temper from an earlier posterior where one is given and still near, or else from the prior."""
+    """Temper from an earlier posterior if one is given and still near, or else from the prior."""
     size = target.space.dimension
     count = math.ceil(128 * min(max(size // 2, 3), 16) / method.chains) * method.chains
     start = method.start
@@ -101,7 +101,7 @@ def _search(
 
 
 def choose_resolution(target: Target, theta: Floats, least: str) -> tuple[str, float]:
-    """The first rung from `least` on whose error over these draws is safely small, and the error."""
+    """The first rung from `least` on with a safely small error over these draws, and that."""
     bound = target.filter
     probes = theta[np.linspace(0, len(theta) - 1, _PROBES).astype(np.int64)]
     known: dict[str, Floats] = {}

@@ -61,8 +61,8 @@ def verdict(
     r_hat = np.nan_to_num(state.r_hat, nan=np.inf, posinf=np.inf)
     message = (
         f"The chains have not converged, so do not rely on these figures. The least ESS is "
-        f"{ess.min():.0f} ({names[ess.argmin()]}; {min_ess:g} needed) and the largest R-hat is "
-        f"{r_hat.max():.3f} ({names[r_hat.argmax()]}; at most {R_HAT_LIMIT}). {remedy}"
+        f"{ess.min():.0f} ({names[int(ess.argmin())]}; {min_ess:g} needed) and the largest R-hat is "
+        f"{r_hat.max():.3f} ({names[int(r_hat.argmax())]}; at most {R_HAT_LIMIT}). {remedy}"
     )
     return False, [Notice("not_converged", message)]
 

@@ -122,7 +122,7 @@ def _assemble(weights: Floats, means: Floats, roots: Floats) -> Mixture:
     constant = math.lgamma((FREEDOM + size) / 2) - math.lgamma(FREEDOM / 2)
     constant += FREEDOM / 2 * math.log(FREEDOM) - size / 2 * math.log(math.pi)
     constants = constant + np.log(weights) - np.log(np.einsum("mdd->md", roots)).sum(axis=1)
-    return Mixture(weights, means, roots, np.linalg.inv(roots), constants)
+    return Mixture(weights, means, roots, np.linalg.inv(roots).astype(float), constants)
 
 
 def _expect(mixture: Mixture, z: Floats) -> tuple[Floats, Floats]:

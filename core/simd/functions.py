@@ -7,8 +7,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
+from core.jit import intrinsic
 from core.simd.lanes import LanesType, common_type, convert, mask_type
 
 _FUSED = ("contract",)

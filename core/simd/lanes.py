@@ -9,7 +9,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
+
+from core.jit import intrinsic
 
 # Two AVX-512 registers or four of AVX2: enough independent work to hide an instruction's latency.
 LANE_BYTES = 128

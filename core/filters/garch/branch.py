@@ -81,9 +81,9 @@ def log_standard_density(s: Shape, k: int, own: Rows, u: Lanes) -> Lanes:
 
 
 @inline
-def level_from(s: Shape, k: int, own: Rows, precision: Lanes) -> Lanes:
-    """The level at which the regime's y has this 1/sd."""
-    return level_of(code_of(s.recursions, k), own[s.extras_at] / precision)
+def level_from(s: Shape, k: int, own: Rows, sd: Lanes) -> Lanes:
+    """The level at which the regime's y has this sd."""
+    return level_of(code_of(s.recursions, k), own[s.extras_at] * sd)
 
 
 @inline

@@ -57,8 +57,11 @@ class Engine(ABC):
 class LaneEngine(Engine):
     block = LANES
 
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: Shape, hot: bool) -> None:
+        """`hot` says that an estimator will call it many times."""
         super().__init__(shape)
+        # The loops of a larger model are long enough to pay for themselves.
+        self.specialise = hot and self.branches * shape.lags <= 160
         self.tape_rows = 1 + 4 * self.branches + self.components * shape.regimes * shape.nodes
 
     def run(
@@ -71,7 +74,12 @@ class LaneEngine(Engine):
         return totals
 
     def sums(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Floats:
-        return self.run(kernel.PLAIN, coefficients, states, y, x, np.empty((1, 0, 0, 0), y.dtype))
+        tape = np.empty((1, 0, 0, 0), y.dtype)
+        if not self.specialise:
+            return self.run(kernel.PLAIN, coefficients, states, y, x, tape)
+        totals = np.zeros(len(states))
+        kernel.summing(self.shape)(coefficients, states, np.arange(len(states)), y, x, tape, totals)
+        return totals
 
     def densities(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Floats:
         tape = np.empty((-(-len(states) // LANES), len(y), 1, LANES))

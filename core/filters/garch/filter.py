@@ -58,7 +58,7 @@ class GarchFilter(Filter):
         self._single = self._y.astype(np.float32), self._x.astype(np.float32)
         # Single precision squares and multiplies variances, which leaves it this much range.
         self._fits_single = 1e-6 < float(np.abs(self._y).max()) < 1e6
-        self._engines: dict[str, tuple[Engine, Floats]] = {}
+        self._engines: dict[tuple[str, bool], tuple[Engine, Floats]] = {}
 
     def finer(self, resolution: str) -> str | None:
         kind, *sizes = resolution.split(":")
@@ -84,7 +84,7 @@ class GarchFilter(Filter):
     def log_likelihood(
         self, theta: Floats, resolution: str, control: Control, *, fast: bool = False
     ) -> Floats:
-        engine, coefficients, states = self._start(theta, resolution)
+        engine, coefficients, states = self._start(theta, resolution, fast or len(theta) > LANES)
         y, x = self._single if fast and self._fits_single else (self._y, self._x)
         totals = self._advance(engine, coefficients, states, y, x, control)
         return np.where(np.isfinite(totals), totals, -np.inf)
@@ -160,24 +160,26 @@ class GarchFilter(Filter):
 
         return expected
 
-    def _start(self, theta: Floats, resolution: str) -> tuple[Engine, Floats, Floats]:
-        if resolution not in self._engines:
-            engine = self._engine(resolution)
+    def _start(
+        self, theta: Floats, resolution: str, hot: bool = False
+    ) -> tuple[Engine, Floats, Floats]:
+        if (resolution, hot) not in self._engines:
+            engine = self._engine(resolution, hot)
             blank = np.append(self.packing.presample(engine.shape), engine.extra_state)
-            self._engines[resolution] = engine, blank
-        engine, blank = self._engines[resolution]
+            self._engines[resolution, hot] = engine, blank
+        engine, blank = self._engines[resolution, hot]
         states = np.repeat(blank[None], len(theta), axis=0)
         nodes = engine.shape.nodes
         states[:, : engine.shape.regimes * nodes : nodes] = self.packing.first_law(theta, self.data)
         return engine, self.packing.coefficients(theta), states
 
-    def _engine(self, resolution: str) -> Engine:
+    def _engine(self, resolution: str, hot: bool = False) -> Engine:
         kind, *sizes = resolution.split(":")
         if kind == "bins":
             return BinEngine(self.packing.shape(DUEKER, 1, int(sizes[0])))
         if kind == "gauss":
-            return LaneEngine(self.packing.shape(DUEKER, int(sizes[0]), int(sizes[1])))
-        return LaneEngine(self.packing.shape(self._rule, self._depth))
+            return LaneEngine(self.packing.shape(DUEKER, int(sizes[0]), int(sizes[1])), hot)
+        return LaneEngine(self.packing.shape(self._rule, self._depth), hot)
 
     def _advance(
         self,

@@ -1,5 +1,8 @@
 """The day-by-day loop of every GARCH family, with one parameter vector in each lane."""
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
 from core.arrays import Floats, Ints
@@ -19,7 +22,7 @@ from core.filters.garch.rules import (
     spread_pairs,
     spread_regimes,
 )
-from core.jit import inline, kernel
+from core.jit import foldable_kernel, inline, kernel, specialised
 from core.simd.functions import exp, log, maximum, where
 from core.simd.lanes import Lanes, Rows, fill, lane, rows, scratch, set_lane, skip, widen, width
 
@@ -125,7 +128,7 @@ def _day(s: Shape, w: Work, mode: int, past: Rows, y: Lanes, x: Rows, day: Rows)
     return result
 
 
-@kernel
+@foldable_kernel
 def advance(
     s: Shape,
     mode: int,
@@ -185,6 +188,25 @@ def advance(
             totals[start + n] += lane(total, n)
             for j in range(finals.shape[1]):
                 finals[start + n, j] = lane(state[j], n)
+
+
+@functools.cache
+def summing(s: Shape) -> Callable[..., None]:
+    """A PLAIN `advance` for one shape. Its loops unroll and its tests vanish, which makes a small
+    model 2.5 times as fast, for about 0.3 s of compiling."""
+
+    def run(
+        coefficients: Floats,
+        states: Floats,
+        each: Ints,
+        y: Floats,
+        x: Floats,
+        tape: Floats,
+        totals: Floats,
+    ) -> None:
+        advance(s, PLAIN, coefficients, states, each, each, y, x, tape, totals, states)
+
+    return specialised(run, s)
 
 
 @kernel

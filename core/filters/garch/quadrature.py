@@ -73,10 +73,12 @@ def _sweep(n: int, top: int, d: Rows, e: Rows, first: Rows, tiny: float) -> None
 
 @inline
 def gauss_rule(n: int, d: Rows, e: Rows, first: Rows, tiny: float, tolerance: float) -> None:
-    """Turn the diagonal d into the nodes, and `first` into the roots of their weights, signed."""
-    first[0] = 1.0
-    for j in range(1, n):
-        first[j] = 0.0
+    """Turn the diagonal d into the nodes, and `first` into the roots of their weights, signed.
+
+    The matrix is given last row first, so that what a sweep leaves over touches only high moments.
+    """
+    for j in range(n):
+        first[j] = 1.0 if j == n - 1 else 0.0
     for top in range(n - 2):
         for _ in range(_MOST_SWEEPS):
             _sweep(n, top, d, e, first, tiny)

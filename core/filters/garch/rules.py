@@ -97,9 +97,9 @@ def _collapse_gray(s: Shape, w: Work, y: Lanes) -> None:
     for k in range(s.regimes):
         gap = w.mean[k] - mean
         variance += w.prior[k] * (1.0 / (w.precision[k] * w.precision[k]) + gap * gap)
-    precision = 1.0 / sqrt(variance)
-    level = level_from(s, 0, w.coefficients, precision)
-    push(s, 0, w.coefficients, w.lags, w.lags, level, y - mean, precision)
+    sd = sqrt(variance)
+    level = level_from(s, 0, w.coefficients, sd)
+    push(s, 0, w.coefficients, w.lags, w.lags, level, y - mean, 1.0 / sd)
     if s.arch and code_of(s.recursions, 0) == egarch.CODE:  # centre |u| on the mixture's mean
         w.lags[s.garch] += w.coefficients[s.extras_at + 1] - absolute_mean
     for j in range(s.lags, s.regimes * s.lags):
@@ -213,7 +213,7 @@ def _collapse_to_rule(
     shares: Rows,
     record: bool,
 ) -> None:
-    """The rule is built on 1/sd: the density is smoothest in it, and it is bounded."""
+    """The rule is built on the sd, which needs fewer nodes than its square, log or inverse."""
     n, count = s.nodes, s.regimes * s.nodes
     weight, z = w.spare, skip(part, count)
     diagonal = skip(z, count)
@@ -222,26 +222,26 @@ def _collapse_to_rule(
     own = skip(w.coefficients, k * s.stride)
     centre = fill(y, 0.0)
     for a in range(count):
-        z[a] = w.precision[_member(s, head, k, a)]
+        z[a] = 1.0 / w.precision[_member(s, head, k, a)]
         centre += weight[a] * z[a]
-    inverse = 1.0 / centre
+    inverse, lowest = 1.0 / centre, z[0]
     for a in range(count):
+        lowest = minimum(lowest, z[a])
         z[a] = z[a] * inverse - 1.0
     jacobi_matrix(count, n, weight, z, w.tiny, basis, diagonal, beside)
     for m in range(n):
-        nodes[m], work[m] = diagonal[m], beside[m]
+        nodes[m], work[m] = diagonal[n - 1 - m], beside[max(n - 2 - m, 0)]
     gauss_rule(n, nodes, work, first, w.tiny, w.tolerance)
     e = y - w.mean[_member(s, head, k, 0)]
     for m in range(n):
         component = (head * s.regimes + k) * n + m
         lags = skip(w.lags, component * s.lags)
         w.weights[component] = total * first[m] * first[m]
-        precision = centre * maximum(1e-4, 1.0 + nodes[m])
-        level = level_from(s, k, own, precision)
+        level = level_from(s, k, own, maximum(lowest, centre + centre * nodes[m]))
         if record or not level_alone:
             node_shares(count, n, weight, basis, diagonal, beside, nodes[m], part)
         if level_alone:
-            push(s, k, own, lags, lags, level, e, precision)
+            push(s, k, own, lags, lags, level, e, e)  # only egarch reads the precision
         else:
             _average(s, w, head, k, part, lags)
             lags[0] = level

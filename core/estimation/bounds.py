@@ -1,0 +1,58 @@
+"""The bounds of maximum likelihood."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from core.arrays import Floats
+from core.families.family import Family
+from core.model.data import Data
+from core.model.priors import resolve_prior
+from core.model.terms import Prior, Scale, normal
+from core.recursions import RECURSIONS
+
+_LEAST_OMEGA = 1e-5  # times the default prior's own bound
+
+
+def bounds_as_prior(family: Family, data: Data, given: Mapping[str, Prior]) -> dict[str, Prior]:
+    """A prior whose support is the bounds, and whose draws are sensible starts.
+
+    The bounds are the default prior's, but for three. One regime of several may be explosive, in
+    alpha or in beta. And a lasting regime may have next to no omega: see `Floor`.
+    """
+    model = family.model
+    prior = resolve_prior(family.layout, data, given)
+    for parameter in family.layout.free:
+        name, term = parameter.name, parameter.term
+        own = prior.get(name, {})
+        if own.get("type") == "discrete_uniform":
+            prior[name] = {**own, "type": "uniform"}
+        if name in given or term.name in given:
+            continue
+        if term.group == "omega" and term.lower == 0 and model.garch:
+            prior[name] = {**own, "lower": own["lower"] * _LEAST_OMEGA}
+        elif own.get("type") == "beta" and model.regimes > 1 and len(parameter.cells) == 1:
+            if term.group != "beta":
+                prior[name] = {"type": "exponential", "rate": 1 + own["b"], "upper": 4.0}
+            elif term.name == "beta1" and family.explosive_beta:
+                prior[name] = normal(0.8, 0.25, upper=2.0)
+    return prior
+
+
+class Floor:
+    """Keeps omega / (1 - Σ beta), where a variance settles without shocks, above `Scale.floor`."""
+
+    def __init__(self, family: Family, data: Data) -> None:
+        self.layout, model = family.layout, family.model
+        omegas = [p for p in self.layout.free if p.term.group == "omega" and p.term.lower == 0]
+        free = self.layout.mask(omegas).any(axis=0)
+        self.regimes = np.flatnonzero(free & (model.garch > 0) & (model.regimes > 1))
+        powers = [RECURSIONS[model.recursions[k]].power for k in self.regimes]
+        self.least = Scale(model, data).floor ** np.array(powers)
+
+    def margin(self, theta: Floats) -> Floats | float:
+        if not self.regimes.size:
+            return 1.0
+        omega = self.layout.single(theta, "omega")[:, self.regimes]
+        room = 1 - self.layout.group(theta, "beta").sum(axis=1)[:, self.regimes]
+        return np.clip(1 - self.least * room / omega, 0.0, 1.0).prod(axis=1)
