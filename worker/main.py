@@ -2,7 +2,6 @@
 
 import gc
 import importlib
-import importlib.util
 import logging
 import os
 import signal
@@ -16,6 +15,7 @@ from celery import Celery, signals
 from celery.exceptions import SecurityWarning
 from celery.loaders.app import AppLoader
 
+from core import warmup
 from service import logs, tables
 from service.broker import QUEUE, WAKE_TASK
 from service.runtime.identity import this_process
@@ -93,8 +93,7 @@ class Node:
 
 def warm_up() -> None:
     """Whatever is loaded here is shared by every process, and by those that replace them."""
-    if importlib.util.find_spec("core.warmup"):
-        importlib.import_module("core.warmup").warm_up()
+    warmup.warm_up()
     tables.from_parquet(tables.to_parquet(tables.to_arrow({"x": np.zeros(1)})))
     gc.freeze()
 

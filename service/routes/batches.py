@@ -4,14 +4,14 @@ import time
 from collections import Counter
 from contextlib import suppress
 from datetime import datetime
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Body, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import Field, create_model
 from sqlalchemy import Connection
 
-from service.kinds import KINDS
+from service.kinds import KINDS, examples
 from service.kinds.base import Kind
 from service.problems import Problem
 from service.routes.deps import App, IdempotencyKey, Owner, Parts, WaitSeconds, problems
@@ -32,6 +32,14 @@ def _item_model(kind: Kind) -> Any:
 
 
 BatchItem: Any = tagged_by_kind([_item_model(kind) for kind in KINDS.values()], Schema)
+
+
+_EXAMPLE = {
+    "requests": [
+        {"kind": "simulation", "request": {**examples.BAUWENS, "length": 5, "seed": seed}}
+        for seed in (1, 2)
+    ]
+}
 
 
 class BatchRequest(Schema):
@@ -96,7 +104,7 @@ async def _read_when_finished(app: Parts, owner: str, batch_id: str, seconds: fl
     responses={200: {"model": Batch, "description": "Every job has ended."}, **problems(404, 429)},
 )
 async def create_batch(
-    body: BatchRequest,
+    body: Annotated[BatchRequest, Body(openapi_examples={"Two simulations": {"value": _EXAMPLE}})],
     response: Response,
     app: App,
     owner: Owner,

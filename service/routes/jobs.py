@@ -121,7 +121,14 @@ def get_job_webhook(id: str, app: App, owner: Owner) -> Delivery:
     return Delivery(url=row.url, status=row.state, attempts=row.attempts, last_error=row.last_error)
 
 
-_EVENT_STREAM = {"text/event-stream": {"schema": {"type": "string"}}}
+_EVENT = {
+    "type": "object",
+    "properties": {
+        "event": {"type": "string", "enum": ["progress", *jobs.ENDED]},
+        "data": {"type": "string", "contentMediaType": "application/json"},
+    },
+}
+_EVENT_STREAM = {"text/event-stream": {"schema": _EVENT}}
 
 
 @router.get(

@@ -1,9 +1,9 @@
 """Refitting a dataset on a timetable."""
 
 from datetime import datetime
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Body, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 from sqlalchemy import Connection
@@ -25,7 +25,7 @@ from service.schema import Result
 from service.settings import Settings
 from service.store import datasets, jobs, schedules
 from service.store.schedules import RunState
-from service.store.schema import AnyRow, as_time
+from service.store.schema import Annotated, AnyRow, as_time
 from service.submission import check_deadline, prepare
 from service.webhooks import guard
 
@@ -113,8 +113,17 @@ def _check(db: Connection, settings: Settings, owner: str, body: ScheduleRequest
         raise InputError((part, *error.path), str(error)) from None
 
 
+_EXAMPLE = {
+    "cron": "30 18 * * MON-FRI",
+    "timezone": "America/New_York",
+    "fit": {"data": {"dataset": "the id from POST /v1/datasets"}, "model": {"family": "haas"}},
+    "forecast": {"horizon": 10},
+}
+_Request = Annotated[ScheduleRequest, Body(openapi_examples={"Nightly": {"value": _EXAMPLE}})]
+
+
 @router.post("", status_code=201, responses=problems(404, 429))
-def create_schedule(body: ScheduleRequest, response: Response, app: App, owner: Owner) -> Schedule:
+def create_schedule(body: _Request, response: Response, app: App, owner: Owner) -> Schedule:
     """Each tick refits the dataset's newest version from the last good fit, then forecasts."""
     with app.database.read() as db:
         _check(db, app.settings, owner, body)

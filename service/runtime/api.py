@@ -1,6 +1,7 @@
 """The API process."""
 
 import gc
+import importlib
 import socket
 import sys
 from contextlib import suppress
@@ -29,6 +30,8 @@ class _Server(uvicorn.Server):
 def run_api(settings: Settings, listener: socket.socket) -> None:
     logs.configure(settings.log_level)
     server = _Server(create_app(settings))
+    # What checks a fit is imported on first use. A worker takes longer to start than this does.
+    importlib.import_module("core.estimation.fit")
     gc.freeze()  # a full collection of all that is imported would stall requests for 100 ms
     with suppress(KeyboardInterrupt):
         server.run([listener])
