@@ -1,12 +1,13 @@
 """Coordinates for optimising, in which a bound is an ordinary point."""
 
 import numpy as np
+from scipy import special
 
 from core.arrays import Bools, Floats
 from core.estimation.bounds import Floor
 from core.estimation.target import Target
 
-_EDGE = 3e-6  # keeps a value strictly inside its bounds: its square is the least gap
+_LEAST_GAP = 1e-11  # keeps a value strictly inside its bounds
 _BINDS = 3e-3
 
 
@@ -26,12 +27,14 @@ class Chart:
         self.unit = np.subtract(*np.quantile(typical, [0.84, 0.16], axis=0)) + 1e-300
 
     def to_z(self, w: Floats) -> Floats:
-        root = np.clip(np.abs(np.where(self.two_sided, np.tan(w), w)), _EDGE, 1 / _EDGE)
-        return self.centre + np.where(self.bounded, 2 * np.log(root), self.unit * w)
+        z = self.centre + np.where(self.bounded, np.log(w**2 + _LEAST_GAP), self.unit * w)
+        share = np.sin(w[..., self.two_sided]) ** 2
+        z[..., self.two_sided] = special.ndtri(np.clip(share, _LEAST_GAP, 1 - _LEAST_GAP))
+        return z
 
     def from_z(self, z: Floats) -> Floats:
         root = np.exp(np.where(self.bounded, z - self.centre, 0.0) / 2)
-        bounded = np.where(self.two_sided, np.arctan(root), root)
+        bounded = np.where(self.two_sided, np.arcsin(np.sqrt(special.ndtr(z))), root)
         return np.where(self.bounded, bounded, (z - self.centre) / self.unit)
 
     def theta(self, w: Floats) -> tuple[Floats, Floats]:

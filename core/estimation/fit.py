@@ -122,7 +122,7 @@ def _estimate(
     )
     theta = target.layout.assemble(estimate.draws)
     pooled = theta.reshape(-1, *theta.shape[2:])
-    resolution, error = auto.choose_resolution(target, pooled, target.filter.ladder[0])
+    resolution, error = target.resolve(pooled, target.filter.ladder[0])
     criteria = evidence_of_draws(target, theta, resolution, rng)
     return replace(estimate, resolution=resolution, likelihood_error=error, criteria=criteria)
 

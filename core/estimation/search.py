@@ -176,5 +176,5 @@ class Search:
             theta[p.start :, [k, size - 1]] /= 2
             starts.append(theta)
         z = target.space.encode(np.repeat(starts, 4, axis=0))
-        z[1:] += self.rng.standard_normal(z[1:].shape) * np.where(self.chart.bounded, 0.5, 0.0)
+        z[1:] += self.rng.standard_normal(z[1:].shape) * np.where(self.chart.bounded, 0.3, 0.0)
         return target.space.decode(z)[0]

@@ -10,11 +10,13 @@ from core.arrays import Bools, Floats
 from core.control import Control
 from core.errors import InputError
 from core.families.family import Family
+from core.filters.run import TOLERANCE
 from core.model.data import Data
 from core.model.space import Space
 from core.model.terms import Prior
 
 _MOST_PRIOR_DRAWS = 200_000
+_PROBES = 64
 
 
 class Target:
@@ -51,6 +53,24 @@ class Target:
         if wanted.any():
             values[wanted] = self.log_likelihood(theta[wanted], resolution, fast=fast)
         return values
+
+    def resolve(self, theta: Floats, least: str) -> tuple[str, float]:
+        """The first rung from `least` on with a safely small error over these draws, and that."""
+        ladder = self.filter.ladder
+        # A scalar filter at the top of the ladder would make many probes cost more than the fit.
+        count = _PROBES if self.filter.cost(self.filter.finer(least) or least) < 2000 else 16
+        probes = theta[np.linspace(0, len(theta) - 1, count).astype(np.int64)]
+        known: dict[str, Floats] = {}
+        for resolution in ladder[ladder.index(least) :]:
+            finer = self.filter.finer(resolution)
+            if finer is None:
+                return resolution, 0.0
+            for name in {resolution, finer} - known.keys():
+                known[name] = self.log_likelihood(probes, name)
+            error = float(np.sqrt(np.mean((known[resolution] - known[finer]) ** 2)))
+            if error <= 0.7 * TOLERANCE:
+                break
+        return resolution, error
 
     def relabel(self, theta: Floats) -> Floats:
         keys = self._region(theta)[1]

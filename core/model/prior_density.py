@@ -54,9 +54,10 @@ def _bounded(z: float, lower: float, upper: float) -> tuple[float, float]:
         return (z, 0.0) if lower == -np.inf else (lower + math.exp(z), z)
     if lower == -np.inf:
         return upper - math.exp(z), z
-    tail = math.exp(-abs(z))
-    gap = (upper - lower) * tail / (1 + tail)
-    return upper - gap if z > 0 else lower + gap, math.log(gap / (1 + tail))
+    # The normal cdf, so that a density that is positive at a bound has a normal tail in z.
+    gap = (upper - lower) * math.erfc(abs(z) * math.sqrt(0.5)) / 2
+    slope = math.log((upper - lower) / math.sqrt(2 * math.pi)) - z * z / 2
+    return upper - gap if z > 0 else lower + gap, slope
 
 
 @kernel

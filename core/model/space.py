@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 from numpy.random import Generator
+from scipy import special
 
 from core.arrays import Floats
 from core.errors import InputError
@@ -65,7 +66,7 @@ class Space:
     def encode(self, theta: Floats, rng: Generator | None = None) -> Floats:
         """The inverse of `decode`. A value on or past a bound is moved just inside it.
 
-        A whole number stands for an interval: `rng` draws a point in it, or None takes the middle.
+        A whole number stands for an interval: `rng` draws a point in it, None takes the middle.
         """
         flat = theta.reshape(len(theta), -1)
         values = np.empty((len(theta), self.dimension))
@@ -198,7 +199,7 @@ class Space:
             x, lower, upper = values[:, j], self.lower[j], self.upper[j]
             if math.isfinite(lower) and math.isfinite(upper):
                 share = np.clip((x - lower) / (upper - lower), 1e-12, 1 - 1e-12)
-                z[:, j] = np.log(share) - np.log1p(-share)
+                z[:, j] = special.ndtri(share)
             elif math.isfinite(lower) or math.isfinite(upper):
                 bound, gap = (lower, x - lower) if math.isfinite(lower) else (upper, upper - x)
                 z[:, j] = np.log(np.maximum(gap, max(1e-9 * abs(bound), 1e-300)))

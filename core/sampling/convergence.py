@@ -59,10 +59,11 @@ def verdict(
         return True, []
     ess = np.nan_to_num(np.minimum(state.ess_bulk, state.ess_tail))
     r_hat = np.nan_to_num(state.r_hat, nan=np.inf, posinf=np.inf)
+    slowest, widest = names[int(ess.argmin())], names[int(r_hat.argmax())]
     message = (
         f"The chains have not converged, so do not rely on these figures. The least ESS is "
-        f"{ess.min():.0f} ({names[int(ess.argmin())]}; {min_ess:g} needed) and the largest R-hat is "
-        f"{r_hat.max():.3f} ({names[int(r_hat.argmax())]}; at most {R_HAT_LIMIT}). {remedy}"
+        f"{ess.min():.0f} ({slowest}; {min_ess:g} needed) and the largest R-hat is "
+        f"{r_hat.max():.3f} ({widest}; at most {R_HAT_LIMIT}). {remedy}"
     )
     return False, [Notice("not_converged", message)]
 

@@ -1,84 +1,88 @@
 """Metropolis-Hastings moves of a whole population at once."""
 
-from dataclasses import dataclass, fields
-
 import numpy as np
 from numpy.random import Generator
 
-from core.arrays import Bools, Floats, Ints
+from core.arrays import Floats
 from core.estimation.target import Target
 from core.sampling.mixture import Mixture
 
-STRIDES = np.array([1.0, 0.65, 0.35, 0.12])
+# A population is an array with a row for each point: z, and then four logs. BASE is the density
+# that tempering starts from, and PROPOSAL is the mixture's.
+Z, PRIOR, LIKELIHOOD, BASE, PROPOSAL = slice(0, -4), -4, -3, -2, -1
+STRIDES = np.array([1.0, 0.65, 0.35, 0.12])  # 1 is a jump to an independent draw
+_LEAST_CHANCES = np.array([0.12, 0.08, 0.04, 0.01])
 
 
-@dataclass(frozen=True)
-class Population:
-    """Points with what is known of each. `log_base` is the density that tempering starts from."""
-
-    z: Floats
-    theta: Floats
-    log_prior: Floats
-    log_likelihood: Floats
-    log_base: Floats
-
-    def __len__(self) -> int:
-        return len(self.z)
-
-    @property
-    def gain(self) -> Floats:
-        """The log of the posterior over the base; -inf outside the support."""
-        alive = np.isfinite(self.log_likelihood)
-        return np.where(alive, self.log_prior + self.log_likelihood - self.log_base, -np.inf)
-
-    def take(self, index: Ints) -> "Population":
-        return Population(*(getattr(self, part.name)[index] for part in fields(self)))
-
-    def adopt(self, other: "Population", chosen: Bools) -> None:
-        for part in fields(self):
-            getattr(self, part.name)[chosen] = getattr(other, part.name)[chosen]
+def gain(points: Floats) -> Floats:
+    """The log of the posterior over the base; -inf outside the support."""
+    logs = points[:, PRIOR] + points[:, LIKELIHOOD] - points[:, BASE]
+    return np.where(np.isfinite(logs), logs, -np.inf)
 
 
 class Mover:
     """Leaves base^(1 - heat) posterior^heat invariant. With no `base`, that is the prior."""
 
+    mixture: Mixture
+
     def __init__(self, target: Target, rng: Generator, base: Mixture | None = None) -> None:
         self.target, self.rng, self.base = target, rng, base
-        self.resolution = target.filter.ladder[0]
-        self.chances = np.array([0.4, 0.3, 0.2, 0.1])
+        self.resolution, self.heat = target.filter.ladder[0], 0.0
+        self.chances = np.array([0.45, 0.35, 0.15, 0.05])
         self.tried, self.accepted = np.zeros((2, len(STRIDES)))
 
-    def evaluate(self, z: Floats) -> Population:
+    def evaluate(self, z: Floats, mixture: Mixture | None) -> Floats:
         theta, log_prior = self.target.prior(z)
-        log_likelihood = self.target.log_likelihood(theta, self.resolution, np.isfinite(log_prior))
-        log_base = log_prior.copy() if self.base is None else self.base.log_density(z)
-        return Population(z, theta, log_prior, log_likelihood, log_base)
+        points = np.empty((len(z), z.shape[1] + 4))
+        points[:, Z], points[:, PRIOR] = z, log_prior
+        wanted = np.isfinite(log_prior)
+        points[:, LIKELIHOOD] = self.target.log_likelihood(theta, self.resolution, wanted)
+        points[:, BASE] = log_prior if self.base is None else self.base.log_density(z)
+        points[:, PROPOSAL] = 0.0 if mixture is None else mixture.log_density(z)
+        return points
 
-    def move(self, points: Population, mixture: Mixture, heat: float, steps: int) -> float:
-        """Move the points in place. Returns the mean of the squared strides that each took."""
+    def log_target(self, points: Floats) -> Floats:
+        if self.heat == 1:
+            return points[..., PRIOR] + points[..., LIKELIHOOD]
+        return points[:, BASE] + self.heat * gain(points)
 
-        def log_weight(which: Population, distances: Floats) -> Floats:
-            return which.log_base + heat * which.gain - mixture.shares(distances)[1]
+    def propose_from(self, mixture: Mixture, points: Floats) -> None:
+        """Change the proposal, and favour the strides that went furthest with the last one.
 
-        distances = mixture.distances(points.z)
-        weight, travelled = log_weight(points, distances), 0.0
-        for _ in range(steps):
-            kinds = np.searchsorted(self.chances.cumsum()[:-1], self.rng.random(len(points)))
-            proposed = self.evaluate(mixture.propose(points.z, distances, STRIDES[kinds], self.rng))
-            new_distances = mixture.distances(proposed.z)
-            new_weight = log_weight(proposed, new_distances)
-            accept = new_weight - weight > -self.rng.standard_exponential(len(points))
-            points.adopt(proposed, accept)
-            weight = np.where(accept, new_weight, weight)
-            distances = np.where(accept, new_distances, distances)
-            self.tried += np.bincount(kinds, minlength=len(STRIDES))
-            self.accepted += np.bincount(kinds[accept], minlength=len(STRIDES))
-            travelled += float((STRIDES[kinds[accept]] ** 2).sum()) / len(points)
-        return travelled
+        Short strides always keep a share: they free a point where the mixture is too thin.
+        """
+        self.mixture = mixture
+        points[:, PROPOSAL] = mixture.log_density(points[:, Z])
+        if self.tried.any():
+            # An independent draw also changes the mode, and is cheaper in a large batch.
+            merit = ((self.accepted + 1) / (self.tried + 8) * STRIDES**2 * [1.6, 1, 1, 1]) ** 2
+            self.chances = _LEAST_CHANCES + (1 - _LEAST_CHANCES.sum()) * merit / merit.sum()
+            self.tried, self.accepted = np.zeros((2, len(STRIDES)))
 
-    def tune(self) -> None:
-        """Favour the strides that went furthest. Short ones always keep a share, since they are
-        what frees a point where the mixture is too thin."""
-        distance = (self.accepted + 0.5) / (self.tried + 1) * STRIDES**2
-        self.chances = 0.7 * distance**2 / (distance**2).sum() + np.array([0.1, 0.1, 0.07, 0.03])
-        self.tried, self.accepted = np.zeros((2, len(STRIDES)))
+    def move(self, points: Floats, kinds: np.ndarray) -> float:
+        """Move each point in place, by its kind of stride. Returns the mean squared stride taken."""
+        z, jumping = self.mixture.walk(points[:, Z], STRIDES[kinds], self.rng), kinds == 0
+        if jumping.any():
+            z[jumping] = self.mixture.draw(int(jumping.sum()), self.rng)
+        accept = self._decide(points, self.evaluate(z, self.mixture))
+        taken = np.bincount(kinds[accept], minlength=len(STRIDES))
+        self.tried += np.bincount(kinds, minlength=len(STRIDES))
+        self.accepted += taken
+        return float(taken @ STRIDES**2) / len(points)
+
+    def jump(self, points: Floats, proposed: Floats) -> None:
+        """Offer each point one of these evaluated draws of the mixture."""
+        self.tried[0] += len(points)
+        self.accepted[0] += np.count_nonzero(self._decide(points, proposed))
+
+    def draw_kinds(self, count: int, jumps: bool) -> np.ndarray:
+        edges = self.chances.cumsum()
+        uniforms = self.rng.uniform(0.0 if jumps else edges[0], 1.0, count)
+        return np.searchsorted(edges[:-1], uniforms, "right")
+
+    def _decide(self, points: Floats, proposed: Floats) -> np.ndarray:
+        log_ratio = self.log_target(proposed) - proposed[:, PROPOSAL]
+        log_ratio -= self.log_target(points) - points[:, PROPOSAL]
+        accept = log_ratio > -self.rng.standard_exponential(len(points))
+        np.copyto(points, proposed, where=accept[:, None])
+        return accept

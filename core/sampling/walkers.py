@@ -1,35 +1,12 @@
 """The chains of `auto`. Each is several walkers end to end, so that all SIMD lanes have work."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from core.arrays import Floats
 from core.control import Control
-from core.sampling.mixture import Mixture
-from core.sampling.moves import Mover, Population
+from core.sampling.moves import LIKELIHOOD, Mover, Z
 
-
-@dataclass(frozen=True)
-class Record:
-    """Each walker's draws: z (walkers, n, D), and the logs (walkers, n)."""
-
-    z: Floats
-    log_prior: Floats
-    log_likelihood: Floats
-
-    def __len__(self) -> int:
-        return self.z.shape[1]
-
-    def extended(self, later: "Record") -> "Record":
-        return Record(*map(np.hstack, zip(vars(self).values(), vars(later).values(), strict=True)))
-
-    def thinned(self, every: int) -> "Record":
-        return Record(*(part[:, every - 1 :: every] for part in vars(self).values()))
-
-    def by_chain(self, chains: int, length: int | None = None) -> "Record":
-        parts = vars(self).values()
-        return Record(*(part.reshape(chains, -1, *part.shape[2:])[:, :length] for part in parts))
+_BATCH_STEPS = 16  # of jumps, whose proposals do not depend on the walkers and are made together
 
 
 class Walkers:
@@ -39,37 +16,54 @@ class Walkers:
     likelihoods (Liu's surrogate transitions), which leaves the finer posterior exact.
     """
 
-    def __init__(self, mover: Mover, points: Population, resolution: str) -> None:
+    def __init__(self, mover: Mover, points: Floats, resolution: str) -> None:
         self.mover, self.points, self.steps = mover, points, 0
         self.retarget(resolution)
 
     def retarget(self, resolution: str) -> None:
         self.resolution = resolution
-        self.exact = self.points.log_likelihood
-        if resolution != self.mover.resolution:
-            self.exact = self.mover.target.log_likelihood(self.points.theta, resolution)
+        self._exact = self._likelihood(self.points, None)
 
-    def run(self, mixture: Mixture, draws: int, thin: int, control: Control) -> Record:
-        count, size = self.points.z.shape
-        record = Record(np.empty((count, draws, size)), *np.empty((2, count, draws)))
+    def move_on(self, resolution: str) -> None:
+        self.mover.resolution = resolution
+        self.points = self.mover.evaluate(self.points[:, Z], self.mover.mixture)
+
+    def run(self, draws: int, thin: int, control: Control) -> Floats:
+        """(walkers, draws, columns), with the likelihood at `resolution`."""
+        mover, count = self.mover, len(self.points)
+        record = np.empty((count, draws, self.points.shape[1]))
+        # Drawn independently, so that any run of steps is reversible, as the correction needs.
+        jumps = mover.rng.random((draws, thin)) < mover.chances[0]
+        offers: list[Floats] = []
+        owed = int(jumps.sum())
         for n in range(draws):
             control.checkpoint(n / draws, "sampling")
-            self._advance(mixture, thin)
-            record.z[:, n], record.log_prior[:, n] = self.points.z, self.points.log_prior
-            record.log_likelihood[:, n] = self.exact
+            moved = self.points.copy()
+            for jump in jumps[n]:
+                if not jump:
+                    mover.move(moved, mover.draw_kinds(count, jumps=False))
+                    continue
+                if not offers:
+                    z = mover.mixture.draw(min(owed, _BATCH_STEPS) * count, mover.rng)
+                    offers = list(mover.evaluate(z, mover.mixture).reshape(-1, *moved.shape))
+                    owed -= len(offers)
+                mover.jump(moved, offers.pop())
+            self._correct(moved)
+            record[:, n] = self.points
+            record[:, n, LIKELIHOOD] = self._exact
         self.steps += draws * thin
         return record
 
-    def _advance(self, mixture: Mixture, steps: int) -> None:
-        mover, points = self.mover, self.points
-        if self.resolution == mover.resolution:
-            mover.move(points, mixture, 1.0, steps)
+    def _correct(self, moved: Floats) -> None:
+        if self.resolution == self.mover.resolution:
+            self.points, self._exact = moved, moved[:, LIKELIHOOD]
             return
-        moved = points.take(np.arange(len(points)))
-        mover.move(moved, mixture, 1.0, steps)
-        changed = (moved.z != points.z).any(axis=1)
-        exact = mover.target.log_likelihood(moved.theta, self.resolution, changed)
-        log_ratio = (exact - moved.log_likelihood) - (self.exact - points.log_likelihood)
-        accept = log_ratio > -mover.rng.standard_exponential(len(points))
-        points.adopt(moved, accept)
-        self.exact = np.where(accept, exact, self.exact)
+        exact = self._likelihood(moved, (moved[:, Z] != self.points[:, Z]).any(axis=1))
+        log_ratio = (exact - moved[:, LIKELIHOOD]) - (self._exact - self.points[:, LIKELIHOOD])
+        accept = log_ratio > -self.mover.rng.standard_exponential(len(moved))
+        self.points[accept] = moved[accept]
+        self._exact = np.where(accept, exact, self._exact)
+
+    def _likelihood(self, points: Floats, wanted: np.ndarray | None) -> Floats:
+        target = self.mover.target
+        return target.log_likelihood(target.space.decode(points[:, Z])[0], self.resolution, wanted)
