@@ -25,7 +25,7 @@ from service.schema import Result
 from service.settings import Settings
 from service.store import datasets, jobs, schedules
 from service.store.schedules import RunState
-from service.store.schema import Annotated, AnyRow, as_time
+from service.store.schema import AnyRow, as_time
 from service.submission import check_deadline, prepare
 from service.webhooks import guard
 
