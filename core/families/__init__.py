@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from core.families import garch
+from core.families import garch, sv
 from core.families.family import Family, offered
 from core.model.data import Data
 from core.model.spec import Model
@@ -16,6 +16,7 @@ FAMILIES: dict[str, type[Family]] = {
     "dueker": garch.Collapsed,
     "gray": garch.Collapsed,
     "swarch": garch.Swarch,
+    "sv": sv.StochasticVolatility,
 }
 
 

@@ -1,0 +1,131 @@
+"""The exact filter: h is integrated on a lattice, to an error that a finer one measures."""
+
+import threading
+
+import numpy as np
+
+from core.arrays import Floats
+from core.control import Control
+from core.distributions.density import CONSTANTS
+from core.families.family import Family
+from core.filters.filter import Filter, Predictive, Trace
+from core.filters.sv import forward
+from core.filters.sv.inputs import Days, Vectors
+from core.filters.sv.lattice import RESOLUTIONS, Lattices, place
+from core.filters.sv.simulation import Origin
+from core.filters.sv.summary import average, mixture
+from core.filters.sv.sweep import Sweep
+from core.filters.sv.tails import tabulate_tails
+from core.model.data import Data
+from core.parallel import map_blocks
+from core.simd.lanes import lane_count
+
+_NAMES = tuple(RESOLUTIONS)
+
+
+class GridFilter(Filter):
+    ladder = _NAMES[:-1]
+    reference = _NAMES[-2]
+
+    def __init__(self, family: Family, data: Data) -> None:
+        self.family, self.model = family, family.model
+        self.days = Days.of(self.model, data)
+        self._centre = float(np.log(self.model.presample_variance or 1.0))
+
+    def finer(self, resolution: str) -> str | None:
+        later = _NAMES[_NAMES.index(resolution) + 1 :]
+        return later[0] if later else None
+
+    def cost(self, resolution: str) -> float:
+        return RESOLUTIONS[resolution].cost * self.model.regimes**1.5
+
+    def log_likelihood(
+        self, theta: Floats, resolution: str, control: Control, *, fast: bool = False
+    ) -> Floats:
+        single = fast and RESOLUTIONS[resolution].fits_single_precision
+        dtype = np.float32 if single else np.float64
+        usable = self._usable(theta)
+        theta, totals, stopped = theta[usable], np.zeros(usable.sum()), threading.Event()
+
+        def work(part: slice) -> None:
+            inputs = self._inputs(theta[part], resolution, lane_count(dtype))
+            store, record = forward.Store.for_lattices(inputs[2], dtype), forward.Record.empty(0, 0)
+            try:
+                while store.cursor[forward.VECTOR] < len(totals[part]) and not stopped.is_set():
+                    if part.start == 0:  # the caller's own thread
+                        control.poll()
+                    forward.advance(self.days, *inputs, store, totals[part], record)
+            except BaseException:
+                stopped.set()
+                raise
+
+        if len(theta):
+            map_blocks(work, len(theta), 1, control)
+        values = np.full(len(usable), -np.inf)
+        values[usable] = totals
+        return values
+
+    def log_densities(self, theta: Floats, resolution: str, control: Control) -> Floats:
+        values = np.full((len(theta), len(self.days.returns)), -np.inf)
+        for b in np.flatnonzero(self._usable(theta)):
+            values[b] = self._sweep(theta[b], resolution, control).log_densities()
+        return values
+
+    def trace(self, theta: Floats, resolution: str, control: Control) -> Trace:
+        summaries = (
+            self._sweep(vector, resolution, control).summary(tabulate_tails(self.family, vector))
+            for vector in theta
+        )
+        return average(summaries, self.model.presample_mean or 0.0)
+
+    def predictive(
+        self, theta: Floats, resolution: str, start: int, control: Control
+    ) -> Predictive:
+        pieces = [
+            (b, *piece)
+            for b, vector in enumerate(theta)
+            for piece in self._sweep(vector, resolution, control).predicted(start)
+        ]
+        nodes = max((h.shape[1] for *_, h in pieces), default=1)
+        shape = (len(theta), len(self.days.returns) - start, self.model.regimes, nodes)
+        weights, log_variances = np.full(shape, np.nan), np.full(shape, np.nan)
+        for b, days, own, h in pieces:
+            weights[b, days] = np.pad(own, ((0, 0), (0, 0), (0, nodes - h.shape[1])))
+            log_variances[b, days] = np.pad(h, ((0, 0), (0, nodes - h.shape[1])), "edge")[:, None]
+        vectors = Vectors.of(self.family.layout, theta, self.days)
+        return mixture(weights, log_variances, self.days.design[start:] @ vectors.coefficients)
+
+    def origin(self, theta: Floats, resolution: str, control: Control) -> Origin:
+        ends = [self._sweep(vector, resolution, control).last_filtered() for vector in theta]
+        shape = (len(theta), self.model.regimes, max(len(h) for _, h in ends))
+        weights, log_variances = np.zeros((2, *shape))
+        for b, (own, h) in enumerate(ends):
+            weights[b, :, : len(h)], log_variances[b, :, : len(h)] = own, h
+        return Origin.after(self.model, self.days.returns, weights, log_variances)
+
+    def _usable(self, theta: Floats) -> np.ndarray:
+        """A proposal can round onto an edge of the support, where no lattice can be placed."""
+        rho, sigma = (self.family.layout.single(theta, group) for group in ("rho", "sigma"))
+        inside = (np.abs(rho) < 1) & (sigma > 0)
+        return inside.all(axis=1) & np.isfinite(theta).all(axis=(1, 2))
+
+    def _sweep(self, vector: Floats, resolution: str, control: Control) -> Sweep:
+        inputs = self._inputs(vector[None], resolution, lane_count(np.float64))
+        return Sweep(self.days, *inputs, control)
+
+    def _inputs(
+        self, theta: Floats, resolution: str, lanes: int
+    ) -> tuple[Vectors, forward.Laws, Lattices]:
+        laws = self.family.distributions
+        constants, sharpness = np.empty((len(theta), len(laws), CONSTANTS)), np.ones(len(theta))
+        for k in range(len(laws)):
+            law, nu, xi = self.family.innovation(theta, k)
+            for n, value in enumerate(law.constants(nu, xi)):
+                constants[:, k, n] = value
+            if law.base.name == "ged":
+                sharpness = np.clip(nu / 2, sharpness, 10.0)
+        codes = np.array([law.base.code for law in laws], dtype=np.int64)
+        skewed = np.array([law.skewed for law in laws], dtype=np.int64)
+        vectors = Vectors.of(self.family.layout, theta, self.days)
+        lattices = place(vectors, sharpness, self._centre, RESOLUTIONS[resolution], lanes)
+        return vectors, forward.Laws(codes, skewed, constants), lattices

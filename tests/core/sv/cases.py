@@ -1,0 +1,107 @@
+"""Models and series for the tests of stochastic volatility."""
+
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+from arch.data import sp500
+
+from core.control import Control
+from core.families import build
+from core.model.data import Data
+from tests.core.sv import oracles
+
+SILENT = Control()
+
+
+@cache
+def _returns():
+    return 100 * np.diff(np.log(sp500.load()["Adj Close"].to_numpy()))
+
+
+def returns(days, first=2200):
+    """The S&P 500 from October 2007 on, with a holiday's zero every 40 days."""
+    y = _returns()[first : first + days].copy()
+    y[7::40] = 0.0
+    return y
+
+
+def regressors(days):
+    return {"x": np.sin(np.arange(days) / 9.0), "z": np.cos(np.arange(days) * 1.7)}
+
+
+@dataclass(frozen=True)
+class Case:
+    regimes: int
+    parameters: dict
+    model: dict = field(default_factory=dict)
+
+    def family(self, data=None, **more):
+        spec = {
+            "family": "sv",
+            "regimes": self.regimes,
+            "presample": {"mean": 0.1, "variance": 1.5},
+        }
+        return build(spec | self.model | more, data)
+
+    def bind(self, y, **more):
+        """The filter, and the parameters as a batch of one."""
+        data = Data(y, regressors(len(y)))
+        family = self.family(data, **more)
+        return family.filter(data), family.parse(self.parameters)[None]
+
+    def oracle(self, y):
+        law = self.model.get("distribution", "normal")
+        return oracles.process(y, self.parameters, self.regimes, law, regressors(len(y)), 0.1)
+
+
+def by_regime(**values):
+    return {f"{name}[{k + 1}]": v for name, each in values.items() for k, v in enumerate(each)}
+
+
+def transitions(*rows):
+    return {f"p[{i + 1},{j + 1}]": p for i, row in enumerate(rows) for j, p in enumerate(row)}
+
+
+ONE = {"mu": 0.05, "omega": 0.005, "rho": 0.98, "sigma": 0.18}
+TWO = by_regime(mu=[0.08, -0.1], omega=[-0.05, 0.12], rho=[0.9, 0.93], sigma=[0.15, 0.35])
+TWO |= transitions([0.98, 0.02], [0.05, 0.95])
+CASES = {
+    "one regime": Case(1, ONE),
+    "no persistence": Case(1, ONE | {"omega": 0.5, "rho": 0.0, "sigma": 1.2}),
+    "student": Case(1, ONE | {"nu": 5.0}, {"distribution": "student"}),
+    "ged": Case(1, ONE | {"nu": 1.3}, {"distribution": "ged"}),
+    "two regimes": Case(2, TWO),
+    "negative rho": Case(2, TWO | {"rho[1]": -0.7, "omega[1]": -0.8}),
+    "mean and varying transitions": Case(
+        2,
+        TWO
+        | by_regime(phi1=[-0.1, 0.2], b_z=[0.1, -0.3])
+        | {"phi2": 0.05, "b_x": 0.2, "d_x[1,2]": 1.5, "d_x[2,1]": -1.0},
+        {
+            "mean": {"ar": 2, "regressors": ["z", "x"]},
+            "transitions": {"regressors": ["x"]},
+            "shared": ["phi2", "b_x"],
+        },
+    ),
+    "the paper's three regimes": Case(
+        3,
+        by_regime(omega=[1.0, 0.3, -0.6])
+        | {"mu": 0.0, "rho": 0.5, "sigma": 0.2**0.5}
+        | transitions([0.9, 0.0, 0.1], [0.0, 0.95, 0.05], [0.05, 0.05, 0.9]),
+        {"shared": ["mu", "rho", "sigma"]},
+    ),
+    "six regimes": Case(
+        6,
+        by_regime(omega=np.linspace(-0.3, 0.5, 6), rho=np.linspace(0.6, 0.85, 6))
+        | {"mu": 0.0, "sigma": 0.3}
+        | transitions(*(0.88 * np.eye(6) + 0.02)),
+    ),
+}
+SKEWED = Case(
+    3,
+    CASES["the paper's three regimes"].parameters
+    | by_regime(xi=[0.8, 1.2, 0.9])
+    | {"nu[2]": 6.0, "nu[3]": 1.6},
+    {"distribution": ["skew_normal", "skew_student", "skew_ged"]},
+)

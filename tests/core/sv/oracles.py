@@ -1,0 +1,175 @@
+"""Slow, plain filters for stochastic volatility. They share no code with the core."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import integrate, special, stats
+
+
+@dataclass
+class Process:
+    """`means` is (T, K) and `moves` (T, K, K); `laws` has a (name, nu, xi) for each regime."""
+
+    omega: np.ndarray
+    rho: np.ndarray
+    sigma: np.ndarray
+    means: np.ndarray
+    moves: np.ndarray
+    laws: list
+
+    @property
+    def start(self):
+        size = len(self.omega)
+        system = np.vstack([self.moves[0].T - np.eye(size), np.ones(size)])
+        return np.linalg.lstsq(system, np.eye(size + 1)[-1])[0].clip(0)
+
+    @property
+    def level(self):
+        return self.omega / (1 - self.rho)
+
+    @property
+    def spread(self):
+        return self.sigma / np.sqrt(1 - self.rho**2)
+
+
+def process(y, parameters, regimes, distribution="normal", regressors=None, presample_mean=0.0):
+    def each(name, default=0.0):
+        shared = parameters.get(name, default)
+        return np.array([parameters.get(f"{name}[{k + 1}]", shared) for k in range(regimes)], float)
+
+    def matrix(name, default):
+        labels = range(1, regimes + 1)
+        return np.array(
+            [[parameters.get(f"{name}[{i},{j}]", default) for j in labels] for i in labels]
+        )
+
+    p = matrix("p", np.nan)
+    p = np.where(np.isnan(p), 1 - np.nansum(p, axis=1, keepdims=True), p)
+    means, moves = np.tile(each("mu"), (len(y), 1)), np.tile(p, (len(y), 1, 1))
+    for lag in (1, 2):
+        means += np.r_[[presample_mean] * lag, y][: len(y), None] * each(f"phi{lag}")
+    for name, x in (regressors or {}).items():
+        means += x[:, None] * each(f"b_{name}")
+        moves *= np.exp(x[:, None, None] * matrix(f"d_{name}", 0.0))
+    names = [distribution] * regimes if isinstance(distribution, str) else distribution
+    laws = list(zip(names, each("nu"), each("xi", 1.0), strict=True))
+    moves /= moves.sum(axis=2, keepdims=True)
+    return Process(each("omega"), each("rho"), each("sigma"), means, moves, laws)
+
+
+@cache
+def innovation(name, nu, xi):
+    """The log density and the cdf of a standardised Fernández-Steel law."""
+    if name.endswith("student"):
+        base, shape = stats.t, (nu, 0, np.sqrt((nu - 2) / nu))
+    elif name.endswith("ged"):
+        base, shape = stats.gennorm, (nu, 0, 1 / stats.gennorm.std(nu))
+    else:
+        base, shape = stats.norm, ()
+    half_mean = integrate.quad(lambda x: 2 * x * base.pdf(x, *shape), 0, np.inf)[0]
+    mean = half_mean * (xi - 1 / xi)
+    sd = np.sqrt(xi**2 - 1 + xi**-2 - mean**2)
+
+    def log_pdf(u):
+        x = mean + sd * u
+        return np.log(2 * sd / (xi + 1 / xi)) + base.logpdf(x * xi ** -np.sign(x), *shape)
+
+    def cdf(u):
+        x = mean + sd * u
+        lower, upper = base.cdf(x * xi, *shape), base.sf(x / xi, *shape)
+        return np.where(x < 0, 2 * lower / (1 + xi**2), 1 - 2 * upper / (1 + xi**-2))
+
+    return log_pdf, cdf
+
+
+def dense_filter(y, model, low=-12.0, high=12.0, step=0.04):
+    """Forward and backward over every (regime, node) of one fixed grid."""
+    h, size = np.arange(low, high, step), len(model.omega)
+    steps = [
+        stats.norm.pdf(h, model.omega[k] + model.rho[k] * h[:, None], model.sigma[k]) * step
+        for k in range(size)
+    ]
+    u = (y[:, None] - model.means)[:, :, None] * np.exp(-h / 2)
+    laws = [innovation(*law) for law in model.laws]
+    density = np.exp(np.stack([laws[k][0](u[:, k]) for k in range(size)], axis=1) - h / 2)
+    cdf = np.stack([laws[k][1](u[:, k]) for k in range(size)], axis=1)
+    state = (
+        model.start[:, None] * stats.norm.pdf(h, model.level[:, None], model.spread[:, None]) * step
+    )
+    predicted, filtered, scale = np.empty_like(u), np.empty_like(u), np.empty(len(y))
+    for t in range(len(y)):
+        entering = model.moves[t].T @ state
+        predicted[t] = [entering[k] @ steps[k] for k in range(size)]
+        scale[t] = (predicted[t] * density[t]).sum()
+        filtered[t] = state = predicted[t] * density[t] / scale[t]
+    later, smoothed = np.ones_like(state), np.empty((len(y), size))
+    for t in reversed(range(len(y))):
+        smoothed[t] = (filtered[t] * later).sum(axis=1)
+        later = (
+            model.moves[t] @ [steps[k] @ (density[t, k] * later[k]) for k in range(size)] / scale[t]
+        )
+    mean = (predicted.sum(axis=2) * model.means).sum(axis=1)
+    square = (predicted * (np.exp(h) + model.means[:, :, None] ** 2)).sum(axis=(1, 2))
+    return {
+        "predicted": predicted.sum(axis=2),
+        "filtered": filtered.sum(axis=2),
+        "smoothed": smoothed,
+        "mean": mean,
+        "volatility": np.sqrt(square - mean**2),
+        "log_density": np.log(scale),
+        "pit": (predicted * cdf).sum(axis=(1, 2)),
+    }
+
+
+def particle_log_likelihood(y, model, count, rng):
+    """A bootstrap filter with systematic resampling, for one distribution in all regimes."""
+    log_pdf = innovation(*model.laws[0])[0]
+    regime = rng.choice(len(model.omega), count, p=model.start / model.start.sum())
+    h, total = rng.normal(model.level[regime], model.spread[regime]), 0.0
+    for t in range(len(y)):
+        regime = (rng.random((count, 1)) > model.moves[t].cumsum(axis=1)[regime, :-1]).sum(axis=1)
+        h = rng.normal(model.omega[regime] + model.rho[regime] * h, model.sigma[regime])
+        weights = np.exp(log_pdf((y[t] - model.means[t, regime]) * np.exp(-h / 2)) - h / 2)
+        total += np.log(weights.mean())
+        marks = (rng.random() + np.arange(count)) / count * weights.sum()
+        chosen = np.searchsorted(weights.cumsum(), marks).clip(max=count - 1)
+        regime, h = regime[chosen], h[chosen]
+    return total
+
+
+def kim_filter(y, model, approximation, offset):
+    """Section 6 of Billio and Cavicchioli, line by line. Arrays over pairs are [i, j]."""
+    alpha, noise = special.digamma(0.5) + np.log(2), np.pi**2 / 2
+    weight, h, variance = model.start, model.level, model.spread**2
+    log_density, predicted, filtered = [], [], []
+    for t in range(len(y)):
+        squares = (y[t] - model.means[t]) ** 2
+        h_ahead = model.omega + model.rho * h[:, None]
+        variance_ahead = model.rho**2 * variance[:, None] + model.sigma**2
+        eta = np.log(np.where(squares == 0, offset, squares)) - h_ahead - alpha
+        f = variance_ahead + noise
+        h_now = h_ahead + variance_ahead / f * eta
+        variance_now = variance_ahead - variance_ahead**2 / f
+        before = weight[:, None] * model.moves[t]
+        joint = before * np.exp(-(eta**2) / (2 * f)) / np.sqrt(2 * np.pi * f)
+        shares = joint if approximation in (1, 2) else before
+        shares = shares / shares.sum(axis=0)
+        pair_h, pair_variance = (
+            (h_now, variance_now) if approximation in (1, 3) else (h_ahead, variance_ahead)
+        )
+        h = (shares * pair_h).sum(axis=0)
+        variance = (shares * (pair_variance + (pair_h - h) ** 2)).sum(axis=0)
+        weight = joint.sum(axis=0) / joint.sum()
+        log_density.append(np.log(joint.sum()))
+        predicted.append(before.sum(axis=0))
+        filtered.append(weight)
+    smoothed = [filtered[-1]]
+    for t in reversed(range(len(y) - 1)):
+        smoothed.append(filtered[t] * (model.moves[t + 1] @ (smoothed[-1] / predicted[t + 1])))
+    return {
+        "log_density": np.array(log_density),
+        "predicted": np.array(predicted),
+        "filtered": np.array(filtered),
+        "smoothed": np.array(smoothed[::-1]),
+    }
