@@ -124,9 +124,9 @@ def _breaches(series: Columns, at: float, units: Units) -> Figure:
     hits = returns < -var
     axes.plot(*time.extremes(returns), color=SOFT, linewidth=0.45, label="Return")
     axes.plot(
-        time.x, -time.mean(series[f"es[{at}]"]), color=BLUE, alpha=0.35, linewidth=0.6, label="ES"
+        *time.extremes(-series[f"es[{at}]"]), color=BLUE, alpha=0.35, linewidth=0.6, label="ES"
     )
-    axes.plot(time.x, -time.mean(var), color=BLUE, linewidth=0.8, label="VaR")
+    axes.plot(*time.extremes(-var), color=BLUE, linewidth=0.8, label="VaR")
     shown = np.flatnonzero(hits)
     shown = shown[np.argsort(returns[shown])[:2000]]
     axes.plot(time.days[shown], returns[shown], "o", color=RED, markersize=3, label="Breach")

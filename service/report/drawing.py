@@ -87,7 +87,7 @@ def panels(
     columns: int = 1,
     *,
     left: float = 0.5,
-    gap: float = 0.42,
+    gap: float = 0.55,
     bottom: float = 0.3,
 ) -> tuple[Figure, list[Axes]]:
     """Rows of these heights, with margins in inches: measuring them would double the time."""
@@ -101,7 +101,9 @@ def panels(
         for column in range(columns):
             x = left + column * (width + left)
             axes.append(figure.add_axes((x / WIDTH, y / height, width / WIDTH, tall / height)))
-            axes[-1].yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axes[-1].yaxis.set_major_locator(
+                MaxNLocator(max(4, round(3 * tall)), steps=[1, 2, 5, 10])
+            )
         y -= gap
     return figure, axes
 

@@ -17,7 +17,7 @@ _CHECKS = {
         "some clustering of volatility",
     ),
     "arch_lm": ("Large moves do not foretell more", "ARCH-LM", "some clustering of volatility"),
-    "jarque_bera": ("The tails and the skew are right", "Jarque-Bera", "the tails or the skew"),
+    "jarque_bera": ("The tails and the skew are right", "Jarque-Bera", "the skew or tails"),
     "ks": (
         "The distribution is right as a whole",
         "Kolmogorov-Smirnov",
@@ -46,7 +46,7 @@ def fit_page(subject: Subject, forecast: Subject | None = None) -> Page:
         prior = fit_geometry.prior_draws(family, result["prior"]) if draws else {}
         sections.append(_parameters(result, draws, prior))
     region = fit_geometry.region_of(family, estimates)
-    sections.append(_stationarity(result["stationarity"], region, draws, units))
+    sections.append(_stationarity(result, region, draws, units))
     facts = {
         "Method": wording.METHODS[result["method"]["type"]],
         "Constraints": wording.describe_constraints(result["model"]),
@@ -109,7 +109,8 @@ def _figures(series: Columns, regimes: list[Regime], units: Units) -> list[tuple
     if len(regimes) == 1:
         return figures
     wildest = max(regimes, key=lambda regime: regime.volatility)
-    return [(f"{wildest.name} now", chance(wildest.latest)), *figures]
+    label = "Turbulent" if "turbulent" in wildest.name else wildest.name
+    return [(f"{label}, last {units.step}", chance(wildest.latest)), *figures]
 
 
 def _regimes(result: Json, series: Columns, regimes: list[Regime], units: Units) -> Section:
@@ -161,8 +162,9 @@ def _parameters(result: Json, draws: Columns, prior: Columns) -> Section:
 
 
 def _stationarity(
-    figures: Json, region: fit_geometry.Region | None, draws: Columns, units: Units
+    result: Json, region: fit_geometry.Region | None, draws: Columns, units: Units
 ) -> Section:
+    figures = result["stationarity"]
     radius = f" (persistence {fixed(figures.get('spectral_radius'), 4)}; the limit is 1)"
     radius = radius if figures.get("spectral_radius") is not None else ""
     if not figures.get("covariance_stationary", True):
@@ -173,7 +175,9 @@ def _stationarity(
         ]
     if figures.get("variance"):
         sentences.append(f"That level is {units.size(figures['variance'] ** 0.5)} a {units.step}.")
-    if figures.get("probability") is not None:
+    if result["model"]["stationarity"] == "covariance":
+        sentences.append("The fit was bound to be stationary, so this is no test of it.")
+    elif figures.get("probability") is not None:
         sentences.append(
             f"The posterior probability of stationarity is {figures['probability']:.0%}."
         )

@@ -48,7 +48,8 @@ def _verdict(subject: Subject) -> Verdict:
     headline = (
         f"The next {units.step}'s {wording.level(risk['level'])} VaR is {units.size(risk['var'])}"
     )
-    return Verdict("caution" if subject.warnings else "good", headline, detail)
+    # Green would say that the figure has been tried, which only a backtest does.
+    return Verdict("caution" if subject.warnings else "neutral", headline, detail)
 
 
 def headline_figures(result: Json, units: Units) -> list[tuple[str, str]]:

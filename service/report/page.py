@@ -10,7 +10,7 @@ from service.report.subject import Subject
 from service.report.summaries import Cell, Table
 from service.report.wording import Json
 
-Tone = Literal["good", "caution", "bad"]
+Tone = Literal["neutral", "good", "caution", "bad"]
 # The page has no script, and may load nothing.
 CONTENT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 

@@ -74,7 +74,7 @@ def regime_table(result: Json, regimes: list[Regime], units: Units) -> Table:
         for k, regime in enumerate(regimes)
     ]
     note = f"Volatility is for one {units.step}, measured over the time spent in the regime."
-    return Table(["Regime", "Volatility", "Expected duration", "Share of time", latest], rows, note)
+    return Table(["Regime", "Volatility", "Expected duration", "Share", latest], rows, note)
 
 
 def parameter_table(result: Json) -> Table:
@@ -112,8 +112,8 @@ def risk_table(forecast: Json, units: Units) -> Table:
         losses = [units.size(risk[measure]) for risk in total["risk"] for measure in ("var", "es")]
         rows.append([units.steps(horizon), units.size(total["volatility"]), *losses])
     note = (
-        f"Losses over the whole horizon, in {units.name}. VaR is passed with the stated rarity; "
-        "ES is the mean loss when it is."
+        f"Losses over the whole horizon, in {units.name}. The 99% VaR is exceeded one time in a "
+        "hundred, and ES is the mean loss when it is."
     )
     return Table(head, rows, note)
 

@@ -107,7 +107,7 @@ class Units:
 
     @property
     def name(self) -> str:
-        return "percent" if self.percent else "the data's own unit"
+        return "percent log returns" if self.percent else "the data's own unit"
 
 
 def regime_name(regime: int, regimes: int) -> str:
