@@ -6,7 +6,9 @@ import sys
 
 import pytest
 
-from tests.running import free_port, regimevol
+from service.runtime.children import Child
+from service.runtime.startup import StartupError
+from tests.running import free_port, regimevol, until
 
 
 def one_line(result):
@@ -58,3 +60,9 @@ def test_a_database_that_is_down_is_named_without_its_password():
 def test_what_must_start_fast_imports_little(module, heavy):
     code = f"import sys, {module}; print(*(name for name in {heavy} if name in sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
+
+
+def test_a_child_that_cannot_start_is_given_up():
+    child = Child("worker", ["/bin/sh", "-c", "exit 1"])
+    with pytest.raises(StartupError, match="the worker keeps failing"):
+        until(child.keep_alive, 30)
