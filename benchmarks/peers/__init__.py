@@ -1,0 +1,82 @@
+"""R packages that the benchmarks run beside, where they are installed.
+
+Each call is one R process on one thread. Its seconds are the CPU time of the estimator alone,
+warm-up included: R's start, the loading of packages and the files are left out.
+"""
+
+import csv
+import os
+import shutil
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from core.arrays import Floats
+
+_HERE = Path(__file__).parent
+
+
+@dataclass(frozen=True)
+class Run:
+    """`values` has our parameter names: a chain's draws, or one ML estimate, for each."""
+
+    values: dict[str, Floats]
+    seconds: float
+    log_likelihood: float | None = None  # for ML, by the peer's own rule for the first day
+
+
+@cache
+def version(package: str) -> str | None:
+    """None where R or the package is not installed."""
+    if shutil.which("Rscript") is None:
+        return None
+    command = ["Rscript", "-e", f"cat(format(packageVersion('{package}')))"]
+    asked = subprocess.run(command, capture_output=True, text=True, check=False)
+    return asked.stdout if asked.returncode == 0 else None
+
+
+def available(package: str) -> bool:
+    """Whether the peer can run. If it cannot, this says that it is skipped."""
+    if version(package) is None:
+        print(f"Skipped: the R package {package} is not installed.")
+    return version(package) is not None
+
+
+def svsample(returns: Floats, seed: int, draws: int = 10_000, warmup: int = 1000) -> Run:
+    """stochvol's default sampler and priors, with a constant mean. It keeps only the last h."""
+    return _run("svsample.R", returns, seed, draws, warmup)
+
+
+def fit_mcmc(
+    returns: Floats, variance: str, law: str, seed: int, draws: int = 10_000, warmup: int = 5000
+) -> Run:
+    """MSGARCH's FitMCMC for two regimes and no mean, unthinned, with its default start and priors.
+
+    `variance` is garch or gjr, and `law` is normal or student.
+    """
+    return _run("msgarch.R", returns, seed, variance, law, "mcmc", draws, warmup)
+
+
+def fit_ml(returns: Floats, variance: str, law: str) -> Run:
+    """MSGARCH's FitML, with its standard errors, for the models of `fit_mcmc`."""
+    return _run("msgarch.R", returns, 1, variance, law, "ml")
+
+
+def _run(script: str, returns: Floats, *arguments: object) -> Run:
+    with tempfile.TemporaryDirectory() as folder:
+        source, answer = Path(folder, "returns.txt"), Path(folder, "answer.csv")
+        np.savetxt(source, returns)
+        command = ["Rscript", *map(str, (_HERE / script, source, answer, *arguments))]
+        one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        ran = subprocess.run(command, capture_output=True, text=True, env=one_thread, check=False)
+        if ran.returncode:
+            raise RuntimeError(f"{script} failed:\n{ran.stderr}")
+        with answer.open() as file:
+            names, *rows = csv.reader(file)
+    values = dict(zip(names, np.array(rows, dtype=float).T, strict=True))
+    seconds, height = values.pop("seconds")[0], values.pop("log_likelihood", None)
+    return Run(values, float(seconds), None if height is None else float(height[0]))
