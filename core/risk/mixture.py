@@ -89,6 +89,7 @@ class Mixture:
         quantiles = [own(c) for c in self._parts]
         low, high = -self._greatest([-q for q in quantiles]), self._greatest(quantiles)
         y, width = self._expect(own), 1 / self._expect(lambda c: 1 / c.sd)
+        done = np.zeros(self.days, dtype=bool)  # so that no day's last digit depends on another's
         with np.errstate(all="ignore"):
             for _ in range(_MOST_STEPS):
                 mass = self.cdf(y)
@@ -97,8 +98,9 @@ class Mixture:
                 allowed = _TOLERANCE * width + 1e-15 * np.abs(y)
                 settled = np.abs(step) <= allowed
                 inside = (low < y + step) & (y + step < high)
-                y = np.where(inside | settled, y + step, (low + high) / 2)
-                if (settled | ~(high - low > allowed)).all():
+                y = np.where(done, y, np.where(inside | settled, y + step, (low + high) / 2))
+                done |= settled | ~(high - low > allowed)
+                if done.all():
                     break
         return y
 

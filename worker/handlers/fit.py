@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from core.estimation.fit import fit
 
 from core.diagnostics.convergence import Convergence, check_convergence
 from core.errors import Notice
+from core.estimation.fit import fit
 from core.estimation.results import Fit
 from core.families import build
 from service.kinds.fit import FitRequest, FitResult
