@@ -50,12 +50,11 @@ def _decode_column(grid: Grid, index: int, named: bool) -> Grid:
     columns = list(grid.columns)
     spelled = pc.replace_with_mask(column.text, pa.array(coded), pa.array(dates, pa.string()))
     columns[index] = Column.of_text(spelled)
-    notices = grid.notices
+    notices = []
     if spelling == "Unix time" and (_seconds(codes) % _SECONDS_A_DAY).any():
         message = "The dates are Unix times, which name no time zone, so each is its date in UTC."
-        notices += (Notice("time_zone", message),)
-    facts = {**grid.facts, "date_coding": spelling}
-    return replace(grid, columns=columns, facts=facts, notices=notices)
+        notices.append(Notice("time_zone", message))
+    return replace(grid, columns=columns, codings={**grid.codings, index: (spelling, notices)})
 
 
 def _decode(codes: Floats) -> tuple[str, list[str]] | None:
@@ -124,6 +123,7 @@ def _join_year_month_day(grid: Grid, tops: list[list[str]]) -> Grid | None:
             if j >= 0:
                 columns[j] = Column.of_text(pa.nulls(grid.height, pa.string()))
         columns[found[0]] = Column.of_text(pa.array(joined))
-        facts = {**grid.facts, "date_coding": "year, month and day columns"}
-        return replace(grid, columns=columns, facts=facts)
+        return replace(
+            grid, columns=columns, codings={found[0]: ("year, month and day columns", [])}
+        )
     return None

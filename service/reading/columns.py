@@ -19,7 +19,8 @@ def choose_column(table: Table, options: Options) -> int:
     numeric = list(table.numerals)
     if options.column is not None:
         return _named(table, options.column, numeric, "column", "numbers")
-    candidates = [j for j in numeric if not counts_rows(table, j)] or numeric
+    calendar = [j for j in numeric if vocabulary.fold(table.names[j]) in vocabulary.CALENDAR]
+    candidates = [j for j in numeric if j not in calendar and not counts_rows(table, j)] or numeric
     meanings = vocabulary.meanings(table.names)
     if len(candidates) == 1 and meanings[candidates[0]].role != Role.BESIDE:
         return candidates[0]

@@ -29,6 +29,11 @@ _LONGEST_LINE = 100 * MAX_COLUMNS
 
 def read_delimited(text: str, name: str = "") -> Grid:
     text = text.replace("\r\r\n", "\n")  # Python's csv module on Windows writes these
+    sample = text[:_SAMPLE_CHARACTERS]
+    if re.search(r'(?m)(^|[,;\t])="', sample):  # how exports stop a spreadsheet from converting
+        text = re.sub(r'(?m)(^|[,;\t])="', r'\1"', text)
+    elif '"' not in sample and re.search(r"(?m)^'[^']*\d'[,;\t] ?'?\d", sample):
+        text = text.replace("'", '"')
     separator = _find_separator(text)
     numbers: list[int] = []
     lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8")

@@ -128,7 +128,7 @@ def _read_text(text: str) -> list[Grid]:
         )
     if fenced := re.fullmatch(r"\s*```\w*(\r?\n.*)```\s*", text, re.DOTALL):
         text = fenced[1]
-    if re.match(r'\s*(\{\s*["}]|\[\s*([-\d\[\]{"]|null|NaN))', text):
+    if re.match(r'\s*(\{\s*["}]|\[\s*([\[\]{"]|[-\d][-+\d.eE]*\s*[,\]]|null|NaN))', text):
         return read_json(text)
     return [read_delimited(text)]
 

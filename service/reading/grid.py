@@ -67,6 +67,8 @@ class Grid:
     widths: Indices | None = None  # of each row of delimited text, where rows can be ragged
     facts: dict[str, str] = field(default_factory=dict)  # for `read_as`
     notices: tuple[Notice, ...] = ()
+    # By column, for dates that were held as numbers: how, and any doubt about it.
+    codings: dict[int, tuple[str, list[Notice]]] = field(default_factory=dict)
 
     @property
     def height(self) -> int:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from service.reading import vocabulary
 from service.reading.coded_dates import TITLE_ROWS, spell_out_dates
 from service.reading.date_spellings import is_date
 from service.reading.delimited import WHITESPACE
-from service.reading.grid import Column, Flags, Grid, Indices
+from service.reading.grid import Column, Flags, Grid, Indices, grid_of_values
 from service.reading.numbers import Numerals
 from service.reading.options import FileError, NoTableError, Options
 
@@ -43,6 +43,7 @@ class Table:
 def find_table(grid: Grid, options: Options) -> Table:
     if not grid.height:
         raise NoTableError("The file is empty. Export it again.")
+    grid = _upright(grid)
     grid = spell_out_dates(grid, options, has_dates=any(map(_holds_dates, grid.columns)))
     dates = [j for j, column in enumerate(grid.columns) if _holds_dates(column)]
     numerals = {j: Numerals.of(column) for j, column in enumerate(grid.columns) if j not in dates}
@@ -56,6 +57,24 @@ def find_table(grid: Grid, options: Options) -> Table:
         raise _no_numbers()
     names = _names(grid, header, start, dates)
     return Table(grid, header, start, names, dates, body)
+
+
+def _upright(grid: Grid) -> Grid:
+    """A table whose dates run across the page is turned. Its "rows" are then the file's columns."""
+    if len(grid.columns) <= max(grid.height, 4) or grid.height > TITLE_ROWS:
+        return grid
+    across = grid.columns[-20:]
+    if not any(all(is_date(column[row]) for column in across[1:]) for row in range(grid.height)):
+        return grid
+    cells = [
+        [
+            float(text) if typed else text
+            for text, typed in zip(c.text.to_pylist(), c.typed, strict=True)
+        ]
+        for c in grid.columns
+    ]
+    turned = grid_of_values(cells, name=grid.name, first_row=1).without_blank_rows()
+    return replace(turned, facts=grid.facts, notices=grid.notices)
 
 
 def _no_numbers() -> NoTableError:

@@ -10,7 +10,8 @@ from service.reading.grid import Column, Flags, Floats, matches
 from service.reading.options import DecimalMark
 from service.reading.vocabulary import CURRENCIES
 
-_CURRENCY = rf"(?i:[a-z]{{0,2}}\p{{Sc}}|(?:{'|'.join(sorted(CURRENCIES))}|円|元)\.?)"
+_UNITS = "|".join([*sorted(CURRENCIES), "円", "元", "p", "pkt", "pts", "punkte", "points"])
+_CURRENCY = rf"(?i:[a-z]{{0,2}}\p{{Sc}}|(?:{_UNITS})\.?)"
 _MULTIPLES = {"K": 1e3, "M": 1e6, "B": 1e9}
 _REWRITES = (
     (r'^(?:\'|="(.*)"$)', r"\1"),  # a spreadsheet's ways to keep a number as text

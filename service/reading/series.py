@@ -80,7 +80,7 @@ def _read_table(table: Table, value: int, date: int | None, options: Options) ->
     mark, doubted = (options.decimal, []) if options.decimal else choose_mark(table, value, rows)
     warnings = [*table.grid.notices, *selection.notices, *doubted, *_unused_adjusted(table)]
     values, percent = _values(table, value, rows, mark)
-    days = date_order = row_order = None
+    days = date_order = row_order = coding = None
     if date is not None and parts is not None:
         dated = _rows_that_show_the_order(parts, rows)
         cells, numbers = table.column(date).take(dated), table.row_numbers[dated]
@@ -88,7 +88,8 @@ def _read_table(table: Table, value: int, date: int | None, options: Options) ->
         days, date_order = dates.days[np.searchsorted(dated, rows)], dates.order
         kept, row_order, notices = sort_by_date(table, rows, days, values)
         rows, days, values = rows[kept], days[kept], values[kept]
-        warnings += [*dates.notices, *notices]
+        coding, of_the_coding = table.grid.codings.get(date, (None, []))
+        warnings += [*of_the_coding, *dates.notices, *notices]
     else:
         warnings.append(Notice("no_dates", "With no dates, the rows are taken as oldest first."))
     kind = columns.choose_kind(name, values, percent, options.kind)
@@ -105,6 +106,7 @@ def _read_table(table: Table, value: int, date: int | None, options: Options) ->
         "kind": kind,
         "decimal": mark,
         "date_column": None if date is None else table.names[date],
+        "date_coding": coding,
         "date_order": date_order,
         "row_order": row_order,
         "rows": len(values),

@@ -41,8 +41,8 @@ CURRENCIES = word_set(
     "brl mxn zar euro zł kč kr ft fr lei руб"
 )
 _ADJUSTED = word_set(
-    "adj adjusted adjust bereinigt bereinigter angepasst angepasster ajusté ajustée ajustado aj "
-    "ajus rettificata rettificato aggiustata aggiustato aangepast aangepaste skorygowane "
+    "adj adjusted adjust ber bereinigt bereinigter angepasst angepasster ajusté ajustée ajustado "
+    "aj ajus rettificata rettificato aggiustata aggiustato aangepast aangepaste skorygowane "
     "skorygowana skorygowany justerad justert adjclose adjustedclose closeadj adjprice"
 )
 _CLOSE = word_set(
@@ -74,10 +74,11 @@ _BESIDE = word_set(
 )
 _FILLER = word_set(
     "of the for and in de di du del am na w stopa daily log simple pct percent obs observation "
-    "trade trading effective official net total utc local"
+    "per share trade trading effective official net total utc local"
 )
 _SHORTHAND = {"c": "close", "o": "open", "h": "high", "l": "low", "v": "volume", "n": "trades"}
 
+CALENDAR = YEAR | MONTH | DAY | word_set("week weekday quarter")
 KNOWN = DATE | DAY | CURRENCIES | _ADJUSTED | _CLOSE | _PRICE | _RETURN | _VALUE | _BESIDE
 
 
@@ -109,6 +110,8 @@ def meaning(name: str) -> Meaning:
     known = _ADJUSTED | _CLOSE | _PRICE | _RETURN | _VALUE | _BESIDE | _FILLER
     # "Close (USD)" and "Close USD" are the close, but "USD" alone names a series.
     subject = frozenset(found - known - (CURRENCIES if found & known else frozenset()))
+    if found & _ADJUSTED:  # "Close (adjusted for splits)" is not the column of splits
+        found -= {"split", "splits", "dividend", "dividends", "div"}
     if found & _BESIDE:
         return Meaning(Role.BESIDE, subject)
     if found & _RETURN and "index" not in found:

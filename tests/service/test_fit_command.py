@@ -145,6 +145,4 @@ def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "service.cli", "fit", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--report" in done.stdout
-    assert not re.search(
-        r"\| +(numpy|httpx|sqlalchemy|fastapi)$", done.stderr, re.MULTILINE
-    )
+    assert not re.search(r"\| +(numpy|httpx|sqlalchemy|fastapi)$", done.stderr, re.MULTILINE)

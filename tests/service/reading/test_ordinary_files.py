@@ -198,6 +198,15 @@ def test_ways_of_saving_in_combination(seed):
         (",Close", "{d},{p}"),
         ("Date,Close,Adj Close", "{d},7.5,{p}"),
         ("Date,Close*,Adj Close**", "{d},7.5,{p}"),
+        ("Date,Close,Close (adjusted for splits),Stock Splits", "{d},7.5,{p},0"),
+        ("Datum;Schluss*;Ber. Schluss**", "{d};7.5;{p}"),
+        ("As Of,NAV per Share,Shares Outstanding", "{d},{p},100"),
+        ("date,year,month,ACME", "{d},{d.year},{d.month},{p}"),
+        ("'Date','Close'", "'{d}','{p}'"),
+        ("Date,Close", '="{d}",="{p}"'),
+        ("[2024 export]\nDate,Close", "{d},{p}p"),
+        ("Security,SPX\nStart Date,11/20/2023\n,,\nDate,PX_LAST,PX_VOLUME", "{d:%m/%d/%Y},{p},100"),
+        ("Range,Volume\n900 - 1000,50\nHigh,1100.5,22-Mar-2024\nDate,Close,Net", "{d},{p},1.5"),
         ("Date,Close,Volume\n,USD,shares", "{d},{p},100"),
         (",Prices,,\nDate,Open,Close,Volume", "{d},7.5,{p},100"),
         ("Ticker,ACME,ACME\nPrice,Open,Close\nDate,,", "{d},7.5,{p}"),
@@ -299,6 +308,12 @@ def test_a_workbook_with_notes_and_an_offset_table(settings):
 def test_stored_numbers_in_a_workbook_have_one_reading():
     rows = [["Date", "Close"], *zip(DAYS, [1.234, 1.235, "1,2365"], strict=False)]
     assert read_file(workbook({"Data": rows})).series.values.tolist() == [1.234, 1.235, 1.2365]
+
+
+def test_dates_across_the_page():
+    across = list(zip(*ROWS, strict=True))
+    assert_clean(delimited(across).encode())
+    assert_clean(workbook({"Data": [["Acme"], *across]}))
 
 
 def test_tables_side_by_side_keep_their_own_dates():
