@@ -6,14 +6,18 @@ import logging
 import os
 import signal
 import warnings
+from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import Any
 
 import numpy as np
 from billiard.process import current_process
+from billiard.util import get_logger
 from celery import Celery, signals
 from celery.exceptions import SecurityWarning
 from celery.loaders.app import AppLoader
+from sqlalchemy import Connection
+from sqlalchemy.exc import ProgrammingError
 
 from core import warmup
 from service import logs, tables
@@ -74,6 +78,9 @@ class Node:
     def on_shutdown(self, **_: Any) -> None:
         self._slots.stop()
 
+    def on_stopped(self, **_: Any) -> None:
+        self._write(lambda db: workers.retire(db, this_process()))
+
     def wake(self, hops: int = 0) -> None:
         """SIGTERM to this very process must hand its job back too, and not just end it."""
         usual = signal.signal(signal.SIGTERM, lambda *_: setattr(self._runner, "terminated", True))
@@ -85,10 +92,14 @@ class Node:
             os._exit(0)
 
     def _report(self) -> None:
+        self._write(lambda db: workers.report(db, this_process(), self._slots.count))
+
+    def _write(self, change: Callable[[Connection], None]) -> None:
         # No connection is kept: this process forks, and an open one must not cross a fork.
         database = Database(self._settings.database())
-        with suppress(*UNAVAILABLE), closing(database), database.write() as db:
-            workers.report(db, this_process(), self._slots.count)
+        # A ProgrammingError is a table that the migration has yet to make.
+        with suppress(*UNAVAILABLE, ProgrammingError), closing(database), database.write() as db:
+            change(db)
 
 
 def warm_up() -> None:
@@ -116,6 +127,8 @@ def main() -> None:
     signals.worker_process_init.connect(node.on_process_start)
     signals.worker_ready.connect(node.on_ready)
     signals.worker_shutting_down.connect(node.on_shutdown)
+    signals.worker_shutdown.connect(node.on_stopped)
+    get_logger().propagate = True  # the pool's own messages go into the JSON log too
     app.Worker(
         concurrency=settings.workers + 1,
         quiet=True,

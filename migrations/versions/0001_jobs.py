@@ -62,7 +62,9 @@ def upgrade() -> None:
         sa.UniqueConstraint("id", name=op.f("uq_jobs_id")),
         sqlite_autoincrement=True,
     )
-    op.create_index(op.f("ix_jobs_batch_id"), "jobs", ["batch_id"], unique=False)
+    op.create_index(
+        op.f("ix_jobs_batch_id_owner_seq"), "jobs", ["batch_id", "owner", "seq"], unique=False
+    )
     op.create_index(op.f("ix_jobs_finished_at"), "jobs", ["finished_at"], unique=False)
     op.create_index(op.f("ix_jobs_owner_claimed_at"), "jobs", ["owner", "claimed_at"], unique=False)
     op.create_index(op.f("ix_jobs_owner_kind_seq"), "jobs", ["owner", "kind", "seq"], unique=False)
@@ -70,8 +72,12 @@ def upgrade() -> None:
     op.create_index(
         op.f("ix_jobs_owner_state_seq"), "jobs", ["owner", "state", "seq"], unique=False
     )
-    op.create_index(op.f("ix_jobs_parent_id"), "jobs", ["parent_id"], unique=False)
-    op.create_index(op.f("ix_jobs_schedule_id_seq"), "jobs", ["schedule_id", "seq"], unique=False)
+    op.create_index(
+        op.f("ix_jobs_parent_id_owner_seq"), "jobs", ["parent_id", "owner", "seq"], unique=False
+    )
+    op.create_index(
+        op.f("ix_jobs_schedule_id_owner_seq"), "jobs", ["schedule_id", "owner", "seq"], unique=False
+    )
     op.create_index(
         op.f("ix_jobs_state_owner_priority_seq"),
         "jobs",
@@ -153,12 +159,18 @@ def upgrade() -> None:
         sa.Column("job_id", sa.String(), nullable=False),
         sa.Column("name", sa.String(), nullable=False),
         sa.Column("value", sa.String(), nullable=False),
+        sa.Column("job_seq", sa.BigInteger(), nullable=False),
         sa.ForeignKeyConstraint(
             ["job_id"], ["jobs.id"], name=op.f("fk_job_labels_job_id"), ondelete="CASCADE"
         ),
         sa.PrimaryKeyConstraint("job_id", "name", name=op.f("pk_job_labels")),
     )
-    op.create_index(op.f("ix_job_labels_name_value"), "job_labels", ["name", "value"], unique=False)
+    op.create_index(
+        op.f("ix_job_labels_name_value_job_seq"),
+        "job_labels",
+        ["name", "value", "job_seq"],
+        unique=False,
+    )
     op.create_table(
         "job_needs",
         sa.Column("job_id", sa.String(), nullable=False),
@@ -215,4 +227,9 @@ def upgrade() -> None:
         ["schedule_id", "seq"],
         unique=False,
     )
-    op.create_index(op.f("ix_schedule_runs_state"), "schedule_runs", ["state"], unique=False)
+    op.create_index(
+        op.f("ix_schedule_runs_state_schedule_id_seq"),
+        "schedule_runs",
+        ["state", "schedule_id", "seq"],
+        unique=False,
+    )

@@ -14,7 +14,7 @@ from service.problems import Problem
 # Parsed, "[]," takes twenty times its three bytes, so the size of a body alone bounds nothing.
 MAX_CONTAINERS = 500_000
 MAX_VALUES = 10_000_000
-MAX_MEMBERS = 1_000_000
+MAX_MEMBERS = 200_000
 _NUL = re.compile(rb"(?<!\\)(?:\\\\)*+\\u0000")
 _OFF_THE_LOOP_BYTES = 256 * 1024
 

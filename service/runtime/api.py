@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import resource
 import socket
 import sys
 from contextlib import suppress
@@ -27,8 +28,17 @@ class _Server(uvicorn.Server):
         await super().shutdown(sockets)
 
 
+def _allow_many_connections() -> None:
+    """Each waiting client holds a descriptor, and the usual soft limit is 256 or 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 65_536 if hard == resource.RLIM_INFINITY else min(hard, 65_536)
+    with suppress(OSError, ValueError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
 def run_api(settings: Settings, listener: socket.socket) -> None:
     logs.configure(settings.log_level)
+    _allow_many_connections()
     server = _Server(create_app(settings))
     # What checks a fit is imported on first use. A worker takes longer to start than this does.
     importlib.import_module("core.estimation.fit")

@@ -91,7 +91,8 @@ def add(
     inputs = {f"blob/{name}": content for name, content in job.inputs.items()}
     add_parts(db, job.id, {"request": job.request, **inputs})
     if job.labels:
-        labels = [{"job_id": job.id, "name": n, "value": v} for n, v in job.labels.items()]
+        of_job = {"job_id": job.id, "job_seq": row.seq}
+        labels = [{**of_job, "name": name, "value": value} for name, value in job.labels.items()]
         db.execute(insert(job_labels), labels)
     if job.needs:
         db.execute(insert(job_needs), [{"job_id": job.id, **n._asdict()} for n in job.needs])
@@ -137,18 +138,23 @@ def page(
     **equal: str | None,
 ) -> Sequence[JobRow]:
     """Newest first. `equal` holds columns that must have the given value, unless it is None."""
-    query = select(jobs).where(jobs.c.owner == owner).order_by(jobs.c.seq.desc()).limit(limit)
-    query = query.filter_by(**{name: value for name, value in equal.items() if value is not None})
-    if before is not None:
-        query = query.where(jobs.c.seq < before)
+    query = select(jobs).filter_by(owner=owner, **{k: v for k, v in equal.items() if v is not None})
     if status == State.RUNNING:
-        query = query.where(jobs.c.state.in_((State.RUNNING, State.WAITING)))
+        # As a subquery, or SQLite walks all of the owner's jobs to spare itself a sort.
+        at_work = jobs.alias()
+        states = at_work.c.state.in_((State.RUNNING, State.WAITING))
+        query = query.where(jobs.c.seq.in_(select(at_work.c.seq).where(states)))
     elif status:
         query = query.where(jobs.c.state == status)
+    position = jobs.c.seq
     for name, value in labels:
-        labelled = select(job_labels.c.job_id).filter_by(name=name, value=value)
-        query = query.where(jobs.c.id.in_(labelled))
-    return db.execute(query).all()
+        label = job_labels.alias()
+        query = query.join(label, label.c.job_seq == jobs.c.seq)
+        query = query.where(label.c.name == name, label.c.value == value)
+        position = label.c.job_seq
+    if before is not None:
+        query = query.where(position < before)
+    return db.execute(query.order_by(position.desc()).limit(limit)).all()
 
 
 def marks(db: Connection, ids: Sequence[str]) -> dict[str, tuple[str, float, str]]:

@@ -90,9 +90,9 @@ jobs = Table(
     Index(None, "owner", "kind", "seq"),
     Index(None, "owner", "claimed_at"),
     Index(None, "finished_at"),
-    Index(None, "parent_id"),
-    Index(None, "batch_id"),
-    Index(None, "schedule_id", "seq"),
+    Index(None, "parent_id", "owner", "seq"),
+    Index(None, "batch_id", "owner", "seq"),
+    Index(None, "schedule_id", "owner", "seq"),
     sqlite_autoincrement=True,
 )
 
@@ -111,7 +111,8 @@ job_labels = Table(
     _job_id(primary_key=True),
     Column("name", String, primary_key=True),
     Column("value", String, nullable=False),
-    Index(None, "name", "value"),
+    Column("job_seq", BigInteger, nullable=False),  # so that the index lists newest first
+    Index(None, "name", "value", "job_seq"),
 )
 
 # What an unfinished job will read: another job, or a version of a dataset.
@@ -214,7 +215,7 @@ schedule_runs = Table(
     metadata,
     Column("seq", Serial, primary_key=True),
     Column("schedule_id", String, ForeignKey("schedules.id", ondelete="CASCADE"), nullable=False),
-    Column("state", String, nullable=False, index=True),
+    Column("state", String, nullable=False),
     Column("due_at", Double),
     Column("dataset_version", Integer),
     Column("stale", Boolean, nullable=False),
@@ -224,6 +225,7 @@ schedule_runs = Table(
     Column("started_at", Double, nullable=False),
     Column("finished_at", Double),
     Index(None, "schedule_id", "seq"),
+    Index(None, "state", "schedule_id", "seq"),
     sqlite_autoincrement=True,
 )
 
