@@ -20,14 +20,14 @@ from core.filters.sv.simulation import simulate
 from core.model.data import Data
 from core.model.layout import Parameter
 from core.model.spec import Model
-from core.model.terms import Term, normal
+from core.model.terms import Term, lognormal, normal
 from core.recursions.egarch import level_prior
 from core.stationarity import sv as moments
 from core.stationarity.region import mean_margin
 
 # A zero return has a density of exp(sigma² / 8) on average, so without an upper bound on sigma a
 # single one makes the likelihood unbounded. Under the lower bound, h is as good as deterministic.
-_SIGMA_PRIOR = {"type": "gamma", "shape": 2.0, "rate": 5.0, "lower": 0.01, "upper": 5.0}
+_SIGMA_PRIOR = lognormal(0.25, 0.7, lower=0.01, upper=5.0)
 _TERMS = [
     Term("omega", "omega", level_prior),
     Term("rho", "rho", lambda _: normal(0.9, 0.4, lower=-1.0, upper=1.0), -1.0, 1.0),

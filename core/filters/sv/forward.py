@@ -27,6 +27,9 @@ VECTOR, DAY, LOW, HIGH, TABULATED_LOW, TABULATED_HIGH, RECORDED = range(7)
 # Columns of `Record.extents`.
 OFFSET, FIRST, COUNT = range(3)
 _WORK = 20_000_000  # rows that one call may multiply: well under a second
+# Empty nodes on either side of a new window. While it stands, the loops of one day neither wait
+# for the last day's result nor mispredict their ends.
+_SLACK = 4
 _SURPRISE = 1e-8  # a day with less density than this is weighed again, in logs
 
 
@@ -162,17 +165,27 @@ def _tabulate_window(vectors: Vectors, lattices: Lattices, b: int, store: Store)
 
 
 @inline
-def _predict(vectors: Vectors, lattices: Lattices, b: int, store: Store) -> tuple[int, int]:
-    """Fill `predicted`, and give its first block and one past its last."""
+def _plan(vectors: Vectors, lattices: Lattices, b: int, store: Store) -> tuple[int, int, int]:
+    """For the window: the first block that a day fills, one past the last, and the day's work."""
+    _tabulate_window(vectors, lattices, b, store)
+    lanes, low, high = width(rows(store.table)), store.cursor[LOW], store.cursor[HIGH]
+    least, most, work = float(low), high - 1.0, 0
+    for k in range(len(store.matrix)):
+        one, other = vectors.rho[b, k] * low, vectors.rho[b, k] * (high - 1)
+        least = min(least, lattices.shift[b, k] - lattices.band[b, k] + min(one, other) + 1)
+        most = max(most, lattices.shift[b, k] + lattices.band[b, k] + max(one, other))
+        work += (high - low + lanes) * lattices.slots[b, k]
+    first, stop = covering(least, most, lattices.nodes[b], lanes)
+    return first, stop, work
+
+
+@inline
+def _predict(
+    vectors: Vectors, lattices: Lattices, b: int, first: int, stop: int, store: Store
+) -> None:
     regimes, table = len(store.matrix), rows(store.table)
     lanes, zero = width(table), fill(table[0], 0.0)
     low, high = store.cursor[LOW], store.cursor[HIGH]
-    least, most = math.inf, -math.inf
-    for k in range(regimes):
-        one, other = vectors.rho[b, k] * low, vectors.rho[b, k] * (high - 1)
-        least = min(least, lattices.shift[b, k] - lattices.band[b, k] + min(one, other))
-        most = max(most, lattices.shift[b, k] + lattices.band[b, k] + max(one, other))
-    first, stop = covering(least + 1.0, most, lattices.nodes[b], lanes)
     for k in range(regimes):
         mass = skip(store.filtered, 0)
         if regimes > 1:
@@ -183,10 +196,10 @@ def _predict(vectors: Vectors, lattices: Lattices, b: int, store: Store) -> tupl
                     entering += regime_rows(store.filtered, i)[block] * store.matrix[i, k]
                 rows(store.mixed)[block] = entering
         step = step_of(vectors, lattices, b, k, table)
+        senders = skip(store.sources, k * store.sources.shape[1] * 2)
         for block in range(first, stop):
-            begin, end = max(low, store.sources[k, block, 0]), min(high, store.sources[k, block, 1])
+            begin, end = max(low, senders[2 * block]), min(high, senders[2 * block + 1])
             regime_rows(store.predicted, k)[block] = gather(step, mass, begin, end, block, zero)
-    return first, stop
 
 
 @inline
@@ -232,19 +245,33 @@ def _weigh_in_logs(first: int, stop: int, store: Store) -> tuple[float, float]:
 
 
 @inline
-def _normalise(total: float, cutoff: float, first: int, stop: int, store: Store) -> None:
-    """Scale `filtered` to one and move the window. Every node gives up the cutoff, so that one
-    leaves without a jump, which numerical derivatives would magnify."""
-    lanes = width(rows(store.places))
+def _normalise(total: float, cutoff: float, first: int, stop: int, store: Store) -> tuple[int, int]:
+    """Scale `filtered` to one. Gives the first node with mass, and one past the last.
+
+    Every node gives up the cutoff, so that it empties without a jump, which numerical
+    derivatives would magnify.
+    """
+    lanes, scale = width(rows(store.places)), 1 / total
     low, high = stop * lanes, 0
     for k in range(len(store.matrix)):
         for block in range(first, stop):
-            excess = regime_rows(store.filtered, k)[block] - total * cutoff
-            regime_rows(store.filtered, k)[block] = maximum(excess, 0.0) * (1 / total)
+            excess = regime_rows(store.filtered, k)[block] * scale - cutoff
+            regime_rows(store.filtered, k)[block] = maximum(excess, 0.0)
             begin, end = lane_span(excess > 0.0)
             low = min(low, block * lanes + begin if end else low)
             high = max(high, block * lanes + end if end else high)
-    store.cursor[LOW], store.cursor[HIGH] = low, high
+    return low, high
+
+
+@inline
+def _move_window(low: int, high: int, first: int, stop: int, nodes: int, store: Store) -> None:
+    """Around the nodes with mass. Its slack may reach a block that the day did not fill."""
+    store.cursor[LOW], store.cursor[HIGH] = max(low - _SLACK, 0), min(high + _SLACK, nodes)
+    for k in range(len(store.matrix)):
+        if first > 0:
+            regime_rows(store.filtered, k)[first - 1] = 0.0
+        if stop * width(rows(store.places)) < nodes:
+            regime_rows(store.filtered, k)[stop] = 0.0
 
 
 @inline
@@ -287,16 +314,18 @@ def advance(
         unit, product = math.exp(log_unit), 1.0
         if cursor[DAY] == 0:
             _prepare(vectors, laws, lattices, b, store)
-            cursor[TABULATED_LOW] = cursor[TABULATED_HIGH] = 0
+            cursor[TABULATED_LOW] = cursor[TABULATED_HIGH] = cursor[LOW] = cursor[HIGH] = 0
+        first, stop, daily_work, planned = 0, 0, 0, False
         for t in range(cursor[DAY], len(days.returns)):
             if t == 0 or days.switches.shape[1]:
                 write_transitions(days, vectors, b, t, store.matrix)
             if t == 0:
                 first, stop = _predict_first(vectors, lattices, b, store)
             else:
-                if cursor[LOW] < cursor[TABULATED_LOW] or cursor[HIGH] > cursor[TABULATED_HIGH]:
-                    _tabulate_window(vectors, lattices, b, store)
-                first, stop = _predict(vectors, lattices, b, store)
+                if not planned:
+                    first, stop, daily_work = _plan(vectors, lattices, b, store)
+                    planned = True
+                _predict(vectors, lattices, b, first, stop, store)
             weights = fill(rows(store.places)[0], 0.0)
             for k in range(regimes):
                 e = residual(days, vectors, b, t, k) * unit
@@ -307,9 +336,12 @@ def advance(
                 if not abs(log_scale) < math.inf:
                     totals[b] = -math.inf
                     break
-            _normalise(total, lattices.cutoff, first, stop, store)
-            for k in range(regimes):
-                work += (cursor[HIGH] - cursor[LOW] + lanes) * lattices.slots[b, k]
+            low, high = _normalise(total, lattices.cutoff, first, stop, store)
+            spare = (cursor[HIGH] - high) + (low - cursor[LOW])
+            if low < cursor[LOW] or high > cursor[HIGH] or spare > 4 * _SLACK:
+                _move_window(low, high, first, stop, lattices.nodes[b], store)
+                planned = False
+            work += daily_work
             totals[b] += log_scale + log_unit
             product *= total
             if not 1e-100 < product < 1e100:

@@ -107,7 +107,7 @@ class GridFilter(Filter):
         """A proposal can round onto an edge of the support, where no lattice can be placed."""
         rho, sigma = (self.family.layout.single(theta, group) for group in ("rho", "sigma"))
         inside = (np.abs(rho) < 1) & (sigma > 0)
-        return inside.all(axis=1) & np.isfinite(theta).all(axis=(1, 2))
+        return np.asarray(inside.all(axis=1) & np.isfinite(theta).all(axis=(1, 2)))
 
     def _sweep(self, vector: Floats, resolution: str, control: Control) -> Sweep:
         inputs = self._inputs(vector[None], resolution, lane_count(np.float64))

@@ -173,3 +173,18 @@ def kim_filter(y, model, approximation, offset):
         "filtered": np.array(filtered),
         "smoothed": np.array(smoothed[::-1]),
     }
+
+
+def dense_log_likelihood(y, model):
+    """The forward pass alone, for normal errors and sigma of 0.1 or more."""
+    h = np.arange(-9.0, 9.0, 0.1)
+    omega, rho, sigma = (x[:, None, None] for x in (model.omega, model.rho, model.sigma))
+    steps = np.exp(-(((h - omega - rho * h[:, None]) / sigma) ** 2) / 2) / sigma * 0.1
+    steps /= np.sqrt(2 * np.pi)
+    densities = stats.norm.pdf(y[:, None, None], model.means[:, :, None], np.exp(h / 2))
+    state = model.start[:, None] * stats.norm.pdf(h, model.level[:, None], model.spread[:, None])
+    total = np.log(0.1)
+    for moves, density in zip(model.moves, densities, strict=True):
+        state = ((moves.T @ state)[:, None] @ steps)[:, 0] * density
+        total, state = total + np.log(state.sum()), state / state.sum()
+    return total
