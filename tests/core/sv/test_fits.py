@@ -110,7 +110,9 @@ def test_a_simulated_series_is_backtested(service):
     request = {"model": model, "parameters": ONE, "length": 1400, "seed": 1}
     y = service.table(finished(service, "simulations", request)["id"], "paths")["return"]
     request = {"data": {"returns": list(y)}, "model": model, "window": 800, "refit_every": 200}
-    level = finished(service, "backtests", request | {"levels": [0.9], "seed": 1})["result"]["levels"][0]
+    level = finished(service, "backtests", request | {"levels": [0.9], "seed": 1})["result"][
+        "levels"
+    ][0]
     assert stats.binomtest(level["hits"], 600, 0.1).pvalue > 0.001
 
 
