@@ -106,7 +106,7 @@ def test_the_msgarch_call_runs(tmp_path):
     probe = ["Rscript", "-e", "library(MSGARCH)"]
     if not shutil.which("Rscript") or run(probe, tmp_path).returncode:
         pytest.skip("R's MSGARCH is not installed")
-    setup = f"library(MSGARCH)\ny <- tail(read.csv('{SP500}')$return, 1000)\n"
+    setup = f"library(MSGARCH)\ny <- tail(read.csv('{SP500}')$return, 400)\n"
     (tmp_path / "call.R").write_text(setup + "".join(blocks("from-msgarch-and-arch", "r")))
     assert "$VaR" in shell("Rscript call.R", tmp_path)
 

@@ -174,7 +174,8 @@ def _stationarity(
             f"At the estimate, volatility returns to a long-run level after a shock{radius}."
         ]
     if figures.get("variance"):
-        sentences.append(f"That level is {units.size(figures['variance'] ** 0.5)} a {units.step}.")
+        level = units.size(figures["variance"] ** 0.5)
+        sentences.append(f"The mean equation aside, it is {level} a {units.step}.")
     if result["model"]["stationarity"] == "covariance":
         sentences.append("The fit was bound to be stationary, so this is no test of it.")
     elif figures.get("probability") is not None:
@@ -185,7 +186,10 @@ def _stationarity(
     if region:
         caption = (
             "Where the process is covariance stationary, with the other parameters at their "
-            "estimates. A draw has its own values of those, so it may lie past this edge."
+            "estimates."
+        )
+        caption += (
+            " A draw has its own values of those, so it may lie past this edge." if draws else ""
         )
         blocks.append(Chart(fit_charts.stationarity(region, draws), caption))
     return Section("Stationarity", blocks)

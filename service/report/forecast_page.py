@@ -74,7 +74,7 @@ def risk_section(subject: Subject) -> Section:
         "either side of the mean; the red bands reach down to the VaR."
     )
     if errors := _simulation_error(result):
-        caption += f" Simulation leaves a standard error of at most {errors:.1%} of a VaR or ES."
+        caption += f" Simulation leaves a standard error of at most {errors:.1%} of an ES."
     title = f"Risk after {result['origin']}" if result["origin"] else "Risk ahead"
     fan = Chart(_fan(past, result["steps"], units), caption)
     return Section(title, [summaries.risk_table(result, units), fan])
@@ -82,7 +82,7 @@ def risk_section(subject: Subject) -> Section:
 
 def _simulation_error(result: Json) -> float:
     risks = [risk for step in result["steps"] for risk in step["cumulative"]["risk"]]
-    pairs = [(risk[f"{name}_se"], risk[name]) for risk in risks for name in ("var", "es")]
+    pairs = [(risk["es_se"], risk["es"]) for risk in risks]
     return max((error / abs(value) for error, value in pairs if error and value), default=0.0)
 
 

@@ -101,7 +101,7 @@ class Units:
             return "never ends"
         return (
             count(round(amount), self.step)
-            if amount >= 9.5 or amount % 1 == 0
+            if amount >= 20 or amount % 1 == 0
             else f"{amount:.1f} {self.step}s"
         )
 

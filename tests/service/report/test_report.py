@@ -118,7 +118,9 @@ def test_a_fit_s_page_states_its_regimes(service, jobs):
         r"Regime 2 \(turbulent\) ([\d.]+)% ([\d.]+) days (\d+)%", words(report(service, fit))
     )
     expected = [volatility, duration, 100 * weights.mean()]
-    assert [float(figure) for figure in found.groups()] == pytest.approx(expected, rel=0.03)
+    assert [float(figure) for figure in found.groups()] == pytest.approx(
+        expected, rel=0.01, abs=0.5
+    )
 
 
 def test_a_forecast_s_figures_stand_on_its_page_and_its_fit_s(service, jobs):
