@@ -17,6 +17,7 @@ from core.risk.mixture import OVERFLOW
 from core.risk.ordered import ordered_map
 
 _BLOCK_CELLS = 100_000
+_LARGEST = 1e29  # of a pre-sample return
 
 
 @dataclass(frozen=True)
@@ -91,9 +92,10 @@ def with_long_run_presample(family: Family, theta: Floats) -> Family:
     if mean is None:
         room = 1 - layout.group(theta, "phi").sum(axis=0)
         levels = layout.single(theta, "mu") / np.where(room > 0, room, np.inf)
-        mean = float(levels.mean())
+        mean = float(np.clip(levels, -_LARGEST, _LARGEST).mean())
     if variance is None:
         variance = family.stationarity(theta).get("variance") or _least_variance(family, theta)
+        variance = variance if _LARGEST**-2 < variance < _LARGEST**2 else 1.0
     return build(replace(model, presample_mean=mean, presample_variance=float(variance)))
 
 
@@ -106,7 +108,7 @@ def _least_variance(family: Family, theta: Floats) -> float:
             np.exp(omega) if power == 0 or omega <= 0 else omega ** (1 / power)
             for omega, power in zip(omegas, powers, strict=True)
         )
-    return float(least) if 1e-60 < least < 1e60 else 1.0
+    return float(least)
 
 
 def sample_moments(values: Floats) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Regressors for days that have no returns yet, and the limit on simulating them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -36,11 +37,14 @@ def check_future(family: "Family", given: Mapping[str, list[float]], days: int, 
                 f"There are {len(values)} values for {days} steps. Give one for each.",
             )
         regressor_values(values, (field, name))
-    if given:
-        try:
-            family.check_data(future_data(given, days))
-        except InputError as error:
-            raise InputError((field, *error.path[2:]), str(error)) from error
+    if model.presample_variance is None:  # a simulation without data will choose one above zero
+        family = type(family)(replace(model, presample_variance=1.0))
+    try:
+        family.check_data(future_data(given, days))
+    except InputError as error:
+        if "regressors" in error.path:
+            error.path = (field,)
+        raise
 
 
 def future_data(given: Mapping[str, list[float]], days: int) -> Data:

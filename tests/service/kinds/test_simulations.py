@@ -53,6 +53,15 @@ def test_regressors_drive_the_paths(service):
     assert service.table(job["id"], "paths")["return"] == pytest.approx([11, 1, -1], abs=1e-4)
 
 
+def test_egarch_needs_no_presample_value_but_refuses_zero(service):
+    model = GARCH | {"variance": {"type": "egarch", "regressors": ["x"]}}
+    parameters = {"mu": 0, "omega": 0.1, "alpha1": 0.1, "gamma1": 0, "beta1": 0.9, "c_x": 0.1}
+    body = {"model": model, "parameters": parameters, "length": 2, "regressors": {"x": [-1, 1]}}
+    assert service.run("simulations", body)["result"]["model"]["presample"]["variance"] > 0
+    body["model"] |= {"presample": {"variance": 0}}
+    assert list(service.refused("simulations", body)) == ["/model/presample/variance"]
+
+
 def test_an_overflow_is_null_and_reported(service):
     parameters = {"mu": 0, "omega": 1, "alpha1": 2, "beta1": 2}
     body = {"model": GARCH, "parameters": parameters, "length": 2000, "burn_in": 0}
