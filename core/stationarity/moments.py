@@ -74,7 +74,7 @@ def lyapunov_exponent(process: Process) -> float:
 
 def _unit(process: Process) -> float:
     """Levels are measured in this, so that their powers stay near one in any unit of returns."""
-    return float(process.omega.max())
+    return process.omega.max()  # a NumPy float, whose powers overflow to inf and do not raise
 
 
 def _maps(process: Process) -> Floats:

@@ -3,10 +3,14 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field
 
 from service.parts.fields import ParameterName, optional
 from service.schema import Schema
+
+# Within these, no density's constant overflows.
+Real = Annotated[float, Field(ge=-1e100, le=1e100)]
+Positive = Annotated[float, Field(gt=0, le=1e100)]
 
 
 class _Scalar(Schema):
@@ -22,60 +26,60 @@ class _Bounded(_Scalar):
 
 class UniformPrior(_Scalar):
     type: Literal["uniform"]
-    lower: float
-    upper: float
+    lower: Real
+    upper: Real
 
 
 class DiscreteUniformPrior(Schema):
     """For `nu`: the whole numbers from `lower` to `upper`."""
 
     type: Literal["discrete_uniform"]
-    lower: float
-    upper: float
+    lower: float = Field(ge=0, le=1e6)
+    upper: float = Field(ge=0, le=1e6)
 
 
 class NormalPrior(_Bounded):
     type: Literal["normal"]
-    mean: float
-    sd: PositiveFloat
+    mean: Real
+    sd: Positive
 
 
 class LognormalPrior(_Bounded):
     """`mean` and `sd` are those of the log."""
 
     type: Literal["lognormal"]
-    mean: float
-    sd: PositiveFloat
+    mean: Real
+    sd: Positive
 
 
 class GammaPrior(_Bounded):
     type: Literal["gamma"]
-    shape: PositiveFloat
-    rate: PositiveFloat
+    shape: Positive
+    rate: Positive
 
 
 class InverseGammaPrior(_Bounded):
     type: Literal["inverse_gamma"]
-    shape: PositiveFloat
-    scale: PositiveFloat
+    shape: Positive
+    scale: Positive
 
 
 class ExponentialPrior(_Bounded):
     type: Literal["exponential"]
-    rate: PositiveFloat
+    rate: Positive
 
 
 class BetaPrior(_Bounded):
     type: Literal["beta"]
-    a: PositiveFloat
-    b: PositiveFloat
+    a: Positive
+    b: Positive
 
 
 class DirichletPrior(Schema):
     """For `p`: a row of concentrations for each of its rows."""
 
     type: Literal["dirichlet"]
-    concentration: list[list[PositiveFloat]]
+    concentration: list[list[Positive]]
 
 
 Prior = Annotated[

@@ -82,6 +82,7 @@ FITS = [
     (FIT | {"prior": {"alpha1": uniform(0.6, 0.9), "beta1": uniform(0.6, 0.9)}}, "/prior", "mass"),
     (FIT | {"prior": {"mu": {"type": "cauchy"}}}, "/prior/mu/type", "normal"),
     (FIT | {"prior": {"mu": {"type": "normal", "mean": 0, "sd": 0}}}, "/prior/mu/sd", "0"),
+    (FIT | {"prior": {"mu": uniform(0, 1e308)}}, "/prior/mu/upper", "less than"),
     (method(type="ml", chains=2), "/method/chains", "MCMC"),
     (method(draws=100, min_ess=100), "/method/draws", "not both"),
     (method(draws=1_000_000), "/method/draws", "10000000"),
