@@ -2,7 +2,7 @@
 
 import hashlib
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from sqlalchemy import Connection, insert, select
 
 from core.errors import InputError
+from service.broker import MAX_BACKLOG
 from service.kinds.base import JobRequest, Kind, Scope
 from service.problems import MAX_ERRORS, FieldError, Problem, invalid, invalid_parameter, pointer
 from service.settings import Settings
@@ -80,9 +81,10 @@ def prepare(
     )
 
 
-def admit(db: Connection, settings: Settings, owner: str, new: Sequence[NewJob]) -> None:
-    """The checks that only hold under the owner's lock."""
-    if jobs.count_queued(db, owner) + len(new) > settings.max_queued:
+def admit(db: Connection, settings: Settings, owner: str, new: Sequence[NewJob]) -> int:
+    """The checks that only hold under the owner's lock. Returns how many jobs are queued."""
+    queued = jobs.count_queued(db, owner)
+    if queued + len(new) > settings.max_queued:
         detail = (
             f"The limit is {settings.max_queued} queued jobs for one key (REGIMEVOL_MAX_QUEUED). "
             "Try again when some have run."
@@ -91,6 +93,7 @@ def admit(db: Connection, settings: Settings, owner: str, new: Sequence[NewJob])
     for target in {need.target for job in new for need in job.needs if need.resource == "job"}:
         if jobs.find(db, owner, target) is None:
             raise Problem(422, f"The job '{target}' has just been deleted.")
+    return queued
 
 
 def submit(
@@ -99,7 +102,8 @@ def submit(
     owner: str,
     kind: Kind,
     request: JobRequest,
-    idempotency_key: str | None = None,
+    idempotency_key: str | None,
+    wake: Callable[[], None],
 ) -> JobRow:
     """The new job, or the first one that was made with this idempotency key."""
     once = Idempotency.of(idempotency_key, kind.route, request)
@@ -115,10 +119,13 @@ def submit(
     with database.write(owner) as db:
         if first := repeated(db):
             return first
-        admit(db, settings, owner, [job])
+        queued = admit(db, settings, owner, [job])
         row = jobs.add(db, owner, job)
         if once:
             once.record(db, owner, job_id=job.id)
+    # Behind a queue every worker is awake already, and only the express lane may be idle.
+    if job.quick or queued < MAX_BACKLOG:
+        wake()
     return row
 
 

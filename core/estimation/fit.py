@@ -27,13 +27,23 @@ from core.sampling.gibbs import SAMPLERS
 SAMPLE_SIZE = 128  # posterior draws behind the series, and behind forecasts from the fit
 _LEAST_OBSERVATIONS = 30
 _SD_RANGE = (1e-12, 1e12)
+_PASSED: set[str] = set()
 
 
 def check_fit(family: Family, data: Data, prior: Mapping[str, Prior], method: Method) -> None:
     """Raise InputError for whatever can be known to go wrong before the fit starts."""
+    # Default priors scale with the data, so a model that has passed with them will again.
+    model = family.model
+    scale_free = not (prior or model.fixed or model.regressors)
+    unscaled = replace(model, presample_mean=None, presample_variance=None)
+    key = repr((unscaled, method.type, method.sampler))
+    if scale_free and key in _PASSED:
+        return _check_series(family, data)
     with np.errstate(all="ignore"):
         target, _ = _prepare(family, data, prior, method, Control())
         target.draw_prior(32, np.random.default_rng(0))
+    if scale_free and len(_PASSED) < 1000:
+        _PASSED.add(key)
 
 
 def fit(

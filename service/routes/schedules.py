@@ -195,7 +195,9 @@ async def run_schedule(id: str, app: App, owner: Owner, wait: WaitSeconds) -> Re
             schedule = _own(db, owner, id)
         return _scheduler(app).run_now(schedule)
 
-    return await accepted(app, await run_in_threadpool(start), wait)
+    fit = await run_in_threadpool(start)
+    app.waker.wake()
+    return await accepted(app, fit, wait)
 
 
 @router.get("/{id}/jobs", response_model=JobPage, responses=problems(404))

@@ -23,7 +23,6 @@ router = APIRouter(prefix="/v1", tags=["Submit"], route_class=JsonRoute)
 async def accepted(app: Parts, row: jobs.JobRow, wait: float) -> Response:
     """The answer to a request that made a job."""
     log.info("job accepted", extra={"job_id": row.id, "kind": row.kind})
-    app.waker.wake()
     job = {**job_view.summary(row), "result": None}
     if wait or row.state in jobs.ENDED:
         # The job is stored, so a database that fails now must not make this a 503.
@@ -38,7 +37,7 @@ def _add_route(kind: Kind) -> None:
         body: Any, app: App, owner: Owner, wait: WaitSeconds, idempotency_key: IdempotencyKey = None
     ) -> Response:
         row = await run_in_threadpool(
-            submit, app.database, app.settings, owner, kind, body, idempotency_key
+            submit, app.database, app.settings, owner, kind, body, idempotency_key, app.waker.wake
         )
         return await accepted(app, row, wait)
 

@@ -10,7 +10,7 @@ import jsonschema_rs
 import pytest
 
 from service.kinds import KINDS, examples
-from tests.running import Service
+from tests.running import Service, until
 
 THOROUGH = os.environ.get("THOROUGH")  # set it to search for some minutes
 EFFORT = ("100", "examples,coverage,fuzzing,stateful") if THOROUGH else ("5", "examples,fuzzing")
@@ -47,7 +47,8 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_schema(tmp
         fit = {"data": {"dataset": dataset}, "model": {"family": "haas"}, "method": {"type": "ml"}}
         nightly = {"cron": "0 0 1 1 *", "fit": fit, "forecast": {}}
         schedule = service.post("/v1/schedules", json=nightly).json()["id"]
-        service.wait(service.post(f"/v1/schedules/{schedule}/run").json()["id"])
+        service.post(f"/v1/schedules/{schedule}/run")
+        until(lambda: service.get(f"/v1/schedules/{schedule}/latest").json()["newest_run"])
         (tmp_path / "schemathesis.toml").write_text(
             '[[operations]]\ninclude-path-regex = "^/v1/schedules/"\nexclude-method = "DELETE"\n'
             f'parameters = {{ id = "{schedule}" }}\n'
