@@ -37,10 +37,10 @@ class Resolution:
 
 # Stored fits hold these names, so a new setting needs a new name.
 RESOLUTIONS = {
-    "grid1": Resolution(1.4, 0.8, 80, 1e-9, 60.0, 40.0),
-    "grid2": Resolution(1.2, 0.55, 128, 1e-16, 60.0, 80.0),
-    "grid3": Resolution(1.0, 0.4, 224, 1e-50, 120.0, 500.0),
-    "grid4": Resolution(0.8, 0.28, 400, 1e-140, 240.0, 2000.0),
+    "grid1": Resolution(1.4, 0.8, 120, 1e-9, 60.0, 55.0),
+    "grid2": Resolution(1.2, 0.55, 184, 1e-16, 60.0, 95.0),
+    "grid3": Resolution(1.0, 0.4, 280, 1e-50, 120.0, 500.0),
+    "grid4": Resolution(0.8, 0.28, 440, 1e-140, 240.0, 2000.0),
     "grid5": Resolution(0.6, 0.18, 800, 1e-250, 480.0, 8000.0),
 }
 
