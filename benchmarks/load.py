@@ -75,7 +75,8 @@ def running(stack, workers):
 
 @contextmanager
 def busy_workers(client):
-    ids = [client.submit("fits", ENDLESS)["id"] for _ in range(2)]
+    longest = {**ENDLESS, "data": {"returns": SP500 * 39}}
+    ids = [client.submit("fits", longest)["id"] for _ in range(2)]
     until(lambda: len(client.listed(status="running")) == 2)
     yield
     assert [client.job(job_id)["status"] for job_id in ids] == ["running"] * 2

@@ -11,12 +11,11 @@ from contextlib import contextmanager, suppress
 from importlib.resources import files
 
 import httpx
-import psutil
 import psycopg
 
 from service.kinds import examples
 from tests.cluster import flush
-from tests.running import COLD_START_SECONDS, until
+from tests.running import COLD_START_SECONDS, signal_all, until
 
 _BUNDLED = files("service") / "data" / "sp500.csv"
 LEASE_SECONDS, ATTEMPTS = 2, 8
@@ -25,7 +24,7 @@ HAAS = {"data": examples.RETURNS, "model": {"family": "haas"}}
 SP500 = [float(row["return"]) for row in csv.DictReader(_BUNDLED.read_text().splitlines())]
 ENDLESS = {
     **HAAS,
-    "data": {"returns": SP500},
+    "data": {"returns": SP500 * 8},
     "method": {"draws": 100, "chains": 1, "warmup": 600_000},
 }
 ENDLESS_BY_SAMPLER = {
@@ -81,12 +80,6 @@ def fingerprint(client, job_id):
     assert job["status"] == "succeeded", job
     numbers = [job["result"], *(client.table(job_id, name) for name in TABLES[job["kind"]])]
     return hashlib.sha256(json.dumps(numbers).encode()).hexdigest()
-
-
-def signal_all(processes, number):
-    for process in processes:
-        with suppress(psutil.NoSuchProcess):
-            process.send_signal(number)
 
 
 class Faults:

@@ -55,6 +55,12 @@ def is_alive(process):
         return False
 
 
+def signal_all(processes, number):
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
+
+
 class Process:
     """One command with its output in a file, and all that it starts."""
 
@@ -88,14 +94,11 @@ class Process:
                     found.append(process)
         return found
 
-    def send(self, number):
-        for process in self.family():
-            with suppress(psutil.NoSuchProcess):
-                process.send_signal(number)
-
     def kill(self):
-        self.send(signal.SIGKILL)
+        everyone = self.family()
+        signal_all(everyone, signal.SIGKILL)
         self.popen.wait()
+        until(lambda: not any(map(is_alive, everyone)))
 
     def stop(self):
         self.popen.terminate()
