@@ -6,7 +6,7 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks.replication import abramson, bauwens, billio, das_yoo, henneke
+from benchmarks.replication import abramson, bauwens, billio, billio_sv, das_yoo, henneke
 from benchmarks.replication.study import ROOT, Study, Table
 from tests.running import Client, Service
 
@@ -16,6 +16,7 @@ PAPERS = {
     "das_yoo": das_yoo.tables,
     "henneke": henneke.tables,
     "billio": billio.tables,
+    "billio_sv": billio_sv.tables,
 }
 PAGE = ROOT / "docs" / "replication.md"
 

@@ -18,6 +18,7 @@ from core.simd.lanes import lane_count
 _SPREAD = 5.0  # a regime covers this many of its long-run sds on either side of its level
 _WIDEST = 10.0  # the returns keep h within such a range, however far it could wander without them
 _LATTICE_RANGES = 8  # the lattice has room for this many ranges, for an outlier to pull h into
+_HUGE = 1e12  # an h beyond this overflows either way, and no index may come from an infinity
 _WHOLE_ROWS = 2 * lane_count(np.float32)
 
 
@@ -71,7 +72,10 @@ def place(
 
     `sharpness` (B,) is how many times faster than a normal's the density of a return falls in h.
     """
-    level, sd = vectors.long_run()
+    radius = math.sqrt(-2 * math.log(resolution.cutoff))
+    with np.errstate(over="ignore"):
+        level, sd = vectors.long_run()
+    level = np.clip(level, -_HUGE, _HUGE)
     low, high = (level - _SPREAD * sd).min(axis=1), (level + _SPREAD * sd).max(axis=1)
     extent = np.minimum(high - low, _WIDEST * np.maximum(vectors.sigma.max(axis=1), 1.0))
     for_steps = np.maximum(resolution.sigmas * vectors.sigma.min(axis=1), 1e-9)
@@ -81,11 +85,12 @@ def place(
 
     wanted = np.minimum(_LATTICE_RANGES * resolution.budget, 2 * resolution.reach / spacing)
     nodes = _WHOLE_ROWS * np.ceil(wanted / _WHOLE_ROWS).astype(np.int64)
-    anchor = np.clip(centre, low, high)
+    # As near to the data as the start of h has any mass.
+    far = (radius - 1) * sd
+    anchor = np.clip(centre, (level - far).min(axis=1), (level + far).max(axis=1))
     room = 1 - vectors.rho
-    drift = (vectors.omega - room * anchor[:, None]) / spacing[:, None]
+    drift = np.clip(vectors.omega - room * anchor[:, None], -_HUGE, _HUGE) / spacing[:, None]
     step = vectors.sigma / spacing[:, None]
-    radius = math.sqrt(-2 * math.log(resolution.cutoff))
     band = np.maximum(radius * step, 2.0)
     touched = np.minimum(np.ceil((2 * band + 2) / lanes) + 1, nodes[:, None] / lanes)
     slots = 2 ** np.ceil(np.log2(touched)).astype(np.int64)

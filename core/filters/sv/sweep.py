@@ -55,7 +55,7 @@ class Sweep:
 
     def summary(self, tails: Floats) -> Summary:
         summary = Summary.blank(self.days.design @ self.vector.coefficients[0])
-        sds = np.exp(np.clip(self.log_variances, -700, 700) / 2)
+        sds = np.exp(self.log_variances / 2)
         for days in self.segments():
             _summarise(
                 self.days, self.vector, self.record, days.start, days.stop, sds, tails, summary

@@ -10,6 +10,7 @@ from core.estimation.results import Method
 from core.model.data import Data
 from tests.core.sv import oracles
 from tests.core.sv.cases import ONE, SILENT, TWO, Case, returns
+from tests.test_guides import requests
 
 
 def fitted(case, y, free, prior=None, method="mcmc", **model):
@@ -85,21 +86,15 @@ def test_quasi_ml_has_the_sandwich_errors_of_a_plain_filter():
     assert_allclose([s["sd"] for s in found.estimate.parameters.values()], errors, rtol=0.03)
 
 
-def finished(service, route, body):
-    job = service.post(f"/v1/{route}", json=body, headers={"Prefer": "wait=120"}).json()
-    assert job["status"] == "succeeded", job
-    return job
-
-
 def test_a_fit_with_everything_fixed_gives_the_volatility_and_a_forecast(service):
     y, case = returns(201), Case(2, TWO)
     model = {"family": "sv", "fixed": TWO}
-    job = finished(service, "fits", {"data": {"returns": y[:-1].tolist()}, "model": model})
+    job = service.run("fits", {"data": {"returns": y[:-1].tolist()}, "model": model})
     expected = oracles.dense_filter(y, case.oracle(y))
     series = service.table(job["id"], "series")
     assert_allclose(series["volatility"], expected["volatility"][:-1], rtol=1e-6)
 
-    steps = finished(service, "forecasts", {"fit": job["id"], "horizon": 2})["result"]["steps"]
+    steps = service.run("forecasts", {"fit": job["id"], "horizon": 2})["result"]["steps"]
     assert steps[0]["volatility"] == pytest.approx(expected["volatility"][-1], rel=1e-6)
     y[-1] = -steps[0]["risk"][0]["var"]
     assert oracles.dense_filter(y, case.oracle(y))["pit"][-1] == pytest.approx(0.01, abs=1e-6)
@@ -108,9 +103,9 @@ def test_a_fit_with_everything_fixed_gives_the_volatility_and_a_forecast(service
 def test_a_simulated_series_is_backtested(service):
     model = {"family": "sv", "regimes": 1}
     request = {"model": model, "parameters": ONE, "length": 1400, "seed": 1}
-    y = service.table(finished(service, "simulations", request)["id"], "paths")["return"]
+    y = service.table(service.run("simulations", request)["id"], "paths")["return"]
     request = {"data": {"returns": list(y)}, "model": model, "window": 800, "refit_every": 200}
-    level = finished(service, "backtests", request | {"levels": [0.9], "seed": 1})["result"][
+    level = service.run("backtests", request | {"levels": [0.9], "seed": 1})["result"][
         "levels"
     ][0]
     assert stats.binomtest(level["hits"], 600, 0.1).pvalue > 0.001
@@ -120,3 +115,21 @@ def test_a_quasi_likelihood_is_never_ranked_against_a_true_one(service):
     models = [{"family": "sv", "regimes": 1, "likelihood": name} for name in ("exact", "kim1")]
     body = {"data": {"returns": returns(200).tolist()}, "models": models, "method": {"type": "ml"}}
     assert service.post("/v1/comparisons", json=body).status_code == 422
+
+
+def test_the_requests_in_the_manual(service):
+    exact, quasi = requests(service, "sv")
+    assert exact["converged"] and quasi["converged"]
+    codes = {warning["code"] for warning in quasi["warnings"]}
+    assert codes >= {"quasi_likelihood", "mean_by_least_squares"}
+    assert "mu[1]" in quasi["model"]["fixed"]
+
+
+@pytest.mark.parametrize(
+    "method", [{"type": "em"}, {"sampler": "griddy_gibbs"}, {"sampler": "metropolis_gibbs"}]
+)
+@pytest.mark.parametrize("likelihood", ["exact", "kim1"])
+def test_the_methods_of_the_garch_families_are_refused(service, likelihood, method):
+    model = {"family": "sv", "likelihood": likelihood}
+    body = {"data": {"returns": returns(200).tolist()}, "model": model, "method": method}
+    assert service.post("/v1/fits", json=body).status_code == 422

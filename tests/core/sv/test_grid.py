@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from core.control import Control
+from core.errors import InputError
 from core.filters.filter import Trace
 from core.filters.run import run_filter
 from core.filters.sv import sweep
@@ -100,6 +101,18 @@ def test_a_brief_regime_may_have_a_level_far_from_the_data():
     model = Case(2, parameters).oracle(y)  # it starts near h = 100 there, beyond any return
     expected = oracles.dense_filter(y, model)["log_density"]
     assert_allclose(filtered(Case(2, parameters), y).trace.log_density, expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("omega", [1e6, -1e6, 1e308])
+def test_an_absurd_level_is_an_overflow(omega):
+    with pytest.raises(InputError, match="overflows"):
+        filtered(Case(1, ONE | {"omega": omega}), returns(20))
+
+
+def test_a_drifting_random_walk_may_have_its_level_far_from_the_data():
+    y, case = returns(200), Case(1, ONE | {"omega": 0.001, "rho": 0.999999})
+    expected = oracles.dense_filter(y, case.oracle(y), -20, 60, 0.1)["log_density"]
+    assert filtered(case, y).log_likelihood == pytest.approx(expected.sum(), abs=1e-6)
 
 
 def test_one_zero_return_has_its_closed_form():
