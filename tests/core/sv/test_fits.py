@@ -105,9 +105,7 @@ def test_a_simulated_series_is_backtested(service):
     request = {"model": model, "parameters": ONE, "length": 1400, "seed": 1}
     y = service.table(service.run("simulations", request)["id"], "paths")["return"]
     request = {"data": {"returns": list(y)}, "model": model, "window": 800, "refit_every": 200}
-    level = service.run("backtests", request | {"levels": [0.9], "seed": 1})["result"][
-        "levels"
-    ][0]
+    level = service.run("backtests", request | {"levels": [0.9], "seed": 1})["result"]["levels"][0]
     assert stats.binomtest(level["hits"], 600, 0.1).pvalue > 0.001
 
 
