@@ -14,16 +14,13 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from benchmarks.replication.bauwens import GARCH_PRIOR, GRIDDY, MODEL, SIMULATION_PRIOR
+from benchmarks.replication.bauwens import GRIDDY, MODEL, SIMULATION_PRIOR
 from benchmarks.replication.study import BUNDLED, Json, Study, Table, column, mixing
 from tests.running import Client, Service
 from tests.shared import SHARED
 
+CASES = ["bpr_simulated", "higher_order"]
 METROPOLIS = {"sampler": "metropolis_gibbs", "draws": 11_500, "warmup": 1000}
-REFERENCES = {
-    "bpr_simulated": (MODEL, SIMULATION_PRIOR),
-    "sp500_bpr": (MODEL | {"fixed": {"alpha1[1]": 0, "beta1[1]": 0}}, GARCH_PRIOR),
-}
 # Here `auto` has more than one lag to integrate out, and no reference but the other samplers.
 HIGHER_ORDER = {
     "family": "path_dependent",
@@ -39,7 +36,7 @@ HIGHER_ORDER_TRUTH = {
 }
 HEADER = ["case", "sampler", "least ESS, largest R-hat", "worst mean, in sds", "in MC errors"]
 HEADER += ["sd ratios", "mean gap in smoothed[2]", "gap in log evidence"]
-_REFERENCE_ESS = 1400  # the lesser of the two references'
+_REFERENCE_ESS = 1451  # of its importance sampling
 
 
 def compare(study: Study, fit: Json, reference: Json) -> tuple[list[str], bool]:
@@ -60,12 +57,12 @@ def compare(study: Study, fit: Json, reference: Json) -> tuple[list[str], bool]:
 
 
 def fits_and_reference(study: Study, case: str) -> tuple[list[Json], Json | None]:
-    if case in REFERENCES:
+    if case == "bpr_simulated":
         if not (path := SHARED / "reference" / f"{case}.json").exists():
             print(f"{case} is skipped: its reference posterior is absent.", file=sys.stderr)
             return [], None
         returns, methods = column(BUNDLED / f"{case}.csv"), (GRIDDY, METROPOLIS, {})
-        fits = [study.fit(returns, *REFERENCES[case], **method) for method in methods]
+        fits = [study.fit(returns, MODEL, SIMULATION_PRIOR, **method) for method in methods]
         return fits, json.loads(path.read_text())
     returns = study.simulate(HIGHER_ORDER, HIGHER_ORDER_TRUTH, length=600)["return"]
     single = study.fit(returns, HIGHER_ORDER, **METROPOLIS)
@@ -81,9 +78,11 @@ def fits_and_reference(study: Study, case: str) -> tuple[list[Json], Json | None
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Check the samplers against each other.")
-    parser.add_argument("cases", nargs="*", default=[*REFERENCES, "higher_order"], metavar="CASE")
+    parser.add_argument("cases", nargs="*", default=CASES, metavar="CASE")
     parser.add_argument("--url", help="a running service, which keeps the jobs for the next run")
     arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - set(CASES):
+        parser.error(f"no case {unknown.pop()}; choose among {', '.join(CASES)}")
     rows, agreed = [], True
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())

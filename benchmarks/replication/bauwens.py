@@ -59,6 +59,7 @@ GARCH_PRIOR = COMMON_PRIOR | {
     "alpha1[2]": uniform(0, 0.2),
     "beta1[2]": uniform(0.7, 0.99),
 }
+CUT = 0.014  # of omega[2], between the two modes of benchmarks/sp500_modes.py
 
 
 def tables(study: Study) -> Iterator[Table]:
@@ -104,10 +105,10 @@ def simulation(study: Study) -> Table:
 def sp500(study: Study) -> Table:
     returns = column(BUNDLED / "sp500_bpr.csv")
     restricted = MODEL | {"fixed": {"alpha1[1]": 0, "beta1[1]": 0}}
-    arch = study.fit(
-        returns, MODEL | {"variance": {"garch": 0}}, ARCH_PRIOR, **GRIDDY | {"draws": 4000}
-    )
+    arch = study.fit(returns, MODEL | {"variance": {"garch": 0}}, ARCH_PRIOR)
     garch = [study.fit(returns, restricted, GARCH_PRIOR, **method) for method in (GRIDDY, {})]
+    one_mode = GARCH_PRIOR | {"omega[2]": uniform(CUT, 0.3)}
+    garch.insert(1, study.fit(returns, restricted, one_mode))
     single = point(study.fit(returns, MODEL | {"regimes": 1}, type="ml"))
 
     def row(name: str, papers: tuple[str, str], cell: Callable[[Json], str]) -> list[str]:
@@ -116,13 +117,17 @@ def sp500(study: Study) -> Table:
     def calm_share(fit: Json) -> str:
         return f"{fit['stationarity']['regime_probabilities'][0]:.2f}"
 
+    def second_mode(fit: Json) -> str:
+        return f"{np.mean(study.table(fit, 'draws')['omega[2]'] < CUT):.1%}"
+
     rows = [row(f"`{name}`", both, partial(estimate, name=name)) for name, both in TABLE_4.items()]
     persistence = f"{single['alpha1[1]'] + single['beta1[1]']:.3f} (ML)"
     rows += [
         row("π of regime 1", ("", "0.59"), calm_share),
+        row(f"draws of `omega[2]` below {CUT}", ("", ""), second_mode),
         row("log evidence", ("", ""), lambda fit: f"{fit['criteria']['log_evidence']:.1f}"),
         row(MIXING, ("", ""), mixing),
-        ["α + β with one regime", "", "", "0.990", "", persistence],
+        ["α + β with one regime", "", "", "0.990", "", "", persistence],
     ]
-    header = ["", "MS-ARCH: paper", "`griddy_gibbs`", "MS-GARCH: paper", "`griddy_gibbs`", "`auto`"]
-    return Table("bauwens-4", header, rows)
+    header = ["", "MS-ARCH: paper", "`auto`", "MS-GARCH: paper", "`griddy_gibbs`"]
+    return Table("bauwens-4", [*header, "`auto`, their mode", "`auto`"], rows)

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 from scipy import special, stats
-from statsmodels.stats.diagnostic import het_arch
+from statsmodels.api import OLS
+from statsmodels.tsa.tsatools import lagmat
 
 from benchmarks.replication.study import (
     MIXING,
@@ -23,6 +24,7 @@ from benchmarks.replication.study import (
     mixing,
     number,
     point,
+    uniform,
     with_sd,
 )
 from core.arrays import Floats
@@ -31,6 +33,7 @@ NU = {"type": "discrete_uniform", "lower": 3, "upper": 40}
 HALF = {"type": "normal", "mean": 0.5, "sd": 0.5}  # their footnote 4
 YEN = {"mean": {"constant": False}, "distribution": "student", "shared": ["nu"]}
 YEN_PRIOR = {"omega": HALF, "alpha1": HALF, "beta1": HALF, "nu": NU, "p": flat_rows(2)}
+LASTING = {"p[1,1]": uniform(0.9, 1), "p[2,2]": uniform(0.9, 1)}  # the mode that they report
 # Their posterior mean and sd, and their EM estimate of Haas's model.
 TABLE_3 = {
     "omega[1]": (0.0049, 0.0011, 0.0031),
@@ -102,25 +105,34 @@ def yen(study: Study) -> Iterator[Table]:
 
     own, haas = YEN | {"family": "path_dependent"}, YEN | {"family": "haas"}
     theirs = [_in_our_units({name: row[n] for name, row in TABLE_3.items()}) for n in (0, 2)]
-    # One chain from their estimate, as near as can be to their run.
     method = {"sampler": "metropolis_gibbs", "draws": 4000, "warmup": 500, "start": theirs[0]}
     fits = [
-        study.fit(returns, own, YEN_PRIOR, **method),
+        study.fit(returns, own, YEN_PRIOR | LASTING, **method),
+        study.fit(returns, own, YEN_PRIOR | LASTING),
         study.fit(returns, own, YEN_PRIOR),
         study.fit(returns, haas, type="em"),
     ]
-    gibbs, auto, em = (_in_their_units(study, fit) for fit in fits)
+    *ours, em = (_in_their_units(study, fit) for fit in fits)
     rows = [
-        [f"`{name}`", with_sd(mean, sd), gibbs[name], auto[name], point_of_haas, em[name]]
-        for name, (mean, sd, point_of_haas) in TABLE_3.items()
+        [f"`{name}`", with_sd(mean, sd), *(found[name] for found in ours), of_haas, em[name]]
+        for name, (mean, sd, of_haas) in TABLE_3.items()
     ]
     at_theirs = [study.filter(returns, *pair) for pair in zip((own, haas), theirs, strict=True)]
-    ordered = (at_theirs[0], *fits[:2], at_theirs[1], fits[2])
-    rows.append(["log likelihood", *(result["log_likelihood"] for result in ordered)])
-    rows.append([MIXING, "", *map(mixing, fits[:2]), "", ""])
-    header = ["", "path dependent: paper", "`metropolis_gibbs`", "`auto`", "Haas: paper", "`em`"]
-    yield Table("henneke-3", header, rows)
-    yield _diagnostics(study, "henneke-4-yen", fits[1:], slice(0, 2))
+    ordered = (at_theirs[0], *fits[:3], at_theirs[1], fits[3])
+    rows += [
+        ["log likelihood", *(result["log_likelihood"] for result in ordered)],
+        ["log evidence", "", *map(_evidence, fits[:3]), "", ""],
+        [MIXING, "", *map(mixing, fits[:3]), "", ""],
+    ]
+    header = [
+        "",
+        "path dependent: paper",
+        "`metropolis_gibbs`, lasting",
+        "`auto`, lasting",
+        "`auto`",
+    ]
+    yield Table("henneke-3", [*header, "Haas: paper", "`em`"], rows)
+    yield _diagnostics(study, "henneke-4-yen", fits[1::2], slice(0, 2))
 
 
 def weekly(study: Study) -> Iterator[Table]:
@@ -143,19 +155,18 @@ def weekly(study: Study) -> Iterator[Table]:
         row(f"`{name}`", papers, [found.get(name) for found in ours])
         for name, papers in TABLES_1_AND_2.items()
     ]
-    evidence = [fit["criteria"] for fit in fits]
     rows += [
         row("log likelihood", [""] * 3, [fit["log_likelihood"] for fit in fits]),
-        row(
-            "log evidence",
-            [""] * 3,
-            [with_sd(c["log_evidence"], c["log_evidence_se"]) for c in evidence],
-        ),
+        row("log evidence", [""] * 3, list(map(_evidence, fits))),
         row(MIXING, [""] * 3, [*map(mixing, fits[:2]), ""]),
     ]
     header = ["", "SWARCH: paper", "ours", "path dependent: paper", "ours", "Haas: paper", "ours"]
     yield Table("henneke-1-2", header, rows)
     yield _diagnostics(study, "henneke-4-weekly", fits[1:], slice(2, 4))
+
+
+def _evidence(fit: Json) -> str:
+    return with_sd(fit["criteria"]["log_evidence"], fit["criteria"]["log_evidence_se"])
 
 
 def _scaled(name: str, nu: Any) -> Any:
@@ -187,5 +198,11 @@ def _diagnostics(study: Study, name: str, fits: list[Json], columns: slice) -> T
 
 def _statistics(u: Floats) -> list[float]:
     shape = u.mean(), u.std(), stats.skew(u), stats.kurtosis(u, fisher=False)
-    tests = [het_arch(u, nlags=lags)[0] for lags in (1, 5, 10)]
+    tests = [_arch_lm(u * u, lags) for lags in (1, 5, 10)]
     return [float(x) for x in (*shape, *tests, stats.jarque_bera(u).statistic)]
+
+
+def _arch_lm(squares: Floats, lags: int) -> float:
+    """Engle's T R²."""
+    before, now = lagmat(squares, lags, trim="both", original="sep")
+    return len(now) * OLS(now, np.column_stack([np.ones(len(now)), before])).fit().rsquared
