@@ -165,6 +165,8 @@ class Space:
             rows = slice(rows.start, min(rows.start + 1, rows.stop))
         if scalar.mode != PLAIN:
             weights[rows, [cell % layout.shape[1] for cell in scalar.cells]] = 1 / len(scalar.cells)
+        if scalar.mode == SHEARED and math.isfinite(scalar.marginal.lower):
+            weights *= 0.93  # an explosive regime keeps its omega as beta nears 1
         return weights.ravel()
 
     def _leaning(self, scalar: Scalar) -> Scalar:

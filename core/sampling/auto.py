@@ -16,7 +16,7 @@ from core.sampling.evidence import evidence
 from core.sampling.learning import fit_mixture
 from core.sampling.moves import STRIDES, Mover, Z
 from core.sampling.rounds import Rounds
-from core.sampling.tempering import temper
+from core.sampling.tempering import ISLANDS, temper
 
 
 def sample(target: Target, method: Method, rng: Generator, control: Control) -> Estimate:
@@ -41,7 +41,7 @@ def sample(target: Target, method: Method, rng: Generator, control: Control) -> 
         converged=converged and error <= TOLERANCE,
         parameters=convergence.summarise(names, draws, state),
         draws=draws,
-        criteria=evidence(target, chains, rounds.held_out, walkers.resolution, rng),
+        criteria=evidence(target, chains, rounds.held_out.pooled(), walkers.resolution, rng),
         details={
             "sampler": "auto",
             "chains": method.chains,
@@ -65,19 +65,19 @@ def _search(
 ) -> tuple[Mover, Floats, int]:
     """Temper from an earlier posterior if one is given and still near, or else from the prior."""
     size = target.space.dimension
-    count = math.ceil(128 * min(max(size * size // 25, 4), 16) / method.chains) * method.chains
+    count = 128 * min(max(size * size // 20, 4), 24)
     start = None if method.start is None else method.start[:: math.ceil(len(method.start) / 4096)]
     earlier = None if start is None else target.space.encode(target.relabel(start), rng)
     if earlier is not None and len(earlier) >= 10 * size:
         base = fit_mixture(earlier, None, min(len(earlier) // (20 * size) + 1, 12), 8, rng)
         mover = Mover(target, rng, base)
-        if found := temper(mover, base.draw(count, rng), method.chains, 4, control):
+        if found := temper(mover, base.draw(count, rng), 4, control):
             return mover, *found
     z = target.draw_prior(count, rng)[0]
     if earlier is not None:
-        z[:: count // method.chains] = earlier[-1]
+        z[:ISLANDS] = earlier[-1]
     mover = Mover(target, rng)
-    if found := temper(mover, z, method.chains, 1000, control):
+    if found := temper(mover, z, 1000, control):
         return mover, *found
     raise InputError(
         ("prior",),

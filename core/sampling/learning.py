@@ -25,12 +25,13 @@ def fit_mixture(
     thinner the mixture is there, which halves the autocorrelation time against plain EM.
     """
     size, centre = z.shape[1], z.mean(axis=0)
+    inflation = 1 + 1 / max(size, 8)  # reaches past the draws, into tails not yet found
     gaps = z - centre
     whole = gaps.T @ gaps / len(z)
     whole += np.diag(1e-8 * whole.diagonal() + 1e-24)
     mixture = Mixture(np.ones(1), centre[None], np.linalg.cholesky(whole)[None])
     if start is not None:
-        mixture = Mixture(start.weights[:-1], start.means[:-1], start.roots[:-1])
+        mixture = Mixture(start.weights[:-1], start.means[:-1], start.roots[:-1] / inflation)
     stress = np.ones(len(z))
     for iteration in range(iterations):
         log_density, shares, distances = mixture.weigh(z)
@@ -49,7 +50,7 @@ def fit_mixture(
     return Mixture(
         np.append(mixture.weights * (1 - _WIDE_WEIGHT), _WIDE_WEIGHT),
         np.vstack([mixture.means, centre]),
-        np.concatenate([mixture.roots, np.linalg.cholesky(1.5 * whole)[None]]),
+        np.concatenate([inflation * mixture.roots, np.linalg.cholesky(1.5 * whole)[None]]),
     )
 
 

@@ -46,11 +46,14 @@ class Mixture:
     def walk(self, z: Floats, strides: Floats, rng: Generator) -> Floats:
         """A Crank-Nicolson step (Cotter et al., 2013) in a component and a scale drawn given z.
 
-        It is reversible under the mixture, so its Hastings ratio is that of an independent draw.
+        It is reversible under the mixture, so its Hastings ratio is that of an independent draw,
+        which is what a stride of 1 gives.
         """
+        z, local = np.ascontiguousarray(z), strides < 1
         _, shares, distances = self.weigh(z)
-        freedom = FREEDOM + z.shape[1]
-        return self._step(np.ascontiguousarray(z), shares, distances, strides, freedom, rng)
+        if not local.all():
+            shares[:, ~local], distances[:, ~local] = self.weights[:, None], 0.0
+        return self._step(z, shares, distances, strides, FREEDOM + local * z.shape[1], rng)
 
     def _step(
         self,
@@ -58,7 +61,7 @@ class Mixture:
         shares: Floats,
         distances: Floats,
         strides: Floats,
-        freedom: float,
+        freedom: Floats | float,
         rng: Generator,
     ) -> Floats:
         noise, uniforms = rng.standard_normal(z.shape), rng.random(len(z))

@@ -6,6 +6,7 @@ from numpy.random import Generator
 from core.arrays import Floats
 from core.estimation.target import Target
 from core.sampling.mixture import Mixture
+from core.sampling.proposal import Proposal
 
 # A population is an array with a row for each point: z, and then four logs. BASE is the density
 # that tempering starts from, and PROPOSAL is the mixture's.
@@ -23,22 +24,21 @@ def gain(points: Floats) -> Floats:
 class Mover:
     """Leaves base^(1 - heat) posterior^heat invariant. With no `base`, that is the prior."""
 
-    mixture: Mixture
-
     def __init__(self, target: Target, rng: Generator, base: Mixture | None = None) -> None:
         self.target, self.rng, self.base = target, rng, base
         self.resolution, self.heat = target.filter.ladder[0], 0.0
+        self.proposal = Proposal(() if base is None else (base, base))
         self.chances = np.array([0.45, 0.35, 0.15, 0.05])
         self.tried, self.accepted = np.zeros((2, len(STRIDES)))
 
-    def evaluate(self, z: Floats, mixture: Mixture | None) -> Floats:
+    def evaluate(self, z: Floats) -> Floats:
         theta, log_prior = self.target.prior(z)
         points = np.empty((len(z), z.shape[1] + 4))
         points[:, Z], points[:, PRIOR] = z, log_prior
         wanted = np.isfinite(log_prior)
         points[:, LIKELIHOOD] = self.target.log_likelihood(theta, self.resolution, wanted)
         points[:, BASE] = log_prior if self.base is None else self.base.log_density(z)
-        points[:, PROPOSAL] = 0.0 if mixture is None else mixture.log_density(z)
+        points[:, PROPOSAL] = self.proposal.log_density(z) if self.proposal.mixtures else 0.0
         return points
 
     def log_target(self, points: Floats) -> Floats:
@@ -46,13 +46,15 @@ class Mover:
             return points[..., PRIOR] + points[..., LIKELIHOOD]
         return points[:, BASE] + self.heat * gain(points)
 
-    def propose_from(self, mixture: Mixture, points: Floats) -> None:
-        """Change the proposal, and favour the strides that went furthest with the last one.
+    def learn(self, lesson: Floats, components: int, iterations: int, points: Floats) -> None:
+        """Refit the proposal that moves `points`, and favour the strides that went furthest.
 
         Short strides always keep a share: they free a point where the mixture is too thin.
         """
-        self.mixture = mixture
-        points[:, PROPOSAL] = mixture.log_density(points[:, Z])
+        self.proposal = self.proposal.refitted(
+            lesson[:, Z], self.log_target(lesson), components, iterations, self.rng
+        )
+        points[:, PROPOSAL] = self.proposal.log_density(points[:, Z])
         if self.tried.any():
             # An independent draw also changes the mode, and is cheaper in a large batch.
             merit = ((self.accepted + 1) / (self.tried + 8) * STRIDES**2 * [1.6, 1, 1, 1]) ** 2
@@ -60,11 +62,9 @@ class Mover:
             self.tried, self.accepted = np.zeros((2, len(STRIDES)))
 
     def move(self, points: Floats, kinds: np.ndarray) -> float:
-        """Move each point in place, by its kind of stride. Returns the mean squared stride taken."""
-        z, jumping = self.mixture.walk(points[:, Z], STRIDES[kinds], self.rng), kinds == 0
-        if jumping.any():
-            z[jumping] = self.mixture.draw(int(jumping.sum()), self.rng)
-        accept = self._decide(points, self.evaluate(z, self.mixture))
+        """Move each point in place by its kind of stride. Returns the mean square of those taken."""
+        z = self.proposal.walk(points[:, Z], STRIDES[kinds], self.rng)
+        accept = self._decide(points, self.evaluate(z))
         taken = np.bincount(kinds[accept], minlength=len(STRIDES))
         self.tried += np.bincount(kinds, minlength=len(STRIDES))
         self.accepted += taken

@@ -8,16 +8,17 @@ from core.arrays import Floats
 from core.control import Control, Span
 from core.estimation.results import Method
 from core.sampling import convergence
-from core.sampling.learning import fit_mixture
 from core.sampling.moves import Mover, Z
+from core.sampling.tempering import ISLANDS
 from core.sampling.walkers import Walkers
 
 _WALKERS = 128
 _DRAWS = 32  # of each walker, the least that a verdict rests on
-_LEAST_WALKER_ESS = 5  # so that where a walker started is forgotten
+_LEAST_WALKER_ESS = 10  # so that where a walker started is forgotten
 _MOST_STEPS = 30_000  # of each walker
 _MOST_WORK = 3e11  # in the filter's nominal nanoseconds, at the default min_ess
-_MEMORY = 6000  # draws that the proposal is fitted to
+_MEMORY = 4000  # draws that each mixture is fitted to
+_DRAWS_A_DIMENSION = 25  # that each component of a mixture needs
 
 
 class Rounds:
@@ -26,16 +27,19 @@ class Rounds:
     def __init__(self, mover: Mover, points: Floats, method: Method, control: Control) -> None:
         self.mover, self.target, self.method, self.control = mover, mover.target, method, control
         self.thin, self._progress = 2, 0.0
-        self._memory = points[:0]
+        self._memory = np.empty((0, 2, points.shape[1]))
         lesson = []
         for _ in range(2):
             mover.move(points, mover.draw_kinds(len(points), jumps=True))
             lesson.append(points.copy())
-        islands = mover.rng.permuted(np.arange(len(points)).reshape(method.chains, -1), axis=1)
-        chosen = points[islands[:, : math.ceil(_WALKERS / method.chains)].ravel()]
+        count = math.lcm(ISLANDS, method.chains)
+        count *= max(round(_WALKERS / count), 1)
+        rows = mover.rng.permutation(len(points) // ISLANDS)
+        chosen = points.reshape(len(rows), ISLANDS, -1)[np.resize(rows, count // ISLANDS)]
+        chosen = chosen.reshape(count, -1)
         self.walkers = Walkers(mover, chosen, mover.resolution)
-        self._learn(np.array(lesson))
-        self.held_out = mover.mixture  # the last proposal that the kept draws had no part in
+        self._learn(np.stack(lesson, axis=1))
+        self.held_out = mover.proposal  # the last proposal that the kept draws had no part in
 
     @property
     def most_steps(self) -> int:
@@ -64,7 +68,7 @@ class Rounds:
     def _until_converged(self) -> tuple[Floats, convergence.Mixing]:
         min_ess, count = self.method.min_ess, len(self.walkers.points)
         least = max(_DRAWS, math.ceil(2 * min_ess / count))
-        self.held_out = self.mover.mixture
+        self.held_out = self.mover.proposal
         record = latest = self._draw(least)
         while True:
             chains, state = self._judge(record)
@@ -77,7 +81,7 @@ class Rounds:
                 self._learn(latest)
             if not short < 3 and left > 3 * length * self.thin:
                 self.held_out, self.thin = (
-                    self.mover.mixture,
+                    self.mover.proposal,
                     math.ceil(1.7 * length * self.thin / least),
                 )
                 self._retarget(self.walkers.resolution)
@@ -94,7 +98,7 @@ class Rounds:
         ess = np.nan_to_num(self._judge(pilot)[1].ess_bulk.min(), nan=1.0)
         self.thin = min(math.ceil(self.thin * pilot[..., 0].size / ess / 3), 32)
         self._learn(pilot)
-        self.held_out = self.mover.mixture
+        self.held_out = self.mover.proposal
         return self._judge(self._draw(math.ceil(draws / per_chain), last=True), draws)
 
     def _resolve(self, record: Floats) -> tuple[str, float]:
@@ -114,15 +118,14 @@ class Rounds:
             self._draw(2)
 
     def _learn(self, record: Floats) -> None:
-        mover, rng = self.mover, self.mover.rng
-        fresh = record.reshape(-1, record.shape[2])
+        """`record` is (walkers, draws, columns). The memory keeps its rows in pairs."""
+        rng, columns = self.mover.rng, record.shape[2]
+        fresh = record.transpose(1, 0, 2).reshape(-1, 2, columns)
         # Later rounds are longer and better, but an earlier one may have seen a rare mode.
         kept = self._memory[rng.permutation(len(self._memory))[: _MEMORY // 3]]
-        memory = np.vstack([kept, fresh[rng.permutation(len(fresh))[: _MEMORY - len(kept)]]])
-        z, self._memory = memory[:, Z], memory
-        components = max(min(len(z) // (20 * z.shape[1]), 20), 1)
-        mixture = fit_mixture(z, mover.log_target(memory), components, 7, rng, mover.mixture)
-        mover.propose_from(mixture, self.walkers.points)
+        self._memory = np.vstack([kept, fresh[rng.permutation(len(fresh))[: _MEMORY - len(kept)]]])
+        components = max(min(len(self._memory) // (_DRAWS_A_DIMENSION * self.target.space.dimension), 16), 1)
+        self.mover.learn(self._memory.reshape(-1, columns), components, 6, self.walkers.points)
 
     def _draw(self, draws: int, last: bool = False) -> Floats:
         start = self._progress
@@ -132,7 +135,8 @@ class Rounds:
     def _judge(
         self, record: Floats, length: int | None = None
     ) -> tuple[Floats, convergence.Mixing]:
-        chains = record.reshape(self.method.chains, -1, record.shape[2])[:, :length]
+        by_island = record[np.argsort(np.arange(len(record)) % ISLANDS, kind="stable")]
+        chains = by_island.reshape(self.method.chains, -1, record.shape[2])[:, :length]
         theta = self.target.space.decode(chains.reshape(-1, chains.shape[2])[:, Z])[0]
         return chains, convergence.mixing(
             self.target.layout.report(theta).reshape(*chains.shape[:2], -1)

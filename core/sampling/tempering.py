@@ -5,9 +5,9 @@ from numpy.random import Generator
 
 from core.arrays import Floats, Ints
 from core.control import Control
-from core.sampling.learning import fit_mixture
 from core.sampling.moves import LIKELIHOOD, Mover, Z, gain
 
+ISLANDS = 4  # row n of a population belongs to island n mod 4
 _KEPT_ESS = 0.5  # the share of the effective size that a stage keeps
 _TRAVEL = 0.6  # a stage moves until the squared strides taken add up to this
 _MOST_STEPS = 12
@@ -16,27 +16,24 @@ _PROBES = 32
 
 
 def temper(
-    mover: Mover, z: Floats, islands: int, most_stages: int, control: Control
+    mover: Mover, z: Floats, most_stages: int, control: Control
 ) -> tuple[Floats, int] | None:
     """Carry draws z of the mover's base to the posterior; None if that takes too many stages.
 
     Each island resamples only its own points, so chains started from different ones are
     independent checks on each other.
     """
-    points, mixture = mover.evaluate(z, None), mover.base
-    components = max(min(len(z) // (12 * z.shape[1]), 10), 1)
+    points = mover.evaluate(z)
+    components = max(min(len(z) // (24 * z.shape[1]), 8), 1)
     for stage in range(1, most_stages + 1):
         control.checkpoint(1 - 0.85**stage, "searching")
         if not np.isfinite(gain(points)).any():
             return None
         step = _next_step(gain(points), 1 - mover.heat)
         mover.heat = 1.0 if step == 1 - mover.heat else mover.heat + step
-        points = points[_resample(step * gain(points), islands, mover.rng)]
-        points = _refine(mover, points, islands)
-        mixture = fit_mixture(
-            points[:, Z], mover.log_target(points), components, 3, mover.rng, mixture
-        )
-        mover.propose_from(mixture, points)
+        points = points[_resample(step * gain(points), mover.rng)]
+        points = _refine(mover, points)
+        mover.learn(points, components, 3, points)
         travelled = 0.0
         for _ in range(_MOST_STEPS):
             travelled += mover.move(points, mover.draw_kinds(len(points), jumps=True))
@@ -47,16 +44,16 @@ def temper(
     return None
 
 
-def _resample(log_weights: Floats, islands: int, rng: Generator) -> Ints:
+def _resample(log_weights: Floats, rng: Generator) -> Ints:
     """Systematic resampling within each island. One with no live point borrows from all."""
-    size = len(log_weights) // islands
+    size = len(log_weights) // ISLANDS
     chosen = []
-    for own in np.arange(len(log_weights)).reshape(islands, size):
+    for own in np.arange(len(log_weights)).reshape(size, ISLANDS).T:
         pool = own if np.isfinite(log_weights[own]).any() else np.arange(len(log_weights))
         edges = np.exp(log_weights[pool] - log_weights[pool].max()).cumsum()
         marks = (np.arange(size) + rng.random()) / size * edges[-1]
         chosen.append(pool[np.minimum(np.searchsorted(edges, marks, "right"), len(pool) - 1)])
-    return np.concatenate(chosen)
+    return np.column_stack(chosen).ravel()
 
 
 def _next_step(gains: Floats, remaining: float) -> float:
@@ -75,7 +72,7 @@ def _next_step(gains: Floats, remaining: float) -> float:
     return low
 
 
-def _refine(mover: Mover, points: Floats, islands: int) -> Floats:
+def _refine(mover: Mover, points: Floats) -> Floats:
     """Climb the ladder as the heat makes the cheap likelihood's error matter."""
     target, ladder = mover.target, mover.target.filter.ladder
     rung = ladder.index(mover.resolution)
@@ -89,5 +86,5 @@ def _refine(mover: Mover, points: Floats, islands: int) -> Floats:
     if ladder[rung] == mover.resolution:
         return points
     mover.resolution, before = ladder[rung], gain(points)
-    points = mover.evaluate(points[:, Z], None)
-    return points[_resample(mover.heat * (gain(points) - before), islands, mover.rng)]
+    points = mover.evaluate(points[:, Z])
+    return points[_resample(mover.heat * (gain(points) - before), mover.rng)]

@@ -26,7 +26,7 @@ class Walkers:
 
     def move_on(self, resolution: str) -> None:
         self.mover.resolution = resolution
-        self.points = self.mover.evaluate(self.points[:, Z], self.mover.mixture)
+        self.points = self.mover.evaluate(self.points[:, Z])
 
     def run(self, draws: int, thin: int, control: Control) -> Floats:
         """(walkers, draws, columns), with the likelihood at `resolution`."""
@@ -44,8 +44,8 @@ class Walkers:
                     mover.move(moved, mover.draw_kinds(count, jumps=False))
                     continue
                 if not offers:
-                    z = mover.mixture.draw(min(owed, _BATCH_STEPS) * count, mover.rng)
-                    offers = list(mover.evaluate(z, mover.mixture).reshape(-1, *moved.shape))
+                    z = mover.proposal.draw(min(owed, _BATCH_STEPS) * count, mover.rng)
+                    offers = list(mover.evaluate(z).reshape(-1, *moved.shape))
                     owed -= len(offers)
                 mover.jump(moved, offers.pop())
             self._correct(moved)
