@@ -130,6 +130,7 @@ def _estimate(
     estimate = SAMPLERS[method.sampler].sample(
         target.family, target.data, target.space, method, seed, control
     )
+    assert estimate.draws is not None
     theta = target.layout.assemble(estimate.draws)
     pooled = theta.reshape(-1, *theta.shape[2:])
     resolution, error = target.resolve(pooled, target.filter.ladder[0])

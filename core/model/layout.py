@@ -115,7 +115,7 @@ class Layout:
         if missing := [name for name in self.names if name not in values]:
             raise InputError(
                 path,
-                f"Give a value for {', '.join(missing)}. One entry of each row of p may be left out.",
+                f"Give a value for {', '.join(missing)}. One entry of each row of p may be omitted.",
             )
         theta = self.template.copy()
         self._write(theta, values)
@@ -150,7 +150,8 @@ class Layout:
                 raise InputError(
                     ("model", "shared", index),
                     f"{name!r} cannot be shared. Use a bare name among: "
-                    f"{', '.join(self.row_names)}. For equal rows of p, set transitions.independent.",
+                    f"{', '.join(self.row_names)}. For equal rows of p, set "
+                    "transitions.independent.",
                 )
         parameters = []
         for row, name in enumerate(self.row_names):
@@ -241,6 +242,7 @@ def _check_one_closed_class(possible: Bools, path: Path) -> None:
     if not reach.all(axis=0).any():
         raise InputError(
             path,
-            "The zeros in p split the regimes into sets that never meet, so the chain has no single "
+            "The zeros in p split the regimes into sets that never meet, so the chain has no "
+            "single "
             "stationary law to start from. Let some regime be reachable from every other.",
         )

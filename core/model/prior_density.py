@@ -18,7 +18,7 @@ PLAIN, SHEARED, LEVEL = range(3)
 
 
 class Coordinates(NamedTuple):
-    """D scalars and where they go. Each row of p is a broken stick, with a scalar for each break."""
+    """D scalars and where they go. Each row of p is a broken stick, a scalar for each break."""
 
     template: Floats  # (cells,) the fixed values
     kinds: Ints  # (D,)

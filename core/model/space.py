@@ -145,7 +145,7 @@ class Space:
             if row[-1].name in self.prior:
                 raise InputError(
                     ("prior", row[-1].name),
-                    f"{row[0].name} already has a prior, and the row sums to one. Keep one of them.",
+                    f"{row[0].name} already has a prior, and the row sums to one. Keep only one.",
                 )
             if row[0].name in self.prior:
                 scalars.append(replace(self._scalar(row[0]), rest=cells[1]))

@@ -21,7 +21,7 @@ def shocks(u: Lanes, absolute_mean: Lanes) -> tuple[Lanes, Lanes]:
 
 
 def level_prior(scale: Scale) -> Prior:
-    """For the constant of a log variance. Only a prior on its long-run level is free of the unit."""
+    """For a log variance's constant. Only a prior on its long-run level is free of the unit."""
     sd = 10.0 if scale.model.variance_regressors else 2.0
     floor = {} if scale.model.variance_regressors else {"lower": math.log(scale.floor)}
     return normal(math.log(scale.variance), sd, **floor, of="level")

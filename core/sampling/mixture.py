@@ -24,7 +24,7 @@ class Mixture:
     def __init__(self, weights: Floats, means: Floats, roots: Floats) -> None:
         """weights (M,), means (M, D), and Cholesky factors (M, D, D) of the scale matrices."""
         self.weights, self.means, self.roots = weights, means, roots
-        self._inverses = np.linalg.inv(roots)
+        self._inverses = np.linalg.inv(roots).astype(float, copy=False)
         size = means.shape[1]
         constant = math.lgamma((FREEDOM + size) / 2) - math.lgamma(FREEDOM / 2)
         constant += FREEDOM / 2 * math.log(FREEDOM) - size / 2 * math.log(math.pi)

@@ -62,7 +62,7 @@ class Mover:
             self.tried, self.accepted = np.zeros((2, len(STRIDES)))
 
     def move(self, points: Floats, kinds: np.ndarray) -> float:
-        """Move each point in place by its kind of stride. Returns the mean square of those taken."""
+        """Move each point in place by its kind of stride. Returns the mean square taken."""
         z = self.proposal.walk(points[:, Z], STRIDES[kinds], self.rng)
         accept = self._decide(points, self.evaluate(z))
         taken = np.bincount(kinds[accept], minlength=len(STRIDES))

@@ -32,14 +32,19 @@ class Proposal:
         )
 
     def log_density(self, z: Floats) -> Floats:
-        return _paired([mixture.log_density(z[own::2]) for own, mixture in enumerate(self.mixtures)])
+        return _paired(
+            [mixture.log_density(z[own::2]) for own, mixture in enumerate(self.mixtures)]
+        )
 
     def draw(self, count: int, rng: Generator) -> Floats:
         return _paired([mixture.draw(count // 2, rng) for mixture in self.mixtures])
 
     def walk(self, z: Floats, strides: Floats, rng: Generator) -> Floats:
         return _paired(
-            [mixture.walk(z[own::2], strides[own::2], rng) for own, mixture in enumerate(self.mixtures)]
+            [
+                mixture.walk(z[own::2], strides[own::2], rng)
+                for own, mixture in enumerate(self.mixtures)
+            ]
         )
 
     def pooled(self) -> Mixture:

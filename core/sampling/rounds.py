@@ -124,7 +124,9 @@ class Rounds:
         # Later rounds are longer and better, but an earlier one may have seen a rare mode.
         kept = self._memory[rng.permutation(len(self._memory))[: _MEMORY // 3]]
         self._memory = np.vstack([kept, fresh[rng.permutation(len(fresh))[: _MEMORY - len(kept)]]])
-        components = max(min(len(self._memory) // (_DRAWS_A_DIMENSION * self.target.space.dimension), 16), 1)
+        components = max(
+            min(len(self._memory) // (_DRAWS_A_DIMENSION * self.target.space.dimension), 16), 1
+        )
         self.mover.learn(self._memory.reshape(-1, columns), components, 6, self.walkers.points)
 
     def _draw(self, draws: int, last: bool = False) -> Floats:

@@ -53,7 +53,7 @@ class Process:
             beta=beta,
             factor=layout.single(theta, "g")[kept],
             recursions=[RECURSIONS[model.recursions[k]] for k in kept],
-            innovations=[family.innovation(theta, k) for k in kept],
+            innovations=[family.innovation(theta, int(k)) for k in kept],
             parallel=model.family == "haas" and len(kept) > 1,
         )
 

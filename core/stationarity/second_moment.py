@@ -40,7 +40,7 @@ def companion_radius(blocks: Floats) -> float:
 def fixed_point(matrix: Floats, constant: Floats) -> Floats:
     """x = constant + matrix x, and NaN where rounding leaves no solution."""
     try:
-        return np.linalg.solve(np.eye(len(matrix)) - matrix, constant)
+        return np.linalg.solve(np.eye(len(matrix)) - matrix, constant).astype(float)
     except np.linalg.LinAlgError:
         return np.full(len(matrix), np.nan)
 

@@ -6,6 +6,7 @@ nodes for each such history; `bins:N` keeps N merged paths for each regime.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class GarchFilter(Filter):
             self.ladder, self.reference = ladder, "bins:256"
         self.has_expectation = not ladder
         self._y, self._x = np.array(data.returns, dtype=float), self.packing.regressors(data)
-        self._single = self._y.astype(np.float32), self._x.astype(np.float32)
+        self._single: tuple[Any, Any] = self._y.astype(np.float32), self._x.astype(np.float32)
         # Single precision squares and multiplies variances, which leaves it this much range.
         self._fits_single = 1e-6 < float(np.abs(self._y).max()) < 1e6
         self._engines: dict[tuple[str, bool], tuple[Engine, Floats]] = {}
