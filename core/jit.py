@@ -15,6 +15,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numba.extending
 from filelock import FileLock
+from llvmlite import binding
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
@@ -25,6 +26,10 @@ _ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from (core[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # Fused multiply-adds only: the other fast-math flags assume that nothing is NaN or infinite.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+# A loop that is unrolled for an unknown length is marked never to be unrolled again, and so would
+# stay a loop in a `specialised` kernel, where its length is known.
+binding.set_option("", "-unroll-runtime=false")
+binding.set_option("", "-unroll-threshold=600")
 _njit: Any = functools.partial(cast(Any, numba.njit), no_cfunc_wrapper=True)
 
 

@@ -52,8 +52,6 @@ class Filter(ABC):
     quasi: bool = False
     # Whether `expectation` gives an E step.
     has_expectation: bool = False
-    # How many vectors cost no more than one.
-    batch: int = 1
 
     @abstractmethod
     def log_likelihood(

@@ -2,7 +2,7 @@
 
 from core.jit import inline
 from core.recursions import egarch, garch, gjr, tgarch
-from core.simd.functions import exp, log, sqrt
+from core.simd.functions import exp, inverse_sqrt, log, reciprocal
 from core.simd.lanes import Lanes
 
 
@@ -11,7 +11,7 @@ def precision_of(code: int, level: Lanes) -> Lanes:
     """1 / √h from the level v."""
     if code == egarch.CODE:
         return exp(-0.5 * level)
-    return 1.0 / (level if code == tgarch.CODE else sqrt(level))
+    return reciprocal(level) if code == tgarch.CODE else inverse_sqrt(level)
 
 
 @inline

@@ -12,6 +12,8 @@ from core.jit import intrinsic
 from core.simd.lanes import LanesType, common_type, convert, mask_type
 
 _FUSED = ("contract",)
+# Lets LLVM use the processor's estimate and a Newton step, which it does in single precision only.
+_ESTIMATED = ("contract", "arcp", "afn", "ninf")
 
 
 class _Emitter:
@@ -32,12 +34,12 @@ class _Emitter:
     def integer(self, value: int) -> Any:
         return self.integer_type([value] * self.count if self.count else value)
 
-    def call(self, name: str, value: Any) -> Any:
+    def call(self, name: str, value: Any, flags: tuple[str, ...] = ()) -> Any:
         suffix = f"v{self.count}f{self.bits}" if self.count else f"f{self.bits}"
         declared = cgutils.get_or_insert_function(
             self.builder.module, ir.FunctionType(self.type, [self.type]), f"llvm.{name}.{suffix}"
         )
-        return self.builder.call(declared, [value])
+        return self.builder.call(declared, [value], fastmath=flags)
 
     def fused(self, left: Any, right: Any, addend: Any) -> Any:
         return self.builder.fadd(self.builder.fmul(left, right, flags=_FUSED), addend, flags=_FUSED)
@@ -52,6 +54,9 @@ class _Emitter:
                 total = self.fused(total, square, self.real(coefficient))
             halves.append(total)
         return self.fused(halves[0], x, halves[1])
+
+    def over(self, above: Any, below: Any) -> Any:
+        return self.builder.fdiv(above, below, flags=_ESTIMATED if self.single else ())
 
     def pick(self, symbol: str, left: Any, right: Any) -> Any:
         return self.builder.select(self.builder.fcmp_ordered(symbol, left, right), left, right)
@@ -112,6 +117,22 @@ def log(_: Any, x: Any) -> Any:
 @intrinsic
 def sqrt(_: Any, x: Any) -> Any:
     return _elementwise(lambda e, value: e.call("sqrt", value), x)
+
+
+@intrinsic
+def reciprocal(_: Any, x: Any) -> Any:
+    """1 / x for positive, finite x. Single precision may lose a last bit or two."""
+    return _elementwise(lambda e, value: e.over(e.real(1.0), value), x)
+
+
+@intrinsic
+def inverse_sqrt(_: Any, x: Any) -> Any:
+    """1 / √x, likewise."""
+
+    def write(e: _Emitter, value: Any) -> Any:
+        return e.over(e.real(1.0), e.call("sqrt", value, _ESTIMATED if e.single else ()))
+
+    return _elementwise(write, x)
 
 
 @intrinsic

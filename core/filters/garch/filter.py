@@ -44,8 +44,6 @@ class Origin:
 
 
 class GarchFilter(Filter):
-    batch = lane_count(np.float32)
-
     def __init__(
         self, layout: Layout, data: Data, rule: int, depth: int = 1, ladder: tuple[str, ...] = ()
     ) -> None:
@@ -109,7 +107,7 @@ class GarchFilter(Filter):
             for days in self._chunks(0, length, control):
                 starts.append((days, state.copy()))
                 tape = engine.record(own, state, *self._days(days))
-                sums.add_forward(days, first, theta[block], tape)
+                sums.add_forward(days, theta[block], tape)
             mass = state[:, : engine.components].copy()
             for days, start in reversed(starts):
                 if days.stop < len(self._y):

@@ -6,7 +6,7 @@ with the points, so it runs in SIMD lanes and can be differentiated numerically.
 """
 
 from core.jit import inline
-from core.simd.functions import absolute, any_lane, sqrt, where
+from core.simd.functions import absolute, any_lane, inverse_sqrt, sqrt, where
 from core.simd.lanes import Lanes, Rows, fill, skip
 
 _MOST_SWEEPS = 8
@@ -35,8 +35,8 @@ def jacobi_matrix(
             mass = w[a] * value * value
             norm += mass
             centre += mass * z[a]
-        beside[j - 1] = sqrt(norm)
-        inverse = 1.0 / beside[j - 1]
+        inverse = inverse_sqrt(norm)
+        beside[j - 1] = norm * inverse
         diagonal[j] = centre * inverse * inverse
         for a in range(count):
             new[a] *= inverse
@@ -55,9 +55,8 @@ def _sweep(n: int, top: int, d: Rows, e: Rows, first: Rows, tiny: float) -> None
         square = f * f + g * g
         g = where(square < tiny, 1e6 * tiny**0.5, g)  # nothing to rotate
         square = f * f + g * g
-        radius = sqrt(square)
-        inverse = 1.0 / radius
-        e[i + 1] = radius
+        inverse = inverse_sqrt(square)
+        e[i + 1] = square * inverse
         sine, cosine = f * inverse, g * inverse
         g = d[i + 1] - shift
         turn = (d[i] - g) * sine + 2.0 * cosine * b
@@ -88,7 +87,7 @@ def gauss_rule(n: int, d: Rows, e: Rows, first: Rows, tiny: float, tolerance: fl
     half = 0.5 * (d[top + 1] - d[top])
     radius = sqrt(half * half + e[top] * e[top] + tiny)
     tangent = e[top] / (half + where(half < 0.0, -radius, radius))
-    cosine = 1.0 / sqrt(1.0 + tangent * tangent)
+    cosine = inverse_sqrt(1.0 + tangent * tangent)
     d[top] -= tangent * e[top]
     d[top + 1] += tangent * e[top]
     lower = first[top + 1]

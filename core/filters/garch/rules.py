@@ -20,7 +20,7 @@ from core.filters.garch.branch import (
 from core.filters.garch.quadrature import gauss_rule, jacobi_matrix, node_shares
 from core.jit import inline
 from core.recursions import egarch
-from core.simd.functions import maximum, minimum, sqrt
+from core.simd.functions import maximum, minimum, reciprocal, sqrt
 from core.simd.lanes import Lanes, Rows, fill, skip
 
 
@@ -222,7 +222,7 @@ def _collapse_to_rule(
     own = skip(w.coefficients, k * s.stride)
     centre = fill(y, 0.0)
     for a in range(count):
-        z[a] = 1.0 / w.precision[_member(s, head, k, a)]
+        z[a] = reciprocal(w.precision[_member(s, head, k, a)])
         centre += weight[a] * z[a]
     inverse, lowest = 1.0 / centre, z[0]
     for a in range(count):

@@ -1,5 +1,6 @@
 """Averaging tapes over parameter vectors, for the `series` table."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,11 +9,16 @@ from core.arrays import Floats
 from core.distributions.skewed import Distribution
 from core.filters.filter import Trace
 from core.filters.garch.engines import Tape
+from core.jit import inline, kernel
 from core.model.layout import Layout
 
-# A cdf for every branch costs more than the rest of a fit's series together. The PIT hardly varies
-# over a posterior (an sd near 0.01), so it is averaged over this many vectors alone.
-_PIT_VECTORS = 32
+# A t or GED cdf for every day, branch and draw would cost more than the fit. Past this many for a
+# regime and day it is interpolated, to 1e-8 (1e-5 at a cusp), between knots even in u / (2 + |u|).
+_MOST_EXACT = 16
+_HALF = 128
+_EVEN = np.arange(1 - _HALF, _HALF) / _HALF
+_KNOTS = 2 * _EVEN / (1 - np.abs(_EVEN))
+_MEAN, _SQUARE, _PIT = range(3)
 
 
 class SeriesSums:
@@ -21,34 +27,36 @@ class SeriesSums:
     ) -> None:
         self.layout, self.distributions, self.y, self.vectors = layout, distributions, y, vectors
         self.predicted, self.filtered, self.smoothed = np.zeros((3, len(y), len(distributions)))
-        self.mean, self.square, self.pit = np.zeros((3, len(y)))
+        self.sums = np.zeros((len(y), 3))
         self.log_density = np.full(len(y), -np.inf)
         self.centre = layout.model.presample_mean or 0.0  # keeps the digits of a small variance
 
-    def add_forward(self, days: slice, first: int, theta: Floats, tape: Tape) -> None:
-        """`theta` is the block of vectors that starts at number `first`."""
-        size = len(self.distributions)
-        for total, weights in ((self.predicted, tape.prior), (self.filtered, tape.posterior)):
-            total[days] += np.einsum("tbv->tb", weights).reshape(len(weights), -1, size).sum(axis=1)
-        gap = tape.mean - self.centre
-        self.mean[days] += np.einsum("tbv,tbv->t", tape.prior, gap)
-        for part in (gap, tape.sd):
-            self.square[days] += np.einsum("tbv,tbv,tbv->t", tape.prior, part, part)
+    def add_forward(self, days: slice, theta: Floats, tape: Tape) -> None:
+        """`theta` is the tape's block of vectors."""
         top = tape.log_density.max(axis=1)
         mixed = top + np.log(np.exp(tape.log_density - top[:, None]).sum(axis=1))
         self.log_density[days] = np.logaddexp(self.log_density[days], mixed)
-        if first < _PIT_VECTORS:
-            nu, xi = (self.layout.single(theta, group) for group in ("nu", "xi"))
-            u = (self.y[days, None, None] - tape.mean) / tape.sd
-            for k, law in enumerate(self.distributions):
-                cdf = law.cdf(u[:, k::size], nu[:, k], xi[:, k])
-                self.pit[days] += np.einsum("tbv,tbv->t", tape.prior[:, k::size], cdf)
+        size, y, sums = len(self.distributions), self.y[days], self.sums[days]
+        nu, xi = (self.layout.single(theta, group) for group in ("nu", "xi"))
+        exact = self.vectors * tape.prior.shape[1] <= _MOST_EXACT * size
+        table = np.zeros((0 if exact else size, len(theta), len(_KNOTS) + 2, 2))
+        for k, law in enumerate(self.distributions):
+            if exact:
+                u = (y[:, None, None] - tape.mean[:, k::size]) / tape.sd[:, k::size]
+                cdf = law.cdf(u, nu[:, k], xi[:, k])
+                sums[:, _PIT] += np.einsum("tbv,tbv->t", tape.prior[:, k::size], cdf)
+                continue
+            own = _KNOTS, nu[:, k, None], xi[:, k, None]
+            table[k, :, 1:-1, 0], table[k, :, -1, 0] = law.cdf(*own), 1.0
+            table[k, :, 1:-1, 1] = np.exp(law.log_pdf(*own)) * (2 + np.abs(_KNOTS)) ** 2 / 2 / _HALF
+        laws = self.predicted[days], self.filtered[days]
+        _add(tape.prior, tape.posterior, tape.mean, tape.sd, y, self.centre, table, *laws, sums)
 
     def add_smoothed(self, days: slice, smoothed: Floats) -> None:
         self.smoothed[days] += np.einsum("tkv->tk", np.clip(smoothed, 0.0, 1.0))
 
     def trace(self) -> Trace:
-        mean = self.mean / self.vectors
+        mean, square, pit = self.sums.T / self.vectors
         predicted, filtered, smoothed = (
             total / total.sum(axis=1, keepdims=True)
             for total in (self.predicted, self.filtered, self.smoothed)
@@ -58,7 +66,51 @@ class SeriesSums:
             filtered=filtered,
             smoothed=smoothed,
             mean=mean + self.centre,
-            volatility=np.sqrt(self.square / self.vectors - mean**2),
+            volatility=np.sqrt(square - mean**2),
             log_density=self.log_density - np.log(self.vectors),
-            pit=np.clip(self.pit / min(self.vectors, _PIT_VECTORS), 0.0, 1.0),
+            pit=np.clip(pit, 0.0, 1.0),
         )
+
+
+@inline
+def _cdf(table: Floats, k: int, v: int, gap: float, sd: float) -> float:
+    """Hermite's cubic, from a value and a slope at each knot."""
+    place = _HALF * (1 + gap / (2 * sd + abs(gap)))
+    if not math.isfinite(place):
+        return np.nan
+    n = min(max(int(place), 0), 2 * _HALF - 1)
+    low, high, x = table[k, v, n, 0], table[k, v, n + 1, 0], place - n
+    first, second = table[k, v, n, 1] - (high - low), table[k, v, n + 1, 1] - (high - low)
+    return min(max(low + x * (high - low + (1 - x) * (first - x * (first + second))), low), high)
+
+
+@kernel
+def _add(
+    prior: Floats,
+    posterior: Floats,
+    mean: Floats,
+    sd: Floats,
+    y: Floats,
+    centre: float,
+    table: Floats,
+    predicted: Floats,
+    filtered: Floats,
+    sums: Floats,
+) -> None:
+    for t in range(len(y)):
+        for b in range(prior.shape[1]):
+            k = b % predicted.shape[1]
+            before = after = first = second = pit = 0.0
+            for v in range(prior.shape[2]):
+                weight, gap = prior[t, b, v], mean[t, b, v] - centre
+                before += weight
+                after += posterior[t, b, v]
+                first += weight * gap
+                second += weight * (gap * gap + sd[t, b, v] * sd[t, b, v])
+                if len(table):
+                    pit += weight * _cdf(table, k, v, y[t] - mean[t, b, v], sd[t, b, v])
+            predicted[t, k] += before
+            filtered[t, k] += after
+            sums[t, _MEAN] += first
+            sums[t, _SQUARE] += second
+            sums[t, _PIT] += pit
