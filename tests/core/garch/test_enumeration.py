@@ -1,0 +1,62 @@
+"""The integrated filters against the sum over all regime paths.
+
+The series have more paths than the filter keeps, so it has had to merge them.
+"""
+
+import numpy as np
+import pytest
+
+from core.control import Control
+from tests.core.garch.cases import COLUMNS, random_case
+
+
+def model(family="path_dependent", type="garch", order=(1, 1), ma=0, **more):
+    variance = {"type": type, "arch": order[0], "garch": order[1]}
+    return {"family": family, "mean": {"ar": ma, "ma": ma}, "variance": variance, **more}
+
+
+# The model, the days, and the tolerance of the log likelihood.
+CASES = {
+    "two regimes": (model(), 13, 0.005),
+    "three regimes": (model(regimes=3), 8, 0.005),
+    "student": (model(distribution="student"), 12, 0.005),
+    "ma": (model(ma=1), 12, 0.01),
+    "ma without garch": (model(ma=1, order=(1, 0)), 12, 0.01),
+    "higher orders": (model(order=(2, 2), ma=2), 12, 0.01),
+    "gjr": (model(type="gjr", distribution="skew_student"), 12, 0.01),
+    "tgarch": (model(type="tgarch"), 12, 0.01),
+    "egarch": (model(type="egarch"), 12, 0.01),
+    "varying transitions": (model(transitions={"regressors": ["x"]}), 12, 0.01),
+    "swarch": (model("swarch"), 12, 0.01),
+    "swarch, higher orders": (model("swarch", order=(2, 2), ma=1), 12, 0.01),
+    "swarch, egarch": (model("swarch", "egarch"), 12, 0.01),
+}
+
+
+def assert_equals_enumeration(case, tolerance):
+    found, expected = case.filtered(), case.expected()
+    assert found.log_likelihood == pytest.approx(sum(expected.log_density), abs=tolerance)
+    assert found.likelihood_error < tolerance
+    for name in COLUMNS:
+        assert getattr(found.trace, name) == pytest.approx(getattr(expected, name), abs=0.01), name
+    return sum(expected.log_density)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_filter_equals_enumeration(name):
+    spec, days, tolerance = CASES[name]
+    case = random_case(spec, days, np.random.default_rng(list(CASES).index(name)))
+    expected = assert_equals_enumeration(case, tolerance)
+    # Estimation runs on other kernels, which climb a ladder that must end at the same figure.
+    bound = case.family.filter(case.data)
+    for resolution in bound.ladder[-2:]:
+        found = bound.log_likelihood(case.theta, resolution, Control())
+        assert found == pytest.approx([expected], abs=tolerance), resolution
+
+
+@pytest.mark.parametrize("family", ["path_dependent", "swarch"])
+@pytest.mark.parametrize("day", [3, 11])
+def test_a_fifty_sigma_day(family, day):
+    case = random_case(model(family), 12, np.random.default_rng(day))
+    case.data.returns[day] = -50 * case.filtered().trace.volatility[day]
+    assert_equals_enumeration(case, 0.005)
