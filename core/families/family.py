@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 from numpy.random import Generator
@@ -82,6 +83,20 @@ class Family(ABC):
                 ("model", "shared" if self.model.shared else "fixed"),
                 "The regimes are identical, so their transitions are unidentified. "
                 "Let a parameter switch, or set regimes to 1.",
+            )
+        for regressor, i in product(self.model.transition_regressors, range(self.model.regimes)):
+            self._check_slopes(regressor, i + 1)
+
+    def _check_slopes(self, regressor: str, row: int) -> None:
+        """A slope acts only on a move that can happen, and against another whose slope is known."""
+        layout, columns = self.layout, range(1, self.model.regimes + 1)
+        possible = {j for j in columns if layout.fixed.get(f"p[{row},{j}]") != 0}
+        free = {j for j in columns if f"d_{regressor}[{row},{j}]" in layout.names}
+        if idle := (free - possible) or (possible <= free and possible):
+            raise InputError(
+                ("model", "fixed"),
+                f"The zeros in row {row} of p leave d_{regressor}[{row},{min(idle)}] unidentified. "
+                "Fix it at 0 too.",
             )
 
     @abstractmethod

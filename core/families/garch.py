@@ -51,6 +51,14 @@ class Collapsed(Family):
                 f"In {model.family} a regime takes over another's lags, so all need one recursion. "
                 f"Name one of {', '.join(RECURSIONS)}, or use the family haas for a list.",
             )
+        units = {RECURSIONS[name].power for name in model.recursions}
+        for index, name in enumerate(model.shared if len(units) > 1 else ()):
+            if name == "omega" or name.startswith("c_"):
+                raise InputError(
+                    ("model", "shared", index),
+                    f"{name} has a different unit in each of these recursions, so a fit would "
+                    "depend on the unit of the returns. Remove it from shared.",
+                )
         subject = f"The likelihood of {model.family}"
         offered(model.likelihood, list(self.likelihoods), ("model", "likelihood"), subject)
         if model.stationarity == "strict" and not self._has_strict_condition(model):

@@ -1,0 +1,38 @@
+"""Our ESS, R-hat and Monte Carlo errors against arviz-stats."""
+
+import numpy as np
+import pytest
+from arviz_stats.base import array_stats
+from scipy import signal
+
+from core.sampling.convergence import summarise
+
+
+def autoregression(rho, shape, rng):
+    return signal.lfilter([1], [1, -rho], rng.normal(size=shape))
+
+
+@pytest.mark.parametrize("shape", [(4, 1000), (3, 333), (2, 50)])
+def test_every_figure_equals_arviz(shape):
+    rng, chain = np.random.default_rng(0), np.arange(shape[0])[:, None]
+    draws = {
+        "independent": rng.normal(size=shape),
+        "slow": autoregression(0.95, shape, rng),
+        "antithetic": autoregression(-0.5, shape, rng),
+        "heavy": rng.standard_cauchy(size=shape),
+        "apart": rng.normal(size=shape) + chain,
+        "of unequal widths": rng.normal(size=shape) * (1 + 2 * chain),
+        "tied": np.round(4 * autoregression(0.6, shape, rng)),
+    }
+    # Splitting an odd chain drops its middle draw. arviz folds at the median of the rest, and we at
+    # that of all draws.
+    tolerance = 1e-3 if shape[1] % 2 else 1e-6
+    for name, found in summarise(list(draws), np.stack(list(draws.values()), axis=2)).items():
+        expected = {
+            "ess_bulk": array_stats.ess(draws[name], method="bulk"),
+            "ess_tail": array_stats.ess(draws[name], method="tail", prob=(0.05, 0.95)),
+            "r_hat": array_stats.rhat(draws[name]),
+            "mcse": array_stats.mcse(draws[name], method="mean"),
+        }
+        for figure, value in expected.items():
+            assert found[figure] == pytest.approx(float(value), rel=tolerance), (name, figure)
