@@ -115,7 +115,7 @@ class Layout:
         if missing := [name for name in self.names if name not in values]:
             raise InputError(
                 path,
-                f"Give a value for {', '.join(missing)}. One entry of each row of p may be omitted.",
+                f"Give a value for {', '.join(missing)}. Each row of p may omit one entry.",
             )
         theta = self.template.copy()
         self._write(theta, values)
