@@ -12,6 +12,7 @@ from core.arrays import Floats, Ints
 from core.estimation.chart import Chart
 
 STEP = 1e-6
+_ROUGH_STEP = 0.01  # in conditional sds: it balances single precision's noise against the curvature
 Objective = Callable[[Floats], Floats]  # of a batch of theta
 
 
@@ -37,10 +38,19 @@ class Climbers:
         return self.take(np.argsort(-self.value, kind="stable")[:count])
 
 
-def neighbours(w: Floats) -> Floats:
-    """(S, D) to (S (D + 1), D): each point, and a small step along each axis."""
+def neighbours(w: Floats, steps: Floats) -> Floats:
+    """(S, D) to (S (D + 1), D): each point, and its step along each axis."""
     size = w.shape[1]
-    return (w[:, None] + STEP * np.eye(size + 1, size, -1)).reshape(-1, size)
+    return (w[:, None] + steps[:, None] * np.eye(size + 1, size, -1)).reshape(-1, size)
+
+
+def _rough_steps(inverse: Floats) -> tuple[Floats, Floats]:
+    """Steps for an objective in single precision, and how much they lower a forward difference."""
+    size = inverse.shape[1]
+    ridge = 1e-12 * np.einsum("sii->s", inverse)[:, None, None] * np.eye(size)
+    curvature = np.clip(np.einsum("sii->si", np.linalg.inv(inverse + ridge)), 10.0, 1e7)
+    steps = _ROUGH_STEP / np.sqrt(curvature)
+    return steps, curvature * steps / 2
 
 
 def climb(
@@ -50,35 +60,40 @@ def climb(
     barrier: float,
     tolerance: float,
     iterations: int,
+    rough: bool = False,
 ) -> None:
-    """Maximise the objective plus `barrier` times the log of the region's margin, in place."""
+    """Maximise the objective plus `barrier` times the log of the region's margin, in place.
 
-    def measure(w: Floats) -> tuple[Floats, Floats, Floats]:
-        theta, margin = chart.theta(neighbours(w))
+    `rough` says that the objective is in single precision.
+    """
+
+    def measure(w: Floats, inverse: Floats) -> tuple[Floats, Floats, Floats]:
+        steps, bias = _rough_steps(inverse) if rough else (np.full(w.shape, STEP), 0.0)
+        theta, margin = chart.theta(neighbours(w, steps))
         values, margin = objective(theta).reshape(len(w), -1), margin.reshape(len(w), -1)
-        slope = (
-            values[:, 1:] - values[:, :1] + barrier * (margin[:, 1:] / margin[:, :1] - 1)
-        ) / STEP
+        rise = values[:, 1:] - values[:, :1] + barrier * (margin[:, 1:] / margin[:, :1] - 1)
+        slope = rise / steps + bias
         height = values[:, 0] + barrier * np.log(margin[:, 0])
         usable = np.isfinite(height) & np.isfinite(slope).all(axis=1)
         value, height = (np.where(usable, part, -np.inf) for part in (values[:, 0], height))
         return value, height, np.where(usable[:, None], slope, 0.0)
 
     w, inverse = climbers.w, climbers.inverse
-    climbers.value, height, slope = measure(w)
+    climbers.value, height, slope = measure(w, inverse)
     reach = np.ones(len(w))  # the share of the Newton step that is tried
+    least_reach = 1e-3 if rough else 1e-7
     calm = np.zeros(len(w))  # iterations in a row that expected next to nothing
     for iteration in range(iterations + 1):
         direction = np.einsum("sij,sj->si", inverse, slope)
         climbers.remaining = np.einsum("si,si->s", direction, slope) / 2
         calm = np.where(climbers.remaining < tolerance, calm + 1, 0)
-        active = np.flatnonzero((calm < 3) & (reach > 1e-7) & np.isfinite(height))
+        active = np.flatnonzero((calm < 3) & (reach > least_reach) & np.isfinite(height))
         if not active.size or iteration == iterations:
             break
         longest = np.abs(direction[active]).max(axis=1)
         reach[active] = np.minimum(reach[active], 0.3 / np.maximum(longest, 1e-300))
         step = reach[active, None] * direction[active]
-        value, new_height, new_slope = measure(w[active] + step)
+        value, new_height, new_slope = measure(w[active] + step, inverse[active])
         change = slope[active] - new_slope
         curvature = np.einsum("si,si->s", step, change)
         better = new_height > height[active]

@@ -34,6 +34,9 @@ class Search:
     def objective(self, theta: Floats) -> Floats:
         return self.target.log_likelihood(theta, self.resolution, fast=False)
 
+    def _rough_objective(self, theta: Floats) -> Floats:
+        return self.target.log_likelihood(theta, self.resolution)
+
     def explore(self, start: Floats | None) -> Climbers:
         """Climbers near their optima, best first. A given start replaces the search."""
         if start is not None:
@@ -66,11 +69,14 @@ class Search:
         near = found.take(np.flatnonzero(found.value >= found.value[0] - 3))
         distinct = np.flatnonzero(np.diff(near.value, prepend=np.inf) < -SAME_OPTIMUM / 4)
         near = near.take(distinct[:4])
+        least = max(self.rungs.index(self.resolution), self.target.filter.least_final)
+        self.resolution = self.rungs[least]
         self._refine(near, _ROUGH)
+        tolerance = 1e-7 if len(self.rungs) == 1 else 1e-5
         while True:
-            climb(self.chart, self.objective, near, 1e-4, 1e-7, 400)
+            climb(self.chart, self.objective, near, 1e-4, tolerance, 400)
             near = near.best(4)
-            near = near.take(np.flatnonzero(near.value >= near.value[0] - 1))
+            near = near.take(np.flatnonzero(near.value >= near.value[0] - 2 * _ROUGH))
             if not self._refine(near.best(1), 0.01):
                 return near
 
@@ -88,7 +94,8 @@ class Search:
         inverse = np.empty((len(w), size, size))
         group = max(2_000_000 // (len(target.data) * (size + 1)), 1)
         for first in range(0, len(w), group):
-            theta = self.chart.theta(neighbours(w[first : first + group]))[0]
+            own = w[first : first + group]
+            theta = self.chart.theta(neighbours(own, np.full(own.shape, STEP)))[0]
             days = target.filter.log_densities(theta, self.resolution, self.control)
             days = days.reshape(-1, size + 1, days.shape[1])
             scores = np.clip(np.nan_to_num(days[:, 1:] - days[:, :1]) / STEP, -1e4, 1e4)
@@ -99,9 +106,11 @@ class Search:
     def _advance(self, climbers: Climbers, kept: int, start: float, end: float) -> Climbers:
         self.control.checkpoint(start, "searching")
         if len(climbers.w) > kept:
-            climb(self.chart, self.objective, climbers, 0.1, 1e-2, 8 + climbers.w.shape[1])
+            rough, size = self._rough_objective, climbers.w.shape[1]
+            climb(self.chart, rough, climbers, 0.1, 1e-2, 8 + size, rough=True)
             climbers = climbers.best(kept)
-        self.control.checkpoint((start + end) / 2, "searching")
+            self.control.checkpoint((start + end) / 2, "searching")
+            climb(self.chart, rough, climbers, 0.003, 1e-3, 100, rough=True)
         climb(self.chart, self.objective, climbers, 0.003, 3e-4, 150)
         if judge := self.target.filter.finer(self.resolution):  # so that no error wins the ranking
             theta = self.chart.theta(climbers.w)[0]
@@ -132,7 +141,7 @@ class Search:
             z[::2, chain] = brief.draw(len(z[::2]), rng)[:, chain]
         w = self.chart.off_bounds(self.chart.from_z(z))
         theta, margin = self.chart.theta(w)
-        values = target.log_likelihood(theta, self.rungs[0], margin > 0, fast=False)
+        values = target.log_likelihood(theta, self.rungs[0], margin > 0)
         lots = np.arange(len(z) // count * count).reshape(-1, count)
         return self._climbers(w[lots[values[lots].argmax(axis=0), np.arange(count)]])
 

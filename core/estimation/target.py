@@ -61,7 +61,7 @@ class Target:
         count = _PROBES if self.filter.cost(self.filter.finer(least) or least) < 2000 else 16
         probes = theta[np.linspace(0, len(theta) - 1, count).astype(np.int64)]
         known: dict[str, Floats] = {}
-        for resolution in ladder[ladder.index(least) :]:
+        for resolution in ladder[max(ladder.index(least), self.filter.least_final) :]:
             finer = self.filter.finer(resolution)
             if finer is None:
                 return resolution, 0.0

@@ -46,6 +46,8 @@ class Filter(ABC):
 
     # Resolutions for estimation, cheapest first. Of several, the last may be slow and not smooth.
     ladder: tuple[str, ...] = ("exact",)
+    # The first rung that results may rest on. Those below it only propose.
+    least_final: int = 0
     # For figures at one vector: a filter job, an ML fit's series.
     reference: str = "exact"
     # Whether the likelihood is a quasi likelihood, never to be ranked against a true one.

@@ -13,6 +13,7 @@ from core.sampling.tempering import ISLANDS
 from core.sampling.walkers import Walkers
 
 _WALKERS = 128
+_COSTLY = 30_000  # nominal nanoseconds for a likelihood, past which half as many walkers go on
 _DRAWS = 32  # of each walker, the least that a verdict rests on
 _LEAST_WALKER_ESS = 10  # so that where a walker started is forgotten
 _MOST_STEPS = 30_000  # of each walker
@@ -32,8 +33,7 @@ class Rounds:
         for _ in range(2):
             mover.move(points, mover.draw_kinds(len(points), jumps=True))
             lesson.append(points.copy())
-        count = math.lcm(ISLANDS, method.chains)
-        count *= max(round(_WALKERS / count), 1)
+        count = self._count(_WALKERS)
         rows = mover.rng.permutation(len(points) // ISLANDS)
         chosen = points.reshape(len(rows), ISLANDS, -1)[np.resize(rows, count // ISLANDS)]
         chosen = chosen.reshape(count, -1)
@@ -51,19 +51,27 @@ class Rounds:
     def run(self) -> tuple[Floats, convergence.Mixing, float]:
         """A population (chains, draws, columns), how well it mixed, and its likelihood's error."""
         method, walkers = self.method, self.walkers
-        per_chain = len(walkers.points) // method.chains
-        pilot = self._draw(_DRAWS // 2 + math.ceil((method.warmup or 0) / per_chain / self.thin))
+        warmup = (method.warmup or 0) * method.chains / len(walkers.points) / self.thin
+        pilot = self._draw(_DRAWS // 2 + math.ceil(warmup))
         self._learn(pilot)
+        walkers.reseat_stranded(pilot)
         needed, error = self._resolve(pilot)
+        if self.target.filter.cost(needed) * len(self.target.data) > _COSTLY:
+            walkers.keep(self._count(_WALKERS // 2))
         while True:
             self._retarget(needed)
             if method.draws is None:
                 chains, state = self._until_converged()
             else:
-                chains, state = self._fixed(method.draws, per_chain)
+                chains, state = self._fixed(method.draws)
             needed, error = self._resolve(chains)
             if needed == walkers.resolution:
                 return chains, state, error
+
+    def _count(self, about: int) -> int:
+        """A number of walkers that the islands and the chains share evenly."""
+        unit = math.lcm(ISLANDS, self.method.chains)
+        return unit * max(round(about / unit), 1)
 
     def _until_converged(self) -> tuple[Floats, convergence.Mixing]:
         min_ess, count = self.method.min_ess, len(self.walkers.points)
@@ -77,13 +85,15 @@ class Rounds:
             left, length = self.most_steps - self.walkers.steps, record.shape[1]
             if short <= 1 or left < 2 * self.thin:
                 return chains, state
-            if short > 1.3:
+            self._mend_surrogate()
+            roomy, reseated = left > 3 * length * self.thin, False
+            if short > 1.3 or length * self.thin > 4 * least:
                 self._learn(latest)
-            if not short < 3 and left > 3 * length * self.thin:
-                self.held_out, self.thin = (
-                    self.mover.proposal,
-                    math.ceil(1.7 * length * self.thin / least),
-                )
+                reseated = roomy and self.walkers.reseat_stranded(record)
+            if reseated or (roomy and not short < 3):
+                growth = 1.2 if reseated else 1.7
+                self.thin = math.ceil(growth * length * self.thin / least - 0.5)
+                self.held_out = self.mover.proposal
                 self._retarget(self.walkers.resolution)
                 record = latest = self._draw(least)
                 continue
@@ -93,11 +103,14 @@ class Rounds:
             if record.shape[1] > 2.5 * least:
                 record, self.thin = record[:, 1::2], 2 * self.thin
 
-    def _fixed(self, draws: int, per_chain: int) -> tuple[Floats, convergence.Mixing]:
+    def _fixed(self, draws: int) -> tuple[Floats, convergence.Mixing]:
+        per_chain = len(self.walkers.points) // self.method.chains
         pilot = self._draw(_DRAWS)
         ess = np.nan_to_num(self._judge(pilot)[1].ess_bulk.min(), nan=1.0)
         self.thin = min(math.ceil(self.thin * pilot[..., 0].size / ess / 3), 32)
+        self._mend_surrogate()
         self._learn(pilot)
+        self.walkers.reseat_stranded(pilot)
         self.held_out = self.mover.proposal
         return self._judge(self._draw(math.ceil(draws / per_chain), last=True), draws)
 
@@ -105,6 +118,12 @@ class Rounds:
         points = record.reshape(-1, record.shape[2])
         theta = self.target.space.decode(points[:: math.ceil(len(points) / 256) | 1, Z])[0]
         return self.target.resolve(theta, self.walkers.resolution)
+
+    def _mend_surrogate(self) -> None:
+        if self.walkers.misled():
+            ladder = self.target.filter.ladder
+            self.walkers.move_on(ladder[ladder.index(self.mover.resolution) + 1])
+            self._retarget(self.walkers.resolution)
 
     def _retarget(self, resolution: str) -> None:
         """Move on the target itself where a surrogate and its correction would cost as much."""

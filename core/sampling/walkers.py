@@ -4,9 +4,11 @@ import numpy as np
 
 from core.arrays import Floats
 from core.control import Control
-from core.sampling.moves import LIKELIHOOD, Mover, Z
+from core.sampling.moves import LIKELIHOOD, PROPOSAL, Mover, Z
 
 _BATCH_STEPS = 16  # of jumps, whose proposals do not depend on the walkers and are made together
+_STRANDED = 6.0  # a log importance weight this far above the median holds a walker for long
+_MISLED = 3.5  # and so does a surrogate that is this much too low
 
 
 class Walkers:
@@ -27,6 +29,32 @@ class Walkers:
     def move_on(self, resolution: str) -> None:
         self.mover.resolution = resolution
         self.points = self.mover.evaluate(self.points[:, Z])
+
+    def keep(self, count: int) -> None:
+        self.points, self._exact = self.points[:count], self._exact[:count]
+
+    def misled(self) -> bool:
+        """Whether the surrogate is so wrong at some walker that the correction pins it there."""
+        gaps = self._exact - self.points[:, LIKELIHOOD]
+        return bool(gaps.max() - np.median(gaps) > _MISLED)
+
+    def reseat_stranded(self, record: Floats) -> bool:
+        """Move the few walkers that stood still through `record`, where their mixture is far too
+        thin, to the places of others. Says whether there were any; if so, `record` is warm-up.
+
+        Call it after learning from `record`. The other mixture then covers those places, and its
+        walkers go there in proportion to the mass, should there be any.
+        """
+        weights = self.mover.log_target(self.points) - self.points[:, PROPOSAL]
+        moves = np.count_nonzero(np.diff(record[:, :, 0]), axis=1)
+        stranded = (moves <= np.median(moves) / 10) & (weights > np.median(weights) + _STRANDED)
+        if not 0 < stranded.sum() <= len(stranded) / 20:
+            return False
+        for n in np.flatnonzero(stranded):
+            half = np.arange(n % 2, len(stranded), 2)
+            other = self.mover.rng.choice(half[~stranded[half]])
+            self.points[n], self._exact[n] = self.points[other], self._exact[other]
+        return True
 
     def run(self, draws: int, thin: int, control: Control) -> Floats:
         """(walkers, draws, columns), with the likelihood at `resolution`."""
