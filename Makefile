@@ -5,7 +5,7 @@ UV_VERSION := 0.13.15
 UV := $(or $(shell command -v uv),.tools/bin/uv)
 BIN := .venv/bin
 
-.PHONY: run test lint install format constraints release-fixtures clean
+.PHONY: run test bench lint install format constraints release-fixtures clean
 
 run: .venv/installed
 	@REGIMEVOL_LOG_LEVEL=$${REGIMEVOL_LOG_LEVEL:-warning} exec $(BIN)/regimevol serve --demo \
@@ -13,6 +13,10 @@ run: .venv/installed
 
 test: lint
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -ra $(ARGS)
+
+# About an hour. ARGS names parts: see docs/performance.md.
+bench: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

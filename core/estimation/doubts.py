@@ -9,6 +9,19 @@ _DAYS_PER_PARAMETER = 20
 _LEAST_DAYS = 10  # in a regime
 
 
+def unrepresentative(log_likelihood: float, mean_deviance: float, parameters: int) -> list[Notice]:
+    """The mean of a bell-shaped posterior fits better than its typical draw."""
+    shortfall = -mean_deviance / 2 - log_likelihood
+    if not shortfall > max(parameters, 4) / 2:
+        return []
+    message = (
+        f"The posterior has several modes or a bent ridge: at its mean the log likelihood is "
+        f"{shortfall:.3g} below that of a typical draw. Do not use the estimates as one set of "
+        "parameters, nor AIC, BIC or DIC. The draws, the series, the evidence and forecasts hold."
+    )
+    return [Notice("mean_unrepresentative", message)]
+
+
 def doubts(trace: Trace, parameters: int, gain: float | None) -> list[Notice]:
     """`gain` is the log likelihood above that of white noise; None for a quasi one."""
     days, regimes = trace.smoothed.shape

@@ -11,7 +11,7 @@ from core.arrays import Floats
 from core.control import Control, Span
 from core.errors import InputError, Notice
 from core.estimation.bounds import bounds_as_prior
-from core.estimation.doubts import doubts
+from core.estimation.doubts import doubts, unrepresentative
 from core.estimation.ml import maximise
 from core.estimation.results import Estimate, Fit, Method
 from core.estimation.target import Target
@@ -165,6 +165,7 @@ def _complete(
     criteria["bic"] = size * math.log(len(data)) - 2 * log_likelihood
     if (deviance := criteria.pop("mean_deviance", None)) is not None:
         criteria["dic"] = 2 * deviance + 2 * log_likelihood
+        notices = notices + unrepresentative(log_likelihood, deviance, size)
     if method.type == "mcmc" and size == 0:
         criteria |= {"dic": -2 * log_likelihood, "log_evidence": log_likelihood}
         criteria["log_evidence_se"] = 0.0

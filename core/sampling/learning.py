@@ -6,7 +6,7 @@ from numpy.random import Generator
 from core.arrays import Floats
 from core.sampling.mixture import FREEDOM, Mixture
 
-_WIDE_WEIGHT = 0.04  # of a last component over everything, which keeps the tails reachable
+_WIDE_WEIGHT = 0.1  # of a last component over everything, which keeps the tails reachable
 _STRESS, _MOST_STRESS = 0.8, 15.0
 
 
@@ -25,7 +25,7 @@ def fit_mixture(
     thinner the mixture is there, which halves the autocorrelation time against plain EM.
     """
     size, centre = z.shape[1], z.mean(axis=0)
-    inflation = 1 + 1 / max(size, 8)  # reaches past the draws, into tails not yet found
+    inflation = 1 + 1.5 / max(size, 8)  # reaches past the draws, into tails not yet found
     gaps = z - centre
     whole = gaps.T @ gaps / len(z)
     whole += np.diag(1e-8 * whole.diagonal() + 1e-24)
@@ -50,7 +50,7 @@ def fit_mixture(
     return Mixture(
         np.append(mixture.weights * (1 - _WIDE_WEIGHT), _WIDE_WEIGHT),
         np.vstack([mixture.means, centre]),
-        np.concatenate([inflation * mixture.roots, np.linalg.cholesky(1.5 * whole)[None]]),
+        np.concatenate([inflation * mixture.roots, np.linalg.cholesky(2 * whole)[None]]),
     )
 
 

@@ -58,6 +58,7 @@ class Rounds:
         needed, error = self._resolve(pilot)
         if self.target.filter.cost(needed) * len(self.target.data) > _COSTLY:
             walkers.keep(self._count(_WALKERS // 2))
+            self.thin *= 2
         while True:
             self._retarget(needed)
             if method.draws is None:

@@ -1,0 +1,1 @@
+"""The speed benchmark of docs/performance.md."""
