@@ -10,7 +10,6 @@ from core.arrays import Bools, Floats
 from core.control import Control
 from core.errors import InputError
 from core.families.family import Family
-from core.filters.run import TOLERANCE
 from core.model.data import Data
 from core.model.space import Space
 from core.model.terms import Prior
@@ -54,8 +53,8 @@ class Target:
             values[wanted] = self.log_likelihood(theta[wanted], resolution, fast=fast)
         return values
 
-    def resolve(self, theta: Floats, least: str) -> tuple[str, float]:
-        """The first rung from `least` on with a safely small error over these draws, and that."""
+    def resolve(self, theta: Floats, least: str, limit: float) -> tuple[str, float]:
+        """The first rung from `least` on with an error within `limit` at these draws, and that."""
         ladder = self.filter.ladder
         # A scalar filter at the top of the ladder would make many probes cost more than the fit.
         count = _PROBES if self.filter.cost(self.filter.finer(least) or least) < 2000 else 16
@@ -68,7 +67,7 @@ class Target:
             for name in {resolution, finer} - known.keys():
                 known[name] = self.log_likelihood(probes, name)
             error = float(np.sqrt(np.mean((known[resolution] - known[finer]) ** 2)))
-            if error <= 0.7 * TOLERANCE:
+            if error <= limit:
                 break
         return resolution, error
 

@@ -7,6 +7,7 @@ import numpy as np
 from core.arrays import Floats
 from core.control import Control, Span
 from core.estimation.results import Method
+from core.filters.run import TOLERANCE
 from core.sampling import convergence
 from core.sampling.moves import Mover, Z
 from core.sampling.tempering import ISLANDS
@@ -55,7 +56,7 @@ class Rounds:
         pilot = self._draw(_DRAWS // 2 + math.ceil(warmup))
         self._learn(pilot)
         walkers.reseat_stranded(pilot)
-        needed, error = self._resolve(pilot)
+        needed, error = self._resolve(pilot, 0.7 * TOLERANCE)  # with room for the tails
         if self.target.filter.cost(needed) * len(self.target.data) > _COSTLY:
             walkers.keep(self._count(_WALKERS // 2))
             self.thin *= 2
@@ -65,7 +66,7 @@ class Rounds:
                 chains, state = self._until_converged()
             else:
                 chains, state = self._fixed(method.draws)
-            needed, error = self._resolve(chains)
+            needed, error = self._resolve(chains, 0.98 * TOLERANCE)
             if needed == walkers.resolution:
                 return chains, state, error
 
@@ -115,10 +116,10 @@ class Rounds:
         self.held_out = self.mover.proposal
         return self._judge(self._draw(math.ceil(draws / per_chain), last=True), draws)
 
-    def _resolve(self, record: Floats) -> tuple[str, float]:
+    def _resolve(self, record: Floats, limit: float) -> tuple[str, float]:
         points = record.reshape(-1, record.shape[2])
         theta = self.target.space.decode(points[:: math.ceil(len(points) / 256) | 1, Z])[0]
-        return self.target.resolve(theta, self.walkers.resolution)
+        return self.target.resolve(theta, self.walkers.resolution, limit)
 
     def _mend_surrogate(self) -> None:
         if self.walkers.misled():
