@@ -54,7 +54,7 @@ def accuracy(y: Floats) -> None:
             start = time.process_time()
             bound.log_likelihood(np.repeat(theta, 64, axis=0), resolution, Control(), fast=True)
             each = (time.process_time() - start) / 64 / len(y) * 1e9
-            cells.setdefault(resolution, []).append(f"{abs(error):.0e} | {each:.0f}")
+            cells.setdefault(resolution, []).append(f"{abs(error):.1g} | {each:.0f}")
     for resolution, row in cells.items():
         print(f"| `{resolution}` | {' | '.join(row)} |")
 

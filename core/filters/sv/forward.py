@@ -14,7 +14,7 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.distributions.density import CONSTANTS, log_density
-from core.filters.sv.inputs import Days, Vectors, residual, write_transitions
+from core.filters.sv.inputs import Days, Laws, Vectors, residual, write_transitions
 from core.filters.sv.lattice import Lattices
 from core.filters.sv.transition import covering, gather, normal_weights, sources, step_of, tabulate
 from core.jit import inline, kernel
@@ -31,12 +31,6 @@ _WORK = 20_000_000  # rows that one call may multiply: well under a second
 # for the last day's result nor mispredict their ends.
 _SLACK = 4
 _SURPRISE = 1e-8  # a day with less density than this is weighed again, in logs
-
-
-class Laws(NamedTuple):
-    codes: Ints  # (K,)
-    skewed: Ints  # (K,)
-    constants: Floats  # (B, K, CONSTANTS)
 
 
 class Record(NamedTuple):

@@ -1,6 +1,7 @@
 """The exact filter: h is integrated on a lattice, to an error that a finer one measures."""
 
 import threading
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from core.control import Control
 from core.distributions.density import CONSTANTS
 from core.families.family import Family
 from core.filters.filter import Filter, Predictive, Trace
-from core.filters.sv import forward
-from core.filters.sv.inputs import Days, Vectors
+from core.filters.sv import forward, moments
+from core.filters.sv.inputs import Days, Laws, Vectors
 from core.filters.sv.lattice import RESOLUTIONS, Lattices, place
 from core.filters.sv.simulation import Origin
 from core.filters.sv.summary import average, mixture
@@ -20,11 +21,13 @@ from core.model.data import Data
 from core.parallel import map_blocks
 from core.simd.lanes import lane_count
 
-_NAMES = tuple(RESOLUTIONS)
+_MOMENTS = "moments"
+_NAMES = (_MOMENTS, *RESOLUTIONS)
 
 
 class GridFilter(Filter):
     ladder = _NAMES[:-1]
+    least_final = 1
     reference = _NAMES[-2]
 
     def __init__(self, family: Family, data: Data) -> None:
@@ -37,11 +40,15 @@ class GridFilter(Filter):
         return later[0] if later else None
 
     def cost(self, resolution: str) -> float:
+        if resolution == _MOMENTS:
+            return 5.0 * self.model.regimes
         return RESOLUTIONS[resolution].cost * self.model.regimes**1.5
 
     def log_likelihood(
         self, theta: Floats, resolution: str, control: Control, *, fast: bool = False
     ) -> Floats:
+        if resolution == _MOMENTS:
+            return self._by_moments(theta, np.float32 if fast else np.float64, control)[:, 0]
         single = fast and RESOLUTIONS[resolution].fits_single_precision
         dtype = np.float32 if single else np.float64
         usable = self._usable(theta)
@@ -66,6 +73,8 @@ class GridFilter(Filter):
         return values
 
     def log_densities(self, theta: Floats, resolution: str, control: Control) -> Floats:
+        if resolution == _MOMENTS:
+            return self._by_moments(theta, np.float64, control, daily=True)
         values = np.full((len(theta), len(self.days.returns)), -np.inf)
         for b in np.flatnonzero(self._usable(theta)):
             values[b] = self._sweep(theta[b], resolution, control).log_densities()
@@ -103,6 +112,19 @@ class GridFilter(Filter):
             weights[b, :, : len(h)], log_variances[b, :, : len(h)] = own, h
         return Origin.after(self.model, self.days.returns, weights, log_variances)
 
+    def _by_moments(
+        self, theta: Floats, dtype: Any, control: Control, daily: bool = False
+    ) -> Floats:
+        usable = self._usable(theta)
+        values = np.full((len(theta), len(self.days.returns) if daily else 1), -np.inf)
+        if usable.any():
+            vectors = Vectors.of(self.family.layout, theta[usable], self.days)
+            laws = self._laws(theta[usable])[0]
+            values[usable] = moments.log_densities(
+                self.days, vectors, laws, self._centre, dtype, control, daily=daily
+            )
+        return values
+
     def _usable(self, theta: Floats) -> np.ndarray:
         """A proposal can round onto an edge of the support, where no lattice can be placed."""
         rho, sigma = (self.family.layout.single(theta, group) for group in ("rho", "sigma"))
@@ -113,9 +135,14 @@ class GridFilter(Filter):
         inputs = self._inputs(vector[None], resolution, lane_count(np.float64))
         return Sweep(self.days, *inputs, control)
 
-    def _inputs(
-        self, theta: Floats, resolution: str, lanes: int
-    ) -> tuple[Vectors, forward.Laws, Lattices]:
+    def _inputs(self, theta: Floats, resolution: str, lanes: int) -> tuple[Vectors, Laws, Lattices]:
+        laws, sharpness = self._laws(theta)
+        vectors = Vectors.of(self.family.layout, theta, self.days)
+        lattices = place(vectors, sharpness, self._centre, RESOLUTIONS[resolution], lanes)
+        return vectors, laws, lattices
+
+    def _laws(self, theta: Floats) -> tuple[Laws, Floats]:
+        """With the sharpness that `place` takes."""
         laws = self.family.distributions
         constants, sharpness = np.empty((len(theta), len(laws), CONSTANTS)), np.ones(len(theta))
         for k in range(len(laws)):
@@ -126,6 +153,4 @@ class GridFilter(Filter):
                 sharpness = np.clip(nu / 2, sharpness, 10.0)
         codes = np.array([law.base.code for law in laws], dtype=np.int64)
         skewed = np.array([law.skewed for law in laws], dtype=np.int64)
-        vectors = Vectors.of(self.family.layout, theta, self.days)
-        lattices = place(vectors, sharpness, self._centre, RESOLUTIONS[resolution], lanes)
-        return vectors, forward.Laws(codes, skewed, constants), lattices
+        return Laws(codes, skewed, constants), sharpness

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.jit import inline
 from core.model.chain import stationary_law, transitions_at
 from core.model.data import Data
@@ -55,6 +55,12 @@ class Vectors(NamedTuple):
     def long_run(self) -> tuple[Floats, Floats]:
         """The mean and the sd of h, were each regime to last for ever: (B, K) each."""
         return self.omega / (1 - self.rho), self.sigma / np.sqrt(1 - self.rho**2)
+
+
+class Laws(NamedTuple):
+    codes: Ints  # (K,)
+    skewed: Ints  # (K,)
+    constants: Floats  # (B, K, CONSTANTS)
 
 
 @inline

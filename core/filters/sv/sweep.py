@@ -9,7 +9,7 @@ from core.arrays import Floats
 from core.control import Control
 from core.filters.sv import backward, forward
 from core.filters.sv.forward import COUNT, DAY, FIRST, HIGH, LOW, OFFSET, RECORDED, VECTOR
-from core.filters.sv.inputs import Days, Vectors, residual
+from core.filters.sv.inputs import Days, Laws, Vectors, residual
 from core.filters.sv.lattice import Lattices
 from core.filters.sv.summary import Summary
 from core.filters.sv.tails import cdf
@@ -28,7 +28,7 @@ class _Checkpoint:
 
 class Sweep:
     def __init__(
-        self, days: Days, vector: Vectors, laws: forward.Laws, lattice: Lattices, control: Control
+        self, days: Days, vector: Vectors, laws: Laws, lattice: Lattices, control: Control
     ) -> None:
         self.days, self.vector, self.laws, self.lattice = days, vector, laws, lattice
         self.control = control
