@@ -1,8 +1,9 @@
 """Fitting a model: the checks before, the choice of estimator, and what every fit reports."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -20,6 +21,7 @@ from core.filters.run import TOLERANCE, error_notices, refuse_overflow, run_filt
 from core.model.data import Data
 from core.model.priors import resolve_prior
 from core.model.terms import Prior
+from core.parallel import ordered_map
 from core.sampling import auto
 from core.sampling.evidence import evidence_of_draws
 from core.sampling.gibbs import SAMPLERS
@@ -151,9 +153,12 @@ def _complete(
     else:
         theta = target.layout.assemble(estimate.draws.reshape(-1, len(target.layout.names)))
         sample, resolution = _spread(theta), estimate.resolution
-        trace = bound.trace(sample, resolution, control)
+        tasks: list[Callable[[], Any]] = [
+            lambda: bound.trace(sample, resolution, control),
+            lambda: _at_estimate(target, point, resolution),
+        ]
+        trace, (log_likelihood, error) = ordered_map(lambda task: task(), tasks, control)
         refuse_overflow(trace)
-        log_likelihood, error = _at_estimate(target, point, resolution)
         stationarity["probability"] = float(np.mean(family.covariance_stationary(theta[:8192])))
     if estimate.smoothed is not None:
         trace = replace(trace, smoothed=estimate.smoothed)

@@ -21,8 +21,8 @@ from core.families import build
 from core.model.data import Data
 from core.model.spec import Model
 from core.model.terms import Prior
+from core.parallel import ordered_map
 from core.risk.mixture import Mixture
-from core.risk.ordered import ordered_map
 
 log = logging.getLogger(__name__)
 

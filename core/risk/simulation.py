@@ -12,9 +12,9 @@ from core.control import Control
 from core.families import build
 from core.families.family import Family, Paths
 from core.model.data import Data
+from core.parallel import ordered_map
 from core.recursions import RECURSIONS
 from core.risk.mixture import OVERFLOW
-from core.risk.ordered import ordered_map
 
 _BLOCK_CELLS = 100_000
 _LARGEST = 1e29  # of a pre-sample return

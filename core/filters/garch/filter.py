@@ -4,6 +4,7 @@ Resolutions: `exact` for a closed filter; `gauss:D:N` keeps the last D regimes a
 nodes for each such history; `bins:N` keeps N merged paths for each regime.
 """
 
+import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +21,7 @@ from core.filters.garch.packing import Packing
 from core.filters.garch.series import SeriesSums
 from core.model.data import Data
 from core.model.layout import Layout
-from core.parallel import map_blocks
+from core.parallel import map_blocks, ordered_map
 from core.simd.lanes import lane_count
 
 _TAPE_NUMBERS = 4_000_000  # 32 MB
@@ -97,9 +98,10 @@ class GarchFilter(Filter):
 
     def trace(self, theta: Floats, resolution: str, control: Control) -> Trace:
         engine, coefficients, states = self._start(theta, resolution)
-        sums = SeriesSums(self.layout, self.packing.distributions, self._y, len(theta))
         length = _TAPE_NUMBERS // (engine.tape_rows * engine.block)
-        for first in range(0, len(theta), engine.block):
+
+        def block_sums(first: int) -> SeriesSums:
+            sums = SeriesSums(self.layout, self.packing.distributions, self._y, len(theta))
             block = slice(first, first + engine.block)
             own, state = coefficients[block], states[block]
             # The smoother needs the days in reverse, so each chunk is run again from its start.
@@ -114,7 +116,10 @@ class GarchFilter(Filter):
                     control.poll()
                     tape = engine.record(own, start, *self._days(days))
                 sums.add_smoothed(days, engine.smooth(tape, mass))
-        return sums.trace()
+            return sums
+
+        parts = ordered_map(block_sums, range(0, len(theta), engine.block), control)
+        return functools.reduce(SeriesSums.joined, parts).trace()
 
     def predictive(
         self, theta: Floats, resolution: str, start: int, control: Control

@@ -55,6 +55,12 @@ class SeriesSums:
     def add_smoothed(self, days: slice, smoothed: Floats) -> None:
         self.smoothed[days] += np.einsum("tkv->tk", np.clip(smoothed, 0.0, 1.0))
 
+    def joined(self, other: "SeriesSums") -> "SeriesSums":
+        for name in ("predicted", "filtered", "smoothed", "sums"):
+            setattr(self, name, getattr(self, name) + getattr(other, name))
+        self.log_density = np.logaddexp(self.log_density, other.log_density)
+        return self
+
     def trace(self) -> Trace:
         mean, square, pit = self.sums.T / self.vectors
         predicted, filtered, smoothed = (

@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from core.control import Control
-from core.risk.ordered import ordered_map
+from core.parallel import ordered_map
 
 
 class Threads(Control):
