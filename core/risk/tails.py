@@ -9,6 +9,7 @@ import numpy as np
 from core.arrays import Floats
 
 _REACH = 2.0  # how many binomial sds on each side of a quantile measure the density there
+_PROBE = 32
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,17 @@ def sample_risks(returns: Floats, levels: Sequence[float]) -> list[Risk]:
     returns = np.where(np.isfinite(returns), returns, -np.inf)
     most = count * (1 - min(levels))
     kept = min(math.ceil(most + _REACH * math.sqrt(most)) + 1, count - 1)
-    returns.partition(kept)
-    worst = -np.sort(returns[: kept + 1])
+    worst = -_lowest(returns, kept + 1)
     with np.errstate(all="ignore"):
         return [_risk(worst, count, level) for level in levels]
+
+
+def _lowest(values: Floats, count: int) -> Floats:
+    """Rising. A small share of the values gives a bound that spares sorting most of the rest."""
+    probe = values[: len(values) // _PROBE + 1]
+    rank = min(3 * count // (2 * _PROBE) + 16, len(probe) - 1)
+    low = values[values <= np.partition(probe, rank)[rank]]
+    return np.sort(low if len(low) >= count else values)[:count]
 
 
 def _risk(worst: Floats, count: int, level: float) -> Risk:

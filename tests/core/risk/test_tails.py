@@ -16,6 +16,15 @@ def test_estimates_are_unbiased_and_their_standard_errors_are_honest():
         assert claimed == pytest.approx(values.std(), rel=0.12)
 
 
+@pytest.mark.parametrize("count", [100, 101, 50_000])
+def test_the_order_of_the_paths_does_not_matter(count):
+    returns = np.random.default_rng(3).normal(size=count)
+    rising = np.sort(returns)
+    drawn, up, down = (sample_risks(x, [0.99, 0.5]) for x in (returns, rising, rising[::-1]))
+    assert drawn == up == down
+    assert drawn[0].var == -rising[count // 100]
+
+
 def test_overflowed_paths_never_give_an_infinite_figure():
     returns = np.r_[np.random.default_rng(2).normal(size=9800), [np.nan, np.inf] * 100]
     far, near = sample_risks(returns, [0.99, 0.9])
