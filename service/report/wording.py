@@ -10,13 +10,16 @@ import numpy as np
 Json = Mapping[str, Any]
 ABSENT = "–"
 
+# A family's process: with one regime, and with several.
 _FAMILIES = {
-    "path_dependent": "path-dependent",
-    "haas": "Haas",
-    "klaassen": "Klaassen",
-    "simplified_klaassen": "simplified Klaassen",
-    "dueker": "Dueker",
-    "gray": "Gray",
+    "path_dependent": ("{garch}", "path-dependent {garch}"),
+    "haas": ("{garch}", "Haas {garch}"),
+    "klaassen": ("{garch}", "Klaassen {garch}"),
+    "simplified_klaassen": ("{garch}", "simplified Klaassen {garch}"),
+    "dueker": ("{garch}", "Dueker {garch}"),
+    "gray": ("{garch}", "Gray {garch}"),
+    "swarch": ("SWARCH{orders}",) * 2,
+    "sv": ("stochastic volatility",) * 2,
 }
 _RECURSIONS = {"garch": "GARCH", "gjr": "GJR-GARCH", "tgarch": "TGARCH", "egarch": "EGARCH"}
 _DISTRIBUTIONS = {
@@ -120,17 +123,12 @@ def _each(names: str | list[str], spelled: Mapping[str, str]) -> str:
 
 def describe_model(model: Json) -> str:
     """Enough to tell the usual models apart: `2-regime Haas GJR-GARCH(1,1), Student t errors`."""
-    variance, mean, family = model["variance"], model["mean"], model["family"]
+    variance, mean, switches = model["variance"], model["mean"], model["regimes"] > 1
     orders = f"({variance['arch']},{variance['garch']})"
-    process = _each(variance["type"], _RECURSIONS) + orders
-    if family == "sv":
-        process = "stochastic volatility"
-    elif not variance["arch"] and not variance["garch"]:
-        process = "switching variance" if model["regimes"] > 1 else "constant variance"
-    elif family == "swarch":
-        process = f"SWARCH{orders}"
-    elif model["regimes"] > 1:
-        process = f"{_FAMILIES[family]} {process}"
+    garch = _each(variance["type"], _RECURSIONS) + orders
+    process = _FAMILIES[model["family"]][switches].format(garch=garch, orders=orders)
+    if process.endswith("(0,0)"):
+        process = "switching variance" if switches else "constant variance"
     parts = [
         f"{model['regimes']}-regime {process}",
         f"{_each(model['distribution'], _DISTRIBUTIONS)} errors",
