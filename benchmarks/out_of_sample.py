@@ -3,6 +3,7 @@
 python -m benchmarks.out_of_sample [words of a model's name]
 """
 
+import itertools
 import sys
 import tempfile
 from typing import Any
@@ -18,25 +19,29 @@ PRICES = {
     "Nasdaq": nasdaq.load()["Adj Close"],
     "WTI": wti.load()["DCOILWTICO"].dropna(),
 }
-FIRST_DAY, LAST_DAY, WINDOW, REFIT_EVERY = "2007-01-01", "2018-12-31", 1500, 126
+FIRST_DAY, LAST_DAY, WINDOW, REFIT_EVERY = "2007-01-01", "2018-12-31", 1500, 252
 LEVELS = [0.99, 0.975]
 
 T = {"distribution": "student", "shared": ["mu", "nu"]}
 SKEWED = {"variance": {"type": "gjr"}, "distribution": "skew_student", "shared": ["mu", "nu", "xi"]}
+EGARCH = {**SKEWED, "variance": {"type": "egarch"}}
+TGARCH = {**SKEWED, "variance": {"type": "tgarch"}, "distribution": "skew_ged"}
 BASELINE = "GARCH-t, one regime"
 MODELS: dict[str, dict[str, Any]] = {
     BASELINE: {"family": "haas", "regimes": 1, **T},
     "`haas`, normal": {"family": "haas", "shared": ["mu"]},
     "`haas`, t": {"family": "haas", **T},
     "`klaassen`, t": {"family": "klaassen", **T},
-    "`gray`, t": {"family": "gray", **T},
-    "`swarch`, t": {"family": "swarch", **T},
     "`haas`, t, varying `p`": {"family": "haas", "transitions": {"regressors": ["yesterday"]}, **T},
     "`gjr`, skewed t, one regime": {"family": "haas", "regimes": 1, **SKEWED},
     "`haas`, `gjr`, skewed t": {"family": "haas", **SKEWED},
-    "`sv`, one regime": {"family": "sv", "regimes": 1},
-    "GARCH-t, one regime, MCMC": {"family": "haas", "regimes": 1, **T},
     "`path_dependent`, t, MCMC": {"family": "path_dependent", **T},
+    "GARCH-t, one regime, MCMC": {"family": "haas", "regimes": 1, **T},
+    "`egarch`, skewed t, one regime": {"family": "haas", "regimes": 1, **EGARCH},
+    "`tgarch`, skewed GED, one regime": {"family": "haas", "regimes": 1, **TGARCH},
+    "`gray`, t": {"family": "gray", **T},
+    "`swarch`, t": {"family": "swarch", **T},
+    "`sv`, one regime": {"family": "sv", "regimes": 1},
 }
 HEADINGS = ["log score", "(t)", "FZ loss", "(t)", "99% hits", "Kupiec p", "DQ p", "ES p", "doubts"]
 
@@ -83,26 +88,34 @@ def row(name: str, result: dict[str, Any], gains: np.ndarray) -> str:
     return f"| {' | '.join(cells)} |"
 
 
+def backtest(service: Service, name: str, data: dict[str, Any]) -> dict[str, Any]:
+    design = {"window": WINDOW, "refit_every": REFIT_EVERY, "levels": LEVELS, "seed": 1}
+    method = {"type": "mcmc" if name.endswith("MCMC") else "ml"}
+    body = {"data": data, "model": MODELS[name], "method": method, **design}
+    job = service.submit("backtests", body)
+    while not job["finished_at"]:
+        job = service.get(f"/v1/jobs/{job['id']}", headers={"Prefer": "wait=300"}).json()
+    assert job["status"] == "succeeded", job["error"]
+    return job
+
+
 def main() -> None:
     chosen = [x for x in MODELS if x == BASELINE or all(word in x for word in sys.argv[1:])]
-    design = {"window": WINDOW, "refit_every": REFIT_EVERY, "levels": LEVELS, "seed": 1}
+    markets = {market: data_of(prices) for market, prices in PRICES.items()}
+    rows, losses = {}, {}
     with tempfile.TemporaryDirectory() as folder, Service(folder) as service:
-        for market, prices in PRICES.items():
-            data, losses = data_of(prices), {}
-            print(f"\n### {market}, {len(data['returns']) - WINDOW:,} days\n")
-            print(f"| model | {' | '.join(HEADINGS)} |\n|{'---|' * (1 + len(HEADINGS))}")
-            for name in chosen:
-                method = {"type": "mcmc" if name.endswith("MCMC") else "ml"}
-                body = {"data": data, "model": MODELS[name], "method": method, **design}
-                job = service.submit("backtests", body)
-                while not job["finished_at"]:
-                    wait = {"Prefer": "wait=300"}
-                    job = service.get(f"/v1/jobs/{job['id']}", headers=wait).json()
-                assert job["status"] == "succeeded", job["error"]
-                losses[name] = daily_losses(service.table(job["id"], "series"))
-                print(row(name, job["result"], losses[BASELINE] - losses[name]), flush=True)
-        spent = sum(sum(process.cpu_times()[:2]) for process in service.process.family())
-        print(f"\n{spent:.0f} CPU seconds")
+        for name, market in itertools.product(chosen, markets):
+            job = backtest(service, name, markets[market])
+            losses[name, market] = daily_losses(service.table(job["id"], "series"))
+            gains = losses[BASELINE, market] - losses[name, market]
+            rows[name, market] = row(name, job["result"], gains)
+            warnings = [warning["message"] for warning in job["result"]["warnings"]]
+            progress = f"{service.cpu_seconds():.0f} CPU s", market, rows[name, market], *warnings
+            print(*progress, file=sys.stderr)
+    for market, data in markets.items():
+        print(f"\n### {market}, {len(data['returns']) - WINDOW:,} days\n")
+        print(f"| model | {' | '.join(HEADINGS)} |\n|{'---|' * (1 + len(HEADINGS))}")
+        print(*(rows[name, market] for name in chosen), sep="\n")
 
 
 if __name__ == "__main__":

@@ -8,12 +8,10 @@ import tempfile
 import time
 from typing import Any
 
-import numpy as np
-from arch.data import sp500
-
+from tests import sp500
 from tests.running import Service
 
-RETURNS = (100 * np.diff(np.log(sp500.load()["Adj Close"].to_numpy()))).tolist()
+RETURNS = sp500.RETURNS.tolist()
 FITS = {
     "haas by ML": ({"family": "haas"}, "ml"),
     "haas with t errors by ML": ({"family": "haas", "distribution": "student"}, "ml"),
@@ -26,15 +24,11 @@ REPEATS = 5
 
 def timed(service: Service, route: str, body: dict[str, Any]) -> tuple[float, float, Any]:
     """The wall seconds from POST to answer, the service's CPU seconds, and the result."""
-
-    def cpu() -> float:
-        return sum(sum(process.cpu_times()[:2]) for process in service.process.family())
-
-    spent, began = cpu(), time.perf_counter()
+    spent, began = service.cpu_seconds(), time.perf_counter()
     job = service.post(f"/v1/{route}", json=body, headers={"Prefer": "wait=300"}).json()
     wall = time.perf_counter() - began
     assert job["status"] == "succeeded", job
-    return wall, cpu() - spent, job["result"]
+    return wall, service.cpu_seconds() - spent, job["result"]
 
 
 def main() -> None:

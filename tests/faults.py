@@ -1,6 +1,5 @@
 """Runs the same jobs twice, in peace and under faults, and compares what comes out."""
 
-import csv
 import hashlib
 import json
 import resource
@@ -8,20 +7,19 @@ import signal
 import time
 from collections import Counter
 from contextlib import contextmanager, suppress
-from importlib.resources import files
 
 import httpx
 import psycopg
 
 from service.kinds import examples
+from tests import sp500
 from tests.cluster import flush
 from tests.running import COLD_START_SECONDS, signal_all, until
 
-_BUNDLED = files("service") / "data" / "sp500.csv"
 LEASE_SECONDS, ATTEMPTS = 2, 8
 SETTINGS = {"REGIMEVOL_LEASE_SECONDS": LEASE_SECONDS, "REGIMEVOL_MAX_ATTEMPTS": ATTEMPTS}
 HAAS = {"data": examples.RETURNS, "model": {"family": "haas"}}
-SP500 = [float(row["return"]) for row in csv.DictReader(_BUNDLED.read_text().splitlines())]
+SP500 = sp500.RETURNS.tolist()
 ENDLESS = {
     **HAAS,
     "data": {"returns": SP500 * 8},

@@ -187,6 +187,10 @@ class Service(Client):
         flags = ["--port", port, "--data-dir", self.data_dir, "--workers", workers]
         self.process = Process([command, "serve", *flags], self.log, env, **options)
 
+    def cpu_seconds(self):
+        """Of its living processes."""
+        return sum(sum(process.cpu_times()[:2]) for process in self.process.family())
+
     def await_ready(self):
         until(lambda: self.process.popen.poll() is not None or self.is_ready(), COLD_START_SECONDS)
         assert self.process.popen.poll() is None, self.log.read_text()

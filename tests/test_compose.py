@@ -4,14 +4,12 @@ The stack needs a key, so this is also where one key is shown to see nothing of 
 """
 
 import json
-import os
 import re
 import shlex
 import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
-from pathlib import Path
 from types import SimpleNamespace
 
 import psycopg
@@ -20,12 +18,11 @@ import yaml
 
 from service.kinds import examples
 from tests.cluster import absent
+from tests.manual import PATH, ROOT
 from tests.running import COLD_START_SECONDS, Client, Process, environment, free_port, until
 
-ROOT = Path(__file__).parents[1]
 COMPOSE = (ROOT / "docker-compose.yml").read_text()
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
-PATH = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 ML = {"model": {"family": "haas", "regimes": 1}, "method": {"type": "ml"}}
 
 

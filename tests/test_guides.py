@@ -3,53 +3,51 @@
 import json
 import re
 import shutil
-import subprocess
 import sys
-from pathlib import Path
 
-import numpy as np
 import pytest
 
 from service.reading.series import read_file
-from tests.running import COMMAND, environment, until
-
-ROOT = Path(__file__).parents[1]
-SP500 = ROOT / "service/data/sp500.csv"
-RETURNS = np.loadtxt(SP500, delimiter=",", skiprows=1, usecols=1)
-
-
-def page(name):
-    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+from tests.manual import ROOT, blocks, page, results, run, shell, upload_sp500
+from tests.running import until
+from tests.sp500 import FILE as SP500
+from tests.sp500 import RETURNS
 
 
-def blocks(name, language):
-    return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
+def assert_shown(shown, actual):
+    """`shown` is a part of `actual`, with its numbers rounded to four decimals."""
+    if isinstance(shown, dict):
+        for name in shown:
+            assert_shown(shown[name], actual[name])
+    elif isinstance(shown, list):
+        for pair in zip(shown, actual, strict=True):
+            assert_shown(*pair)
+    else:
+        assert shown == (round(actual, 4) if isinstance(actual, float) else actual)
 
 
-def run(command, folder, **env):
-    path = f"{Path(COMMAND).parent}:{environment()['PATH']}"
-    env = environment({"PATH": path, "no_proxy": "127.0.0.1", **env})
-    return subprocess.run(
-        list(map(str, command)), cwd=folder, env=env, capture_output=True, text=True
-    )
+def test_the_readme_s_request_gives_its_answer(service, tmp_path):
+    (curl,) = (block for block in blocks("README", "sh") if block.startswith("curl"))
+    answer = shell(curl.replace("http://127.0.0.1:8000", service.url), tmp_path)
+    assert_shown(json.loads(*blocks("README", "json")), json.loads(answer))
 
 
-def shell(script, folder, **env):
-    done = run(["sh", "-ec", script], folder, **env)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.*?\]\(docs/(\S+\.md)\)", page("README"), re.MULTILINE)
+    assert {path.name for path in (ROOT / "docs").glob("*.md")} <= set(listed)
 
 
-def requests(service, name):
-    ids = {"DATASET": service.post("/v1/datasets", content=SP500.read_bytes()).json()["id"]}
-    jobs = []
-    for route, body in re.findall(r"`POST /v1/(\w+)`\n\n```json\n(.*?)```", page(name), re.DOTALL):
-        jobs.append(
-            service.run(route, json.loads(re.sub("DATASET|FIT", lambda m: ids[m[0]], body)))
-        )
-        ids["FIT"] = jobs[-1]["id"]
-    assert len(jobs) == len(blocks(name, "json"))
-    return [job["result"] for job in jobs]
+@pytest.fixture(scope="module")
+def stored(service):
+    data = {"dataset": upload_sp500(service), "start": "2016-01-01", "end": "2017-12-31"}
+    body = {"data": data, "model": {"family": "haas", "regimes": 1}, "method": {"type": "ml"}}
+    return service.run("fits", body)["id"]
+
+
+@pytest.mark.parametrize("name", ["requests", "fits", "forecasts", "backtests", "comparisons"])
+def test_every_request_succeeds(service, stored, name):
+    for result in results(service, name, FIT=stored):
+        assert result.get("converged", True), result["warnings"]
 
 
 def test_files():
@@ -78,12 +76,12 @@ def test_command(service, tmp_path):
 
 
 def test_choosing_a_model(service):
-    comparison, backtest = requests(service, "choosing-a-model")
+    comparison, backtest = results(service, "choosing-a-model")
     assert (len(comparison["ranking"]), backtest["observations"]) == (3, 500)
 
 
 def test_the_request_beside_arch_s_call_gives_its_estimates(service):
-    switching, _, plain = requests(service, "from-msgarch-and-arch")
+    switching, _, plain = results(service, "from-msgarch-and-arch")
     assert switching["converged"]
     (call,) = blocks("from-msgarch-and-arch", "python")
     names = {"returns": RETURNS}

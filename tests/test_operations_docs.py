@@ -1,50 +1,34 @@
 """Runs the examples of docs/api.md and docs/operations.md, and holds their tables to the code."""
 
 import json
-import os
 import re
 import sqlite3
-import subprocess
-import sys
 from contextlib import closing
-from pathlib import Path
 
 from service.settings import Settings
 from service.webhooks.sender import signed_headers
+from tests.manual import ROOT, blocks, page, shell
 from tests.receiver import SECRET
-from tests.running import environment, regimevol
-
-ROOT = Path(__file__).parents[1]
-API, OPERATIONS = ((ROOT / "docs" / f"{name}.md").read_text() for name in ("api", "operations"))
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
-
-
-def shell(script, cwd, **variables):
-    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    options = {"cwd": cwd, "env": environment(path | variables), "text": True}
-    return subprocess.check_output(["bash", "-euc", script], **options)
+from tests.running import regimevol
 
 
 def test_the_requests(service):
-    job, batch, refusal, schedule = (shell(b, ROOT, URL=service.url) for b in blocks(API, "sh"))
+    job, batch, refusal, schedule = (shell(b, ROOT, URL=service.url) for b in blocks("api", "sh"))
     assert "step,return\n1," in job and "event: succeeded" in job
     assert json.loads(batch)["counts"]["succeeded"] == 1
-    assert json.loads(refusal) == json.loads(blocks(API, "json")[0])
+    assert json.loads(refusal) == json.loads(blocks("api", "json")[0])
     assert '"status":"succeeded"' in schedule and '"paused":true' in schedule
 
 
 def test_checking_a_webhook():
-    body = blocks(API, "json")[1].encode()
+    body = blocks("api", "json")[1].encode()
     names = {"secret": SECRET, "body": body, "headers": signed_headers("msg_1", SECRET, body)}
-    exec(*blocks(API, "python"), names)
+    exec(*blocks("api", "python"), names)
     assert names["message"]["type"] == "job.succeeded"
 
 
 def test_keys_and_backups(tmp_path, postgres):
-    keys, sqlite_backup, postgresql_backup = blocks(OPERATIONS, "sh")
+    keys, sqlite_backup, postgresql_backup = blocks("operations", "sh")
     assert shell(keys + sqlite_backup, tmp_path, REGIMEVOL_DATA_DIR=tmp_path).startswith("risk\t")
     with closing(sqlite3.connect(tmp_path / "backup.db")) as db:
         assert db.execute("SELECT name FROM keys").fetchall() == [("risk",)]
@@ -56,7 +40,7 @@ def test_keys_and_backups(tmp_path, postgres):
 
 
 def test_every_setting_is_listed_with_its_default():
-    rows = [row for row in (API + OPERATIONS).splitlines() if row.startswith("|")]
+    rows = [row for row in (page("api") + page("operations")).splitlines() if row.startswith("|")]
     for name, field in Settings.model_fields.items():
         (row,) = (row for row in rows if f"| `REGIMEVOL_{name.upper()}` |" in row)
         assert not isinstance(field.default, int) or f"| {field.default} |" in row
@@ -64,5 +48,5 @@ def test_every_setting_is_listed_with_its_default():
 
 def test_every_metric_is_listed(service):
     served = set(re.findall(r"^# TYPE (\w+)", service.get("/metrics").text, re.MULTILINE))
-    listed = set(re.findall(r"`(regimevol_\w+)`", OPERATIONS))
+    listed = set(re.findall(r"`(regimevol_\w+)`", page("operations")))
     assert {name for name in served if not name.endswith("_created")} == listed

@@ -3,17 +3,16 @@ import re
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 
+from tests import sp500
 from tests.price_files import lines, weekdays
 from tests.running import COMMAND, environment, free_port, is_alive, regimevol, until
 
-SP500 = Path(__file__).parents[2] / "service/data/sp500.csv"
-RETURNS = np.loadtxt(SP500, delimiter=",", skiprows=1, usecols=1)[2000:2700]
+RETURNS = sp500.RETURNS[2000:2700]
 QUICK = ("--family", "haas", "--method", "ml", "--seed", 1)
 ENDLESS = {"model": {"family": "haas"}, "method": {"min_ess": 1e5}, "labels": {"test": "ctrl-c"}}
 

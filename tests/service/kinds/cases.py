@@ -1,11 +1,8 @@
 """Real returns, and small requests, that the tests of the job kinds share."""
 
-import numpy as np
-from arch.data import sp500
+from tests import sp500
 
-_PRICES = sp500.load()["Adj Close"]
-RETURNS = (100 * np.diff(np.log(_PRICES.to_numpy())))[2000:2600].tolist()
-DATES = [str(day.date()) for day in _PRICES.index[2001:2601]]
+RETURNS, DATES = sp500.RETURNS[2000:2600].tolist(), sp500.DATES[2000:2600]
 
 GARCH = {"family": "haas", "regimes": 1}
 ML = {"type": "ml"}

@@ -61,10 +61,10 @@ def mark_first_day(data_dir, job_id, mean):
 
 
 def test_a_backtest_resumes_after_its_worker_is_killed(service, tmp_path):
-    body = BODY | {"refit_every": 1}
+    body = BODY | {"refit_every": 2}
     with Service(tmp_path, workers=1, env={"REGIMEVOL_LEASE_SECONDS": 2}) as own:
         job = own.submit("backtests", body)
-        until(lambda: own.job(job["id"])["progress"]["fraction"] > 0.3)
+        until(lambda: own.job(job["id"])["progress"]["fraction"] > 0.05)
         parent, *children = own.process.named("worker.main")
         parent.suspend()  # so that it starts no other just yet
         for child in children:

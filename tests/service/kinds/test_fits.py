@@ -63,9 +63,7 @@ def test_a_forecast_is_the_filters_next_row(service, fit, stop):
     series = service.table(
         service.run("filters", {"fit": fit["id"], "data": at_var})["id"], "series"
     )
-    # The table averages its PIT over fewer posterior draws than a forecast uses.
-    allowed = 1e-8 if fit["result"]["method"]["type"] == "ml" else 0.005
-    assert series["pit"][-1] == pytest.approx(0.01, abs=allowed)
+    assert series["pit"][-1] == pytest.approx(0.01, abs=1e-6)
     assert series["volatility"][-1] == pytest.approx(first["volatility"])
     assert series["predicted[1]"][-1] == pytest.approx(first["regime_probabilities"][0])
 

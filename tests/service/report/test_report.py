@@ -1,14 +1,13 @@
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 
+from tests import sp500
 from tests.browser import chromium, watched_page
 from tests.price_files import lines, weekdays
 
-SP500 = Path(__file__).parents[3] / "service/data/sp500.csv"
-RETURNS = np.loadtxt(SP500, delimiter=",", skiprows=1, usecols=1)[2000:2700]
+RETURNS = sp500.RETURNS[2000:2700]
 DAYS = weekdays(701)
 MARKUP = '<b id="x">R&D</b> $x^$'
 HAAS = {"family": "haas", "shared": ["mu"]}
