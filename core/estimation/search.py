@@ -27,7 +27,7 @@ class Search:
         self.typical = target.draw_prior(64, rng)[0]
         self.chart = Chart(target, self.typical)
         ladder = target.filter.ladder
-        self.rungs = ladder[:-1] or ladder
+        self.rungs = ladder[: -target.filter.rough_rungs] or ladder
         self.resolution = self.rungs[min(2, len(self.rungs) - 1) if len(ladder) > 5 else 0]
         self.starts = 0
 

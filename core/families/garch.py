@@ -211,8 +211,9 @@ class PathDependent(Collapsed):
             rungs = [(1, nodes) for nodes in (1, 2, 3, 4, 5, 6, 8, 12, 16)]
         else:
             rungs = [(1, 1), (1, 2), (1, 3), (1, 4), (2, 4), (2, 6), (3, 8), (4, 10)]
-        gauss = [f"gauss:{d}:{n}" for d, n in rungs if self._fits(d, n)]
-        return (*gauss, "bins:256")
+        rungs = [rung for rung in rungs if self._fits(*rung)]
+        mended = [f"mended:{d}:{n}" for d, n in rungs if 4 <= n <= 8][-1:]
+        return (*(f"gauss:{d}:{n}" for d, n in rungs), *mended, "bins:256")
 
 
 class Swarch(PathDependent):

@@ -44,8 +44,10 @@ class Filter(ABC):
     on no later day (smoothed probabilities apart), nor on the other vectors of the batch.
     """
 
-    # Resolutions for estimation, cheapest first. Of several, the last may be slow and not smooth.
+    # Resolutions for estimation, cheapest first.
     ladder: tuple[str, ...] = ("exact",)
+    # Of several, this many at the top may be slow and not smooth. No search climbs to them.
+    rough_rungs: int = 1
     # The first rung that results may rest on. Those below it only propose.
     least_final: int = 0
     # For figures at one vector: a filter job, an ML fit's series.

@@ -36,7 +36,8 @@ def fit_mixture(
     for iteration in range(iterations):
         log_density, shares, distances = mixture.weigh(z)
         if log_target is not None and iteration:
-            excess = log_target - log_density
+            excess = np.nan_to_num(log_target - log_density, nan=-np.inf)
+            excess = np.clip(excess - np.median(excess), -20.0, 20.0)
             weights = np.minimum(np.exp(_STRESS * (excess - excess.mean())), _MOST_STRESS)
             stress = (stress + weights / weights.mean()) / 2
         shares *= stress

@@ -56,7 +56,7 @@ class Rounds:
         pilot = self._draw(_DRAWS // 2 + math.ceil(warmup))
         self._learn(pilot)
         walkers.reseat_stranded(pilot)
-        needed, error = self._resolve(pilot, 0.7 * TOLERANCE)  # with room for the tails
+        needed, error = self._resolve(pilot, TOLERANCE / 2)  # with room for the tails
         if self.target.filter.cost(needed) * len(self.target.data) > _COSTLY:
             walkers.keep(self._count(_WALKERS // 2))
             self.thin *= 2
@@ -122,9 +122,10 @@ class Rounds:
         return self.target.resolve(theta, self.walkers.resolution, limit)
 
     def _mend_surrogate(self) -> None:
-        if self.walkers.misled():
-            ladder = self.target.filter.ladder
-            self.walkers.move_on(ladder[ladder.index(self.mover.resolution) + 1])
+        bound = self.target.filter
+        rung = bound.ladder.index(self.mover.resolution) + 1
+        if self.walkers.misled() and rung < len(bound.ladder) - bound.rough_rungs:
+            self.walkers.move_on(bound.ladder[rung])
             self._retarget(self.walkers.resolution)
 
     def _retarget(self, resolution: str) -> None:

@@ -78,7 +78,7 @@ def _refine(mover: Mover, points: Floats) -> Floats:
     rung = ladder.index(mover.resolution)
     probes = points[np.linspace(0, len(points) - 1, _PROBES).astype(np.int64)]
     theta, values = target.space.decode(probes[:, Z])[0], probes[:, LIKELIHOOD]
-    while rung < len(ladder) - 2:
+    while rung < len(ladder) - 1 - target.filter.rough_rungs:
         finer = target.log_likelihood(theta, ladder[rung + 1])
         if mover.heat * np.std(np.nan_to_num(finer - values, posinf=1e6, neginf=-1e6)) <= _ROUGH:
             break

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Bools, Floats
 from core.control import Control
 from core.sampling.moves import LIKELIHOOD, PROPOSAL, Mover, Z
 
@@ -29,6 +29,7 @@ class Walkers:
     def move_on(self, resolution: str) -> None:
         self.mover.resolution = resolution
         self.points = self.mover.evaluate(self.points[:, Z])
+        self._reseat(~np.isfinite(self.points[:, LIKELIHOOD]))  # the correction could not judge
 
     def keep(self, count: int) -> None:
         self.points, self._exact = self.points[:count], self._exact[:count]
@@ -50,11 +51,15 @@ class Walkers:
         stranded = (moves <= np.median(moves) / 10) & (weights > np.median(weights) + _STRANDED)
         if not 0 < stranded.sum() <= len(stranded) / 20:
             return False
-        for n in np.flatnonzero(stranded):
-            half = np.arange(n % 2, len(stranded), 2)
-            other = self.mover.rng.choice(half[~stranded[half]])
-            self.points[n], self._exact[n] = self.points[other], self._exact[other]
+        self._reseat(stranded)
         return True
+
+    def _reseat(self, lost: Bools) -> None:
+        for n in np.flatnonzero(lost):
+            half = np.arange(n % 2, len(lost), 2)
+            if not lost[half].all():
+                other = self.mover.rng.choice(half[~lost[half]])
+                self.points[n], self._exact[n] = self.points[other], self._exact[other]
 
     def run(self, draws: int, thin: int, control: Control) -> Floats:
         """(walkers, draws, columns), with the likelihood at `resolution`."""
@@ -92,6 +97,6 @@ class Walkers:
         self.points[accept] = moved[accept]
         self._exact = np.where(accept, exact, self._exact)
 
-    def _likelihood(self, points: Floats, wanted: np.ndarray | None) -> Floats:
+    def _likelihood(self, points: Floats, wanted: Bools | None) -> Floats:
         target = self.mover.target
         return target.log_likelihood(target.space.decode(points[:, Z])[0], self.resolution, wanted)

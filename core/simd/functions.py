@@ -25,6 +25,7 @@ class _Emitter:
         self.count = kind.count if isinstance(kind, LanesType) else 0
         self.single = getattr(kind, "dtype", kind) == types.float32
         self.bits, self.fraction_bits, self.bias = (32, 23, 127) if self.single else (64, 52, 1023)
+        self.limit = 60.0 if self.single else 600.0  # of exp: its products stay normal numbers
         integer = ir.IntType(self.bits)
         self.integer_type = ir.VectorType(integer, self.count) if self.count else integer
 
@@ -76,8 +77,7 @@ def _elementwise(write: Callable[..., Any], *operands: Any) -> Any:
 def _exp(e: _Emitter, x: Any) -> Any:
     # exp(x) = 2^n exp(r), |r| <= ln(2)/2. Adding 1.5 * 2^fraction_bits leaves n in the low bits.
     b = e.builder
-    limit = 60.0 if e.single else 600.0  # products of a few such factors stay normal numbers
-    x = e.pick("<", e.real(limit), e.pick(">", e.real(-limit), x))
+    x = e.pick("<", e.real(e.limit), e.pick(">", e.real(-e.limit), x))
     magic = e.real(1.5 * 2.0**e.fraction_bits + e.bias)
     shifted = e.fused(x, e.real(1 / math.log(2)), magic)
     r = e.fused(b.fsub(shifted, magic), e.real(-math.log(2)), x)
@@ -106,6 +106,17 @@ def _log(e: _Emitter, x: Any) -> Any:
 def exp(_: Any, x: Any) -> Any:
     """e^x, with x clamped to ±600 (±60 in single precision). NaN stays NaN."""
     return _elementwise(_exp, x)
+
+
+@intrinsic
+def exp_or_zero(_: Any, x: Any) -> Any:
+    """e^x, but 0 where `exp` would clamp x from below."""
+
+    def write(e: _Emitter, value: Any) -> Any:
+        below = e.builder.fcmp_ordered("<", value, e.real(-e.limit))
+        return e.builder.select(below, e.real(0.0), _exp(e, value))
+
+    return _elementwise(write, x)
 
 
 @intrinsic

@@ -16,12 +16,13 @@ from core.filters.garch.branch import (
     log_standard_density,
     moments,
     push,
+    relative_density,
     remember,
     tilt_transitions,
 )
 from core.jit import inline, kernel
 from core.recursions import egarch
-from core.simd.functions import exp, log
+from core.simd.functions import log
 from core.simd.lanes import skip
 
 FINEST = 1e-7  # the first cell width
@@ -115,7 +116,8 @@ def advance(
                     _locate(s, lags, b, unit, scale, places)
         total = 0.0
         for b in range(branches):
-            posterior[b] = prior[b] * precision[b] * exp(posterior[b] - top) if prior[b] else 0.0
+            ratio = relative_density(s, 0, posterior[b] - top)
+            posterior[b] = prior[b] * precision[b] * ratio if prior[b] else 0.0
             total += posterior[b]
         densities[t] = top + log(total) if total > 0 else np.nan
         for b in range(branches):

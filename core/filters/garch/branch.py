@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from core.distributions.density import log_density
 from core.jit import inline
+from core.recursions import egarch
 from core.recursions.step import level_of, precision_of, shocks_of
-from core.simd.functions import exp, maximum
+from core.simd.functions import exp, exp_or_zero, maximum
 from core.simd.lanes import Lanes, Rows, fill, skip
 
 # What a filter does with the lags. From DUEKER on, a branch is a pair of a component and a regime.
@@ -78,6 +79,12 @@ def moments(
 def log_standard_density(s: Shape, k: int, own: Rows, u: Lanes) -> Lanes:
     law = code_of(s.laws, k)
     return log_density(law & (SKEWED - 1), law >= SKEWED, skip(own, s.extras_at + 2), u)
+
+
+@inline
+def relative_density(s: Shape, k: int, log_ratio: Lanes) -> Lanes:
+    """An egarch variance can run to zero, and its huge 1/sd would then cancel the floor of exp."""
+    return exp_or_zero(log_ratio) if code_of(s.recursions, k) == egarch.CODE else exp(log_ratio)
 
 
 @inline

@@ -1,7 +1,9 @@
 """A GARCH family bound to data.
 
 Resolutions: `exact` for a closed filter; `gauss:D:N` keeps the last D regimes apart and N Gauss
-nodes for each such history; `bins:N` keeps N merged paths for each regime.
+nodes for each such history; `bins:N` keeps N merged paths for each regime. `mended:D:N` is
+`gauss:D:N`, but a log likelihood that two nodes fewer do not confirm is taken from bins. That
+serves a posterior with a few hard draws, such as egarch ones that never forget their start.
 """
 
 import functools
@@ -27,6 +29,7 @@ from core.simd.lanes import lane_count
 _TAPE_NUMBERS = 4_000_000  # 32 MB
 _BRANCHES_BETWEEN_POLLS = 20_000_000  # vectors times branches times days: a few tenths of a second
 _MOST_BRANCHES = 150_000
+_CONFIRMED, _MENDING = 0.03, "bins:128"
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,11 @@ class Origin:
     past: Floats  # (B, ar)
 
 
+def _pair(mended: str) -> tuple[str, str]:
+    depth, nodes = map(int, mended.split(":")[1:])
+    return f"gauss:{depth}:{nodes}", f"gauss:{depth}:{nodes - 2}"
+
+
 class GarchFilter(Filter):
     def __init__(
         self, layout: Layout, data: Data, rule: int, depth: int = 1, ladder: tuple[str, ...] = ()
@@ -52,6 +60,7 @@ class GarchFilter(Filter):
         self.layout, self.data, self.packing = layout, data, Packing(layout)
         self._rule, self._depth = rule, depth
         if ladder:
+            self.rough_rungs = sum(not rung.startswith("gauss") for rung in ladder)
             self.ladder, self.reference = ladder, "bins:256"
         self.has_expectation = not ladder
         self._y, self._x = np.array(data.returns, dtype=float), self.packing.regressors(data)
@@ -73,6 +82,8 @@ class GarchFilter(Filter):
         return later[min(1, len(later) - 1)] if later else self.reference
 
     def cost(self, resolution: str) -> float:
+        if resolution.startswith("mended"):
+            return sum(map(self.cost, _pair(resolution))) + self.cost(_MENDING) / 8
         engine = self._engine(resolution)
         each = 0.5 + 0.3 * engine.shape.nodes if engine.block > 1 else 12.0
         return engine.branches * each * (1 + engine.shape.lags / 8)
@@ -84,6 +95,13 @@ class GarchFilter(Filter):
     def log_likelihood(
         self, theta: Floats, resolution: str, control: Control, *, fast: bool = False
     ) -> Floats:
+        if resolution.startswith("mended"):
+            values, check = (
+                self.log_likelihood(theta, rung, control, fast=fast) for rung in _pair(resolution)
+            )
+            if (doubted := ~np.isclose(values, check, 0, _CONFIRMED) | np.isinf(values)).any():
+                values[doubted] = self.log_likelihood(theta[doubted], _MENDING, control)
+            return values
         engine, coefficients, states = self._start(theta, resolution, fast or len(theta) > LANES)
         y, x = self._single if fast and self._fits_single else (self._y, self._x)
         totals = self._advance(engine, coefficients, states, y, x, control)
@@ -181,7 +199,7 @@ class GarchFilter(Filter):
         kind, *sizes = resolution.split(":")
         if kind == "bins":
             return BinEngine(self.packing.shape(DUEKER, 1, int(sizes[0])))
-        if kind == "gauss":
+        if kind in ("gauss", "mended"):
             return LaneEngine(self.packing.shape(DUEKER, int(sizes[0]), int(sizes[1])), hot)
         return LaneEngine(self.packing.shape(self._rule, self._depth), hot)
 

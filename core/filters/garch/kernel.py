@@ -12,6 +12,7 @@ from core.filters.garch.branch import (
     Shape,
     drives,
     log_standard_density,
+    relative_density,
     remember,
     tilt_transitions,
 )
@@ -23,7 +24,7 @@ from core.filters.garch.rules import (
     spread_regimes,
 )
 from core.jit import foldable_kernel, inline, kernel, specialised
-from core.simd.functions import exp, log, maximum, where
+from core.simd.functions import log, maximum, where
 from core.simd.lanes import Lanes, Rows, fill, lane, rows, scratch, set_lane, skip, widen, width
 
 # What a pass does beside the log likelihood, and the rows of the tape for each day:
@@ -45,9 +46,12 @@ def _weigh(s: Shape, w: Work, branches: int, y: Lanes) -> Lanes:
             w.posterior[b] = value
             top = maximum(where(w.prior[b] > 0.0, value, top), top)
     total = fill(y, 0.0)
-    for b in range(branches):  # relative to the likeliest branch, so that a crash cannot underflow
-        w.posterior[b] = w.prior[b] * w.precision[b] * exp(w.posterior[b] - top)
-        total += w.posterior[b]
+    for first in range(0, branches, s.regimes):
+        for k in range(s.regimes):  # relative to the likeliest branch, so no crash can underflow
+            b = first + k
+            ratio = relative_density(s, k, w.posterior[b] - top)
+            w.posterior[b] = w.prior[b] * w.precision[b] * ratio
+            total += w.posterior[b]
     inverse = 1.0 / total
     for b in range(branches):
         w.posterior[b] *= inverse

@@ -20,7 +20,7 @@ from core.filters.garch.branch import (
 from core.filters.garch.quadrature import gauss_rule, jacobi_matrix, node_shares
 from core.jit import inline
 from core.recursions import egarch
-from core.simd.functions import maximum, minimum, reciprocal, sqrt
+from core.simd.functions import exp, log, maximum, minimum, reciprocal, sqrt
 from core.simd.lanes import Lanes, Rows, fill, skip
 
 
@@ -201,6 +201,20 @@ def _average(s: Shape, w: Work, head: int, k: int, part: Rows, target: Rows) -> 
 
 
 @inline
+def _tame(count: int, weight: Rows, sds: Rows) -> Lanes:
+    """Bring the sds of runaway paths, which weigh next to nothing but would overflow the rule's
+    moments, back to the others. Returns the mean."""
+    level, centre = fill(sds[0], 0.0), fill(sds[0], 0.0)
+    for a in range(count):
+        level += weight[a] * log(sds[a])
+    highest = 100.0 * exp(level)
+    for a in range(count):
+        sds[a] = minimum(highest, sds[a])
+        centre += weight[a] * sds[a]
+    return centre
+
+
+@inline
 def _collapse_to_rule(
     s: Shape,
     w: Work,
@@ -224,6 +238,8 @@ def _collapse_to_rule(
     for a in range(count):
         z[a] = reciprocal(w.precision[_member(s, head, k, a)])
         centre += weight[a] * z[a]
+    if n > 6 or code_of(s.recursions, 0) == egarch.CODE:
+        centre = _tame(count, weight, z)
     inverse, lowest = 1.0 / centre, z[0]
     for a in range(count):
         lowest = minimum(lowest, z[a])
