@@ -12,6 +12,7 @@ from core.arrays import Floats, Ints
 from core.estimation.chart import Chart
 
 STEP = 1e-6
+_EDGE_STEP = 1e-10
 _ROUGH_STEP = 0.01  # in conditional sds: it balances single precision's noise against the curvature
 Objective = Callable[[Floats], Floats]  # of a batch of theta
 
@@ -53,6 +54,17 @@ def _rough_steps(inverse: Floats) -> tuple[Floats, Floats]:
     return steps, curvature * steps / 2
 
 
+def _barrier_slope(chart: Chart, w: Floats, margin: Floats, steps: Floats) -> Floats:
+    """Of the log margin. Beside the region's edge, an ordinary step would reach across it."""
+    change = margin[:, 1:] / margin[:, :1] - 1
+    slope = change / steps
+    if (near := np.abs(change).max(axis=1) > 0.5).any():
+        margin = chart.theta(neighbours(w[near], np.full(w[near].shape, _EDGE_STEP)))[1]
+        margin = margin.reshape(near.sum(), -1)
+        slope[near] = (margin[:, 1:] / margin[:, :1] - 1) / _EDGE_STEP
+    return slope
+
+
 def climb(
     chart: Chart,
     objective: Objective,
@@ -64,15 +76,15 @@ def climb(
 ) -> None:
     """Maximise the objective plus `barrier` times the log of the region's margin, in place.
 
-    `rough` says that the objective is in single precision.
+    `rough` says that the objective is good to single precision only.
     """
 
     def measure(w: Floats, inverse: Floats) -> tuple[Floats, Floats, Floats]:
         steps, bias = _rough_steps(inverse) if rough else (np.full(w.shape, STEP), 0.0)
         theta, margin = chart.theta(neighbours(w, steps))
         values, margin = objective(theta).reshape(len(w), -1), margin.reshape(len(w), -1)
-        rise = values[:, 1:] - values[:, :1] + barrier * (margin[:, 1:] / margin[:, :1] - 1)
-        slope = rise / steps + bias
+        slope = (values[:, 1:] - values[:, :1]) / steps + bias
+        slope += barrier * _barrier_slope(chart, w, margin, steps)
         height = values[:, 0] + barrier * np.log(margin[:, 0])
         usable = np.isfinite(height) & np.isfinite(slope).all(axis=1)
         value, height = (np.where(usable, part, -np.inf) for part in (values[:, 0], height))

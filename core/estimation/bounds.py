@@ -34,8 +34,8 @@ def bounds_as_prior(family: Family, data: Data, given: Mapping[str, Prior]) -> d
         elif own.get("type") == "beta" and model.regimes > 1 and len(parameter.cells) == 1:
             if term.group != "beta":
                 prior[name] = {"type": "exponential", "rate": 1 + own["b"], "upper": 4.0}
-            elif term.name == "beta1" and family.explosive_beta:
-                prior[name] = normal(0.8, 0.25, upper=2.0)
+            elif term.name == "beta1" and family.highest_beta > 1:
+                prior[name] = normal(0.8, 0.25, upper=family.highest_beta)
     return prior
 
 

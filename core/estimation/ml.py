@@ -18,6 +18,10 @@ from core.filters.run import TOLERANCE, likelihood_error
 
 _RIVAL = 2.0  # an optimum this close in log likelihood fits about as well
 _UNFINISHED = 0.005  # the expected gain past which an ascent has not converged
+_SPIKES = (
+    "The likelihood has higher spikes, where the egarch filter is not invertible. They were passed "
+    "over for the highest smooth maximum. A prior that keeps alpha above 0 removes most of them."
+)
 
 
 def maximise(target: Target, method: Method, rng: Generator, control: Control) -> Estimate:
@@ -48,6 +52,8 @@ def maximise(target: Target, method: Method, rng: Generator, control: Control) -
     w = chart.from_z(target.space.encode(theta))[0]
     errors = robust_errors(chart, w, search.resolution)
     error = likelihood_error(target.filter, theta, search.resolution, control)
+    if len(target.filter.ladder) > 1:  # the search scored its optima at another resolution
+        found.value += best.value[0] - found.value[0]
     rivals = _rivals(search, best.joined(found), best.value[0])
     bounds = _bounds(search, w)
     finished = bool(best.remaining[0] < _UNFINISHED)
@@ -59,6 +65,9 @@ def maximise(target: Target, method: Method, rng: Generator, control: Control) -
         "rival_optima": rivals,
         "binding_bounds": bounds,
     }
+    warnings = _notices(finished, errors is None, bounds, rivals, best.value[0])
+    if search.highest_spike > best.value[0] + SAME_OPTIMUM:
+        warnings.append(Notice("spikes_ignored", _SPIKES))
     values = target.layout.report(theta)[0]
     return Estimate(
         theta=theta[0],
@@ -73,7 +82,7 @@ def maximise(target: Target, method: Method, rng: Generator, control: Control) -
             for j, name in enumerate(target.layout.names)
         },
         details=details,
-        warnings=_notices(finished, errors is None, bounds, rivals, best.value[0]),
+        warnings=warnings,
         likelihood_error=error,
     )
 

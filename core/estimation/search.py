@@ -1,5 +1,6 @@
 """Finding the highest of a likelihood's many maxima."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +12,15 @@ from core.estimation.ascent import STEP, Climbers, climb, neighbours
 from core.estimation.chart import Chart
 from core.estimation.target import Target
 from core.families import build
+from core.filters.run import TOLERANCE
 from core.model.priors import resolve_prior
 from core.model.space import Space
 
 SAME_OPTIMUM = 0.02  # log likelihoods closer than this are taken for one optimum
 _SCREENED = 8  # random points scored for each start that is kept
 _ROUGH = 0.3  # an error of the likelihood that could misrank optima
+_NOISY_RUNG = 6  # from here on a filter loses digits, and needs the steps of single precision
+_SPIKE = 1000.0  # the steepest slope of one day's log density; real optima stay under about 400
 
 
 class Search:
@@ -29,7 +33,7 @@ class Search:
         ladder = target.filter.ladder
         self.rungs = ladder[: -target.filter.rough_rungs] or ladder
         self.resolution = self.rungs[min(2, len(self.rungs) - 1) if len(ladder) > 5 else 0]
-        self.starts = 0
+        self.starts, self.highest_spike = 0, -np.inf
 
     def objective(self, theta: Floats) -> Floats:
         return self.target.log_likelihood(theta, self.resolution, fast=False)
@@ -72,12 +76,13 @@ class Search:
         least = max(self.rungs.index(self.resolution), self.target.filter.least_final)
         self.resolution = self.rungs[least]
         self._refine(near, _ROUGH)
-        tolerance = 1e-7 if len(self.rungs) == 1 else 1e-5
         while True:
-            climb(self.chart, self.objective, near, 1e-4, tolerance, 400)
+            rough = self.rungs.index(self.resolution) >= _NOISY_RUNG
+            tolerance = 2e-4 if rough else 1e-7 if len(self.rungs) == 1 else 1e-5
+            climb(self.chart, self.objective, near, 1e-4, tolerance, 400, rough)
             near = near.best(4)
             near = near.take(np.flatnonzero(near.value >= near.value[0] - 2 * _ROUGH))
-            if not self._refine(near.best(1), 0.01):
+            if not self._refine(near.best(1), TOLERANCE / 2):
                 return near
 
     def climbers_at(self, theta: Floats, on_bounds: bool = False) -> Climbers:
@@ -90,18 +95,29 @@ class Search:
     def _climbers(self, w: Floats) -> Climbers:
         """The outer product of the scores (BHHH) is the first estimate of the curvature."""
         self.starts += len(w)
+        information = np.array([own @ own.T for own in self._scores(w)])
+        return Climbers.at(w, np.linalg.inv(information + 10 * np.eye(w.shape[1])))
+
+    def _scores(self, w: Floats) -> Iterator[Floats]:
+        """(D, T) for each point: the slopes of each day's log density."""
         size, target = w.shape[1], self.target
-        inverse = np.empty((len(w), size, size))
         group = max(2_000_000 // (len(target.data) * (size + 1)), 1)
         for first in range(0, len(w), group):
             own = w[first : first + group]
             theta = self.chart.theta(neighbours(own, np.full(own.shape, STEP)))[0]
             days = target.filter.log_densities(theta, self.resolution, self.control)
             days = days.reshape(-1, size + 1, days.shape[1])
-            scores = np.clip(np.nan_to_num(days[:, 1:] - days[:, :1]) / STEP, -1e4, 1e4)
-            information = scores @ scores.transpose(0, 2, 1)
-            inverse[first : first + group] = np.linalg.inv(information + 10 * np.eye(size))
-        return Climbers.at(w, inverse)
+            yield from np.clip(np.nan_to_num(days[:, 1:] - days[:, :1]) / STEP, -1e4, 1e4)
+
+    def _drop_spikes(self, climbers: Climbers) -> None:
+        """An egarch filter can amplify its past rather than forget it. Its likelihood is then a
+        field of spikes, which rise above the true maximum and say nothing of the next day."""
+        if "egarch" not in self.target.layout.model.recursions:
+            return
+        steep = np.array([np.abs(own).max() > _SPIKE for own in self._scores(climbers.w)])
+        if steep.any() and np.isfinite(climbers.value[~steep]).any():
+            self.highest_spike = max(self.highest_spike, climbers.value[steep].max())
+            climbers.value[steep] = -np.inf
 
     def _advance(self, climbers: Climbers, kept: int, start: float, end: float) -> Climbers:
         self.control.checkpoint(start, "searching")
@@ -116,6 +132,7 @@ class Search:
             theta = self.chart.theta(climbers.w)[0]
             alive = np.isfinite(climbers.value)
             climbers.value = self.target.log_likelihood(theta, judge, alive, fast=False)
+        self._drop_spikes(climbers)
         return climbers.best(kept)
 
     def _refine(self, climbers: Climbers, tolerance: float) -> bool:

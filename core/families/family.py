@@ -31,8 +31,6 @@ class Paths:
 class Family(ABC):
     """A checked model. Making one raises InputError for whatever the family does not offer."""
 
-    explosive_beta = False  # whether a stationary process can have a regime with beta above 1
-
     def __init__(self, model: Model) -> None:
         for name in model.distributions:
             offered(name, list(DISTRIBUTIONS), ("model", "distribution"), "The distribution")
@@ -98,6 +96,11 @@ class Family(ABC):
                 f"The zeros in row {row} of p leave d_{regressor}[{row},{min(idle)}] unidentified. "
                 "Fix it at 0 too.",
             )
+
+    @property
+    def highest_beta(self) -> float:
+        """ML's bound. It is above 1 where a stationary process can have such a regime."""
+        return 1.0
 
     @abstractmethod
     def checked(self, model: Model) -> Model:

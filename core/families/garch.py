@@ -39,7 +39,6 @@ class Collapsed(Family):
 
     likelihoods: tuple[str, ...] = ("exact",)
     parallel = False  # whether each regime runs its own recursion
-    explosive_beta = True
 
     def checked(self, model: Model) -> Model:
         path = ("model", "variance", "type")
@@ -122,6 +121,11 @@ class Collapsed(Family):
     def closed(self) -> bool:
         return True
 
+    @property
+    def highest_beta(self) -> float:
+        """Far above 1, paths part so fast that an integrated likelihood has no smooth maximum."""
+        return 1.0 if self.parallel else 2.0 if self.closed else 1.1
+
     def filter(self, data: Data) -> GarchFilter:
         return GarchFilter(self.layout, data, self.rule)
 
@@ -147,7 +151,7 @@ class Collapsed(Family):
 class Haas(Collapsed):
     """Haas, Mittnik and Paolella (2004): nothing to average, as each regime has its own lags."""
 
-    parallel, explosive_beta = True, False
+    parallel = True
 
 
 class PathDependent(Collapsed):

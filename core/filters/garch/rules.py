@@ -6,7 +6,10 @@ components from the branches after it.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from core.filters.garch.branch import (
+    DUEKER,
     GRAY,
     HAAS,
     KIM,
@@ -20,8 +23,10 @@ from core.filters.garch.branch import (
 from core.filters.garch.quadrature import gauss_rule, jacobi_matrix, node_shares
 from core.jit import inline
 from core.recursions import egarch
-from core.simd.functions import exp, log, maximum, minimum, reciprocal, sqrt
+from core.simd.functions import exp, log, maximum, minimum, reciprocal, sqrt, where
 from core.simd.lanes import Lanes, Rows, fill, skip
+
+_OVERFLOWN = 322.0  # the log variance at an sd of 1e70
 
 
 class Work(NamedTuple):
@@ -47,6 +52,9 @@ class Work(NamedTuple):
 def _open_branch(s: Shape, w: Work, branch: int, k: int, lags: Rows) -> None:
     own = skip(w.coefficients, k * s.stride)
     mean, level, precision = moments(s, k, own, lags, w.drives[2 * k], w.drives[2 * k + 1])
+    if s.rule < DUEKER and code_of(s.recursions, k) == egarch.CODE:
+        # Such a regime would only drop out of the likelihood, and leave no finite volatility.
+        precision = where(level < _OVERFLOWN, precision, fill(level, np.nan))
     w.mean[branch], w.level[branch], w.precision[branch] = mean, level, precision
 
 
