@@ -43,11 +43,12 @@ def _verdict(subject: Subject) -> Verdict:
     )
     if result["horizon"] > 1 and total["var"] is not None:
         detail += f" Over {units.steps(result['horizon'])} the VaR is {units.size(total['var'])}."
-    if any(warning["code"] == "not_converged" for warning in subject.warnings):
-        return Verdict("bad", "Do not rely on this forecast: its fit did not converge", detail)
     headline = (
         f"The next {units.step}'s {wording.level(risk['level'])} VaR is {units.size(risk['var'])}"
     )
+    if any(warning["code"] == "not_converged" for warning in subject.warnings):
+        doubt = "Do not rely on this forecast: its fit did not converge"
+        return Verdict("bad", doubt, f"{headline}. {detail}")
     # Green would say that the figure has been tried, which only a backtest does.
     return Verdict("caution" if subject.warnings else "neutral", headline, detail)
 
@@ -139,7 +140,12 @@ def _outlook(steps: list[Json], units: Units) -> Figure:
     shares = np.array([step["regime_probabilities"] for step in steps], float).T
     figure, axes = panels([1.7], 3 if len(shares) > 1 else 2, bottom=0.45)
     ahead, unit = np.arange(1, len(steps) + 1), " (%)" if units.percent else ""
-    axes[0].plot(ahead, np.array([step["volatility"] for step in steps], float), color=BLUE)
+    volatility = np.array([step["volatility"] for step in steps], float)
+    axes[0].plot(ahead, volatility, color=BLUE)
+    if np.isnan(volatility[1:]).all():
+        axes[0].plot(1, volatility[0], "o", color=BLUE, markersize=3, clip_on=False)
+        words = f"Not finite after {units.steps(1)}"
+        axes[0].text(0.5, 0.5, words, color=SOFT, ha="center", transform=axes[0].transAxes)
     axes[0].set_title(f"Volatility{unit}")
     for name, label, style in (("es", "ES", "--"), ("var", "VaR", "-")):
         losses = np.array([step["risk"][0][name] for step in steps], float)

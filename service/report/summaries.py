@@ -74,6 +74,8 @@ def regime_table(result: Json, regimes: list[Regime], units: Units) -> Table:
         for k, regime in enumerate(regimes)
     ]
     note = f"Volatility is for one {units.step}, measured over the time spent in the regime."
+    if durations and result["model"]["transitions"]["regressors"]:
+        note += " The transitions vary: a duration holds at regressors of 0."
     return Table(["Regime", "Volatility", "Expected duration", "Share", latest], rows, note)
 
 

@@ -154,6 +154,13 @@ def test_a_fit_that_did_not_converge_says_so_first_and_passes_it_on(service, dat
         assert re.search(r'class="verdict bad".*?<h2>Do not rely', report(service, job), re.DOTALL)
 
 
+def test_a_forecast_without_a_variance_says_so_in_its_chart(service, data):
+    model = {**GARCH, "variance": {"type": "egarch"}, "distribution": "student"}
+    parameters = {"mu": 0, "omega": 0, "alpha1": 0.1, "gamma1": -0.1, "beta1": 0.9, "nu": 8}
+    body = {"data": data, "model": model, "parameters": parameters, "horizon": 3, "paths": 5000}
+    assert "Not finite after 1 day" in words(report(service, service.run("forecasts", body)))
+
+
 def test_a_split_in_the_file_reaches_the_verdict(service):
     prices = (
         100 * np.exp(np.append(0, RETURNS).cumsum() / 100) / np.where(np.arange(701) > 100, 4, 1)
