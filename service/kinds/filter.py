@@ -32,7 +32,7 @@ class FilterResult(Result):
 
 def resolve(request: FilterRequest, scope: Scope) -> Resolved:
     request, source, series = resolve_source(request, scope)
-    quick = source.is_quick(len(require_data(series)))
+    quick = source.is_quick(require_data(series))
     return Resolved(request, quick, inputs_of(source, series))
 
 

@@ -85,9 +85,9 @@ def resolve(request: ForecastRequest, scope: Scope) -> Resolved:
     horizon = request.horizon
     cells = check_size(horizon, request.paths, scope.settings)
     request, source, series = resolve_source(request, scope)
-    days = len(require_data(series))
+    series = require_data(series)
     check_future(source.family, request.future_regressors, horizon, "future_regressors")
-    quick = horizon <= _QUICK_HORIZON and cells <= _QUICK_CELLS and source.is_quick(days)
+    quick = horizon <= _QUICK_HORIZON and cells <= _QUICK_CELLS and source.is_quick(series)
     return Resolved(request, quick, inputs_of(source, series))
 
 

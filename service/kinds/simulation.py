@@ -57,7 +57,7 @@ def resolve(request: SimulationRequest, scope: Scope) -> Resolved:
     request, source, series = resolve_source(request, scope)
     check_future(source.family, request.regressors, request.length, "regressors")
     small = (request.length + burn_in) * request.paths <= _QUICK_CELLS
-    quick = small and source.is_quick(len(series or ()))
+    quick = small and (series is None or source.is_quick(series))
     request = request.model_copy(update={"burn_in": burn_in})
     return Resolved(request, quick, inputs_of(source, series))
 

@@ -20,9 +20,8 @@ if TYPE_CHECKING:
     from core.families.family import Family
 
 SOURCE = "source"  # among a fit's outputs, and among the inputs of the jobs that use one
-# Vector-days of a closed one-regime filter that take about a second.
-_QUICK_WORK = 20_000_000
-_INTEGRATION_COST = 20
+# A filter that keeps its states takes about ten times what its likelihood alone does.
+_KEEPING_STATES, _LEAST_NS_A_REGIME, _QUICK_NS = 10, 50, 1.5e9
 
 
 class SourceRequest(JobRequest):
@@ -73,10 +72,12 @@ class Source:
         layout = self.family.layout
         return layout.assemble(self.values[:, [self.names.index(name) for name in layout.names]])
 
-    def is_quick(self, days: int) -> bool:
-        """Whether filtering so many days takes about a second at most."""
-        cost = self.model.regimes * (1 if self.family.closed else _INTEGRATION_COST)
-        return days * max(len(self.values), 8) * cost <= _QUICK_WORK
+    def is_quick(self, series: Series) -> bool:
+        """Whether filtering it takes a second or two at most."""
+        bound = self.family.filter(series.data)
+        cost = _KEEPING_STATES * bound.cost(self.resolution or bound.reference)
+        each = max(cost, _LEAST_NS_A_REGIME * self.model.regimes)
+        return len(series) * len(self.values) * each <= _QUICK_NS
 
     def to_bytes(self) -> bytes:
         head = {
