@@ -135,7 +135,7 @@ def _estimate(
     assert estimate.draws is not None
     theta = target.layout.assemble(estimate.draws)
     pooled = theta.reshape(-1, *theta.shape[2:])
-    resolution, error = target.resolve(pooled, target.filter.ladder[0], TOLERANCE / 2)
+    resolution, error = target.resolve(pooled, target.filter.ladder[0])
     criteria = evidence_of_draws(target, theta, resolution, rng)
     return replace(estimate, resolution=resolution, likelihood_error=error, criteria=criteria)
 

@@ -10,6 +10,7 @@ from core.arrays import Bools, Floats
 from core.control import Control
 from core.errors import InputError
 from core.families.family import Family
+from core.filters.run import TOLERANCE
 from core.model.data import Data
 from core.model.space import Space
 from core.model.terms import Prior
@@ -53,8 +54,11 @@ class Target:
             values[wanted] = self.log_likelihood(theta[wanted], resolution, fast=fast)
         return values
 
-    def resolve(self, theta: Floats, least: str, limit: float) -> tuple[str, float]:
-        """The first rung from `least` on with an error within `limit` at these draws, and that."""
+    def resolve(self, theta: Floats, least: str, pilot: bool = False) -> tuple[str, float]:
+        """The first rung from `least` on with a small error at these draws, and that error.
+
+        A pilot misses the tails, so it leaves room: the more, the less the next rung costs.
+        """
         ladder = self.filter.ladder
         # A scalar filter at the top of the ladder would make many probes cost more than the fit.
         count = _PROBES if self.filter.cost(self.filter.finer(least) or least) < 2000 else 16
@@ -67,7 +71,9 @@ class Target:
             for name in {resolution, finer} - known.keys():
                 known[name] = self.log_likelihood(probes, name)
             error = float(np.sqrt(np.mean((known[resolution] - known[finer]) ** 2)))
-            if error <= limit:
+            following = ladder[min(ladder.index(resolution) + 1, len(ladder) - 1)]
+            step = self.filter.cost(following) / self.filter.cost(resolution)
+            if error <= TOLERANCE * (min(0.35 * step, 0.8) if pilot else 0.98):
                 break
         return resolution, error
 

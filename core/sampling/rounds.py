@@ -7,7 +7,6 @@ import numpy as np
 from core.arrays import Floats
 from core.control import Control, Span
 from core.estimation.results import Method
-from core.filters.run import TOLERANCE
 from core.sampling import convergence
 from core.sampling.moves import Mover, Z
 from core.sampling.tempering import ISLANDS
@@ -15,6 +14,7 @@ from core.sampling.walkers import Walkers
 
 _WALKERS = 128
 _COSTLY = 30_000  # nominal nanoseconds for a likelihood, past which half as many walkers go on
+_REHEARSED = 10  # times the cost of the surrogate
 _DRAWS = 32  # of each walker, the least that a verdict rests on
 _LEAST_WALKER_ESS = 10  # so that where a walker started is forgotten
 _MOST_STEPS = 30_000  # of each walker
@@ -56,17 +56,20 @@ class Rounds:
         pilot = self._draw(_DRAWS // 2 + math.ceil(warmup))
         self._learn(pilot)
         walkers.reseat_stranded(pilot)
-        needed, error = self._resolve(pilot, TOLERANCE / 2)  # with room for the tails
-        if self.target.filter.cost(needed) * len(self.target.data) > _COSTLY:
+        needed, error = self._resolve(pilot, pilot=True)
+        cost = self.target.filter.cost
+        if cost(needed) * len(self.target.data) > _COSTLY:
             walkers.keep(self._count(_WALKERS // 2))
             self.thin *= 2
+            if method.draws is None and cost(needed) > _REHEARSED * cost(self.mover.resolution):
+                self._rehearse()
         while True:
             self._retarget(needed)
             if method.draws is None:
                 chains, state = self._until_converged()
             else:
                 chains, state = self._fixed(method.draws)
-            needed, error = self._resolve(chains, 0.98 * TOLERANCE)
+            needed, error = self._resolve(chains)
             if needed == walkers.resolution:
                 return chains, state, error
 
@@ -75,9 +78,19 @@ class Rounds:
         unit = math.lcm(ISLANDS, self.method.chains)
         return unit * max(round(about / unit), 1)
 
+    def _rehearse(self) -> None:
+        """Learn the proposal and the thinning on the surrogate alone, where rounds are cheap."""
+        chains, state = self._until_converged()
+        steps = chains[..., 0].size / len(self.walkers.points) * self.thin
+        steps *= 1.5 * min(max(convergence.shortfall(state, self.method.min_ess), 0.7), 1.0)
+        self.thin = math.ceil(steps / self._least)
+
+    @property
+    def _least(self) -> int:
+        return max(_DRAWS, math.ceil(2 * self.method.min_ess / len(self.walkers.points)))
+
     def _until_converged(self) -> tuple[Floats, convergence.Mixing]:
-        min_ess, count = self.method.min_ess, len(self.walkers.points)
-        least = max(_DRAWS, math.ceil(2 * min_ess / count))
+        min_ess, count, least = self.method.min_ess, len(self.walkers.points), self._least
         self.held_out = self.mover.proposal
         record = latest = self._draw(least)
         while True:
@@ -116,10 +129,10 @@ class Rounds:
         self.held_out = self.mover.proposal
         return self._judge(self._draw(math.ceil(draws / per_chain), last=True), draws)
 
-    def _resolve(self, record: Floats, limit: float) -> tuple[str, float]:
+    def _resolve(self, record: Floats, pilot: bool = False) -> tuple[str, float]:
         points = record.reshape(-1, record.shape[2])
         theta = self.target.space.decode(points[:: math.ceil(len(points) / 256) | 1, Z])[0]
-        return self.target.resolve(theta, self.walkers.resolution, limit)
+        return self.target.resolve(theta, self.walkers.resolution, pilot)
 
     def _mend_surrogate(self) -> None:
         bound = self.target.filter

@@ -80,7 +80,9 @@ def _refine(mover: Mover, points: Floats) -> Floats:
     theta, values = target.space.decode(probes[:, Z])[0], probes[:, LIKELIHOOD]
     while rung < len(ladder) - 1 - target.filter.rough_rungs:
         finer = target.log_likelihood(theta, ladder[rung + 1])
-        if mover.heat * np.std(np.nan_to_num(finer - values, posinf=1e6, neginf=-1e6)) <= _ROUGH:
+        error = np.std(np.nan_to_num(finer - values, posinf=1e6, neginf=-1e6))
+        # The step up from a rung that only proposes is a steep one.
+        if mover.heat * error <= _ROUGH * (3 if rung < target.filter.least_final else 1):
             break
         rung, values = rung + 1, finer
     if ladder[rung] == mover.resolution:

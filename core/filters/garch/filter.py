@@ -75,11 +75,15 @@ class GarchFilter(Filter):
             return f"bins:{2 * int(sizes[0])}"
         if kind == "exact":
             return None
-        # Two rungs up, since neighbours can share a fault.
-        later = (
-            self.ladder[self.ladder.index(resolution) + 1 :] if resolution in self.ladder else ()
-        )
-        return later[min(1, len(later) - 1)] if later else self.reference
+        if resolution not in self.ladder:
+            return self.reference
+        # Two rungs up, since neighbours can share a fault; and deeper, where depth matters.
+        model = self.layout.model
+        deep = model.ma or model.garch != 1 or model.arch > 1
+        for rung in self.ladder[self.ladder.index(resolution) + 2 : -1]:
+            if not deep or int(rung.split(":")[1]) > int(sizes[0]):
+                return rung
+        return self.reference
 
     def cost(self, resolution: str) -> float:
         if resolution.startswith("mended"):
