@@ -11,17 +11,13 @@ from core.control import Control
 from core.families import build
 from core.filters.run import run_filter
 from core.model.data import Data
-from tests.core.garch.cases import SP500, codes, column, fitted
+from tests.core.garch.cases import codes, column, fitted
 from tests.service.kinds.test_msgarch import request_of
 from tests.shared import shared_reference
+from tests.sp500 import RETURNS as SP500
 
 RETURNS = SP500[-1000:]
 SWITCHING_VARIANCE = {"family": "haas", "variance": {"arch": 0, "garch": 0}}
-
-
-def known_fault(value, reason):
-    """These fits say that they have not converged. docs/validation.md lists them."""
-    return pytest.param(value, marks=pytest.mark.xfail(reason=reason, raises=AssertionError))
 
 
 @pytest.mark.parametrize(
@@ -89,12 +85,7 @@ def test_time_varying_transitions_equal_statsmodels():
 
 @pytest.mark.parametrize(
     "family",
-    [
-        "haas",
-        "klaassen",
-        "gray",
-        known_fault("path_dependent", "the Gauss rule fails where beta is far above 1"),
-    ],
+    ["haas", "klaassen", "gray", "path_dependent"],
 )
 def test_five_seeds_reach_one_optimum_and_so_does_em(family):
     model, returns = {"family": family}, RETURNS[-600:]
@@ -118,11 +109,7 @@ def test_more_regimes_never_fit_worse(model):
 
 @pytest.mark.parametrize(
     "recursion",
-    [
-        "garch",
-        "tgarch",
-        known_fault("egarch", "the search climbs spikes of a filter that is not invertible"),
-    ],
+    ["garch", "tgarch", "egarch"],
 )
 def test_decimal_returns_give_the_same_optimum(recursion):
     model = {"family": "haas", "variance": {"type": recursion}}
@@ -142,3 +129,4 @@ def test_our_optimum_is_at_least_as_high_as_msgarchs(index):
     ours = fitted(request["model"], data, type="ml")
     assert ours.converged
     assert ours.log_likelihood >= theirs.log_likelihood - 1e-3
+    assert ours.trace.log_density.max() < 5  # no spike on a return of exactly zero

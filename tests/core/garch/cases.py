@@ -1,7 +1,6 @@
 """Seeded random models, and short ways into the core."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -13,8 +12,6 @@ from core.filters.run import run_filter
 from core.model.data import Data
 from tests.core.garch.plain import Plain
 
-ROOT = Path(__file__).parents[3]
-SP500 = np.loadtxt(ROOT / "service/data/sp500.csv", delimiter=",", skiprows=1, usecols=1)
 RECURSIONS = ("garch", "gjr", "tgarch", "egarch")
 LAWS = ("normal", "student", "ged", "skew_normal", "skew_student", "skew_ged")
 COLLAPSED = ("haas", "klaassen", "simplified_klaassen", "dueker", "gray")

@@ -5,9 +5,11 @@ The series have more paths than the filter keeps, so it has had to merge them.
 
 import numpy as np
 import pytest
+from scipy import special
 
 from core.control import Control
-from tests.core.garch.cases import COLUMNS, random_case
+from core.model.data import Data
+from tests.core.garch.cases import COLUMNS, PRESAMPLE, Case, random_case
 
 
 def model(family="path_dependent", type="garch", order=(1, 1), ma=0, **more):
@@ -49,7 +51,7 @@ def test_a_filter_equals_enumeration(name):
     expected = assert_equals_enumeration(case, tolerance)
     # Estimation runs on other kernels, which climb a ladder that must end at the same figure.
     bound = case.family.filter(case.data)
-    for resolution in bound.ladder[-2:]:
+    for resolution in bound.ladder[-3:]:
         found = bound.log_likelihood(case.theta, resolution, Control())
         assert found == pytest.approx([expected], abs=tolerance), resolution
 
@@ -60,3 +62,31 @@ def test_a_fifty_sigma_day(family, day):
     case = random_case(model(family), 12, np.random.default_rng(day))
     case.data.returns[day] = -50 * case.filtered().trace.volatility[day]
     assert_equals_enumeration(case, 0.005)
+
+
+@pytest.mark.parametrize("family", ["haas", "path_dependent"])
+def test_an_egarch_variance_that_runs_to_zero_has_no_density(family):
+    """With alpha < 0, a small variance makes a large u, which makes a smaller variance."""
+    y = np.array([0.4, -1.1, 2.0, 0.9, -1.5, 0.7, 1.2, -0.6, 0.3, -0.8, 1.0])
+    omega, alpha, beta = np.array([[0.05, -0.5], [0.1, -1.5], [0.8, 0.9]])[:, :, None]
+    values = {"mu": 0, "gamma1": 0, "p[1,1]": 0.8, "p[2,2]": 0.8}
+    for name, own in {"omega": omega, "alpha1": alpha, "beta1": beta}.items():
+        values |= {f"{name}[{k + 1}]": own[k, 0] for k in range(2)}
+    # Every path at once, in logs. Row k of `level` is what regime k would have today.
+    paths = np.indices((2,) * len(y)).reshape(len(y), -1)
+    weights = np.log(0.5) + np.log(np.where(np.diff(paths, axis=0), 0.2, 0.8)).sum(axis=0)
+    level, shock = np.full((2, paths.shape[1]), np.log(PRESAMPLE["variance"])), 0.0
+    with np.errstate(all="ignore"):
+        for today, regime in zip(y, paths, strict=True):
+            level = omega + alpha * shock + beta * level
+            actual = np.choose(regime, level)
+            weights -= (np.log(2 * np.pi) + actual + today**2 * np.exp(-actual)) / 2
+            level = level if family == "haas" else actual
+            shock = abs(today) * np.exp(-level / 2) - np.sqrt(2 / np.pi)
+    assert not np.isfinite(weights).all()
+    expected = special.logsumexp(weights[np.isfinite(weights)])
+
+    case = Case(model(family, "egarch", presample=PRESAMPLE), values, Data(y))
+    bound = case.family.filter(case.data)
+    found = bound.log_likelihood(case.theta, bound.reference, Control())
+    assert found == pytest.approx([expected], abs=0.005)

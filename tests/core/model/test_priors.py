@@ -12,7 +12,7 @@ from core.families import build
 from core.model.data import Data
 from core.model.priors import resolve_prior
 from core.model.space import Space
-from tests.core.garch.cases import SP500
+from tests.sp500 import RETURNS as SP500
 
 DATA = Data(SP500[:500], {"x": np.abs(SP500[500:1000])})
 LEVEL = 1e-4
