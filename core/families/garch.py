@@ -1,5 +1,6 @@
 """The GARCH families. Each is a rule for its lags (core/filters/garch/rules.py) and little else."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -32,6 +33,7 @@ _RULES = {
 }
 # A kernel keeps a set of lags for each branch on its thread's stack, in rows of 128 bytes.
 _MOST_ROWS = 8_000
+_ZERO_OFFSET = 1e-10  # in pre-sample sds
 
 
 class Collapsed(Family):
@@ -127,7 +129,15 @@ class Collapsed(Family):
         return 1.0 if self.parallel else 2.0 if self.closed else 1.1
 
     def filter(self, data: Data) -> GarchFilter:
-        return GarchFilter(self.layout, data, self.rule)
+        return GarchFilter(self.layout, self._off_zero(data), self.rule)
+
+    def _off_zero(self, data: Data) -> Data:
+        """No bound on the parameters keeps an egarch variance from running to zero. With no mean,
+        every zero return would then add hundreds to the likelihood."""
+        if "egarch" not in self.model.recursions:
+            return data
+        offset = _ZERO_OFFSET * math.sqrt(self.model.presample_variance or 1.0)
+        return replace(data, returns=np.where(data.returns == 0, offset, data.returns))
 
     @cached_property
     def _region(self) -> GarchRegion:
@@ -198,6 +208,7 @@ class PathDependent(Collapsed):
         return self.model.likelihood != "exact" or self._memory is not None
 
     def filter(self, data: Data) -> GarchFilter:
+        data = self._off_zero(data)
         if self.model.likelihood != "exact":
             return GarchFilter(self.layout, data, _RULES[self.model.likelihood])
         if self.model.regimes == 1:

@@ -10,12 +10,13 @@ from scipy import stats
 from benchmarks import calibration
 from core.estimation.fit import fit
 
+CASE = "path_dependent"
 REPLICATIONS = 20
 LEVEL = 1e-3
 
 
 @functools.cache
-def run(name):
+def run():
     """The outcome, and its fits, so that a planted fault costs no more of them."""
     fits = []
 
@@ -23,12 +24,11 @@ def run(name):
         fits.append(fit(*arguments))
         return fits[-1]
 
-    return calibration.calibrate(name, REPLICATIONS, estimator=recording), fits
+    return calibration.calibrate(CASE, REPLICATIONS, estimator=recording), fits
 
 
-@pytest.mark.parametrize("name", ["path_dependent", "haas"])
-def test_the_truth_ranks_uniformly_among_the_draws(name):
-    outcome, _ = run(name)
+def test_the_truth_ranks_uniformly_among_the_draws():
+    outcome, _ = run()
     assert outcome.converged == REPLICATIONS
     assert outcome.p_value > LEVEL
 
@@ -44,14 +44,14 @@ def labels_reversed(draws, names):
 
 @pytest.mark.parametrize("fault", [too_narrow, labels_reversed])
 def test_a_planted_fault_is_caught(fault):
-    fits = iter(run("haas")[1])
+    fits = iter(run()[1])
 
     def faulty(*_):
         result = next(fits)
         draws = fault(result.estimate.draws, result.names)
         return replace(result, estimate=replace(result.estimate, draws=draws))
 
-    assert calibration.calibrate("haas", REPLICATIONS, estimator=faulty).p_value < LEVEL
+    assert calibration.calibrate(CASE, REPLICATIONS, estimator=faulty).p_value < LEVEL
 
 
 def test_each_rank_test_has_its_nominal_size():

@@ -90,3 +90,6 @@ def test_an_egarch_variance_that_runs_to_zero_has_no_density(family):
     bound = case.family.filter(case.data)
     found = bound.log_likelihood(case.theta, bound.reference, Control())
     assert found == pytest.approx([expected], abs=0.005)
+    # Nor does it gain from a holiday's zero.
+    bound = case.family.filter(Data(np.append(y, 0.0)))
+    assert bound.log_densities(case.theta, bound.reference, Control())[0, -1] < 20
