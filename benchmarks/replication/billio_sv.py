@@ -46,12 +46,11 @@ def _simulation(study: Study) -> Table:
     """One sample of 400 days says little, so each cell is a median and a median absolute error."""
     paths = study.simulate(SIMULATED, TRUTH, length=400, paths=SAMPLES)["return"]
     rows = [["true", *TRUE_1, ""], *([label, *row, ""] for label, row in TABLE_1.items())]
-    runs = [(f"`{name}`", name, "ml") for name in LIKELIHOODS] + [
-        ("`exact`, MCMC", "exact", "mcmc")
-    ]
+    runs = [(f"`{name}`", name, {"type": "ml", "start": TRUTH}) for name in LIKELIHOODS]
+    runs += [("`kim1`, no start", "kim1", {"type": "ml"}), ("`exact`, MCMC, no start", "exact", {})]
     for label, likelihood, method in runs:
         model = SIMULATED | {"likelihood": likelihood}
-        fits = [study.fit(y, model, type=method) for y in paths.reshape(SAMPLES, -1)]
+        fits = [study.fit(y, model, **method) for y in paths.reshape(SAMPLES, -1)]
         values = np.array([[point(fit)[name] for name in NAMES_1] for fit in fits])
         medians, errors = np.median(values, axis=0), np.median(np.abs(values - TRUE_1), axis=0)
         cells = [

@@ -109,29 +109,29 @@ def yen(study: Study) -> Iterator[Table]:
     fits = [
         study.fit(returns, own, YEN_PRIOR | LASTING, **method),
         study.fit(returns, own, YEN_PRIOR | LASTING),
-        study.fit(returns, own, YEN_PRIOR),
+        study.fit(returns, own, type="ml"),
+        study.fit(returns, haas, type="em", start=theirs[1]),
         study.fit(returns, haas, type="em"),
     ]
-    *ours, em = (_in_their_units(study, fit) for fit in fits)
-    rows = [
-        [f"`{name}`", with_sd(mean, sd), *(found[name] for found in ours), of_haas, em[name]]
-        for name, (mean, sd, of_haas) in TABLE_3.items()
-    ]
+    ours, rows = [_in_their_units(study, fit) for fit in fits], []
+    for name, (mean, sd, of_haas) in TABLE_3.items():
+        cells = [found[name] for found in ours]
+        rows.append([f"`{name}`", with_sd(mean, sd), *cells[:3], of_haas, *cells[3:]])
     at_theirs = [study.filter(returns, *pair) for pair in zip((own, haas), theirs, strict=True)]
-    ordered = (at_theirs[0], *fits[:3], at_theirs[1], fits[3])
+    ordered = (at_theirs[0], *fits[:3], at_theirs[1], *fits[3:])
     rows += [
         ["log likelihood", *(result["log_likelihood"] for result in ordered)],
-        ["log evidence", "", *map(_evidence, fits[:3]), "", ""],
-        [MIXING, "", *map(mixing, fits[:3]), "", ""],
+        ["log evidence", "", *map(_evidence, fits[:2]), *[""] * 4],
+        [MIXING, "", *map(mixing, fits[:2]), *[""] * 4],
     ]
     header = [
         "",
         "path dependent: paper",
         "`metropolis_gibbs`, lasting",
         "`auto`, lasting",
-        "`auto`",
+        "`ml`",
     ]
-    yield Table("henneke-3", [*header, "Haas: paper", "`em`"], rows)
+    yield Table("henneke-3", [*header, "Haas: paper", "`em` from there", "`em`"], rows)
     yield _diagnostics(study, "henneke-4-yen", fits[1::2], slice(0, 2))
 
 
