@@ -32,6 +32,8 @@ from worker.slots import Slots
 log = logging.getLogger("worker.main")
 
 PRESENCE_SECONDS = 2
+# Jobs can use every core, and on the same machine the API must still answer first.
+NICENESS = 5
 
 
 class _Loader(AppLoader):
@@ -67,6 +69,7 @@ class Node:
         self._settings, self._slots = settings, Slots(settings.workers)
 
     def on_process_start(self, **_: Any) -> None:
+        os.nice(NICENESS)
         self._slots.join(current_process().index)
         self._runner = Runner(self._settings, self._slots)
 
