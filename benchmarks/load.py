@@ -115,13 +115,18 @@ async def read_while_clients_wait(url, stored, queued):
 def requests(stack):
     returns = SP500[-1500:]
     fit = json.dumps({"data": {"returns": returns}, "model": {"family": "path_dependent"}}).encode()
-    with running(stack, 2) as (client, database_url, _):
+    with running(stack, 2) as (client, database_url, tops):
         stored = store_copies(database_url, client.run("simulations", TINY)["id"])
         with busy_workers(client):
-            began = time.perf_counter()
+            api = (tops[0].named("service.runtime.api") or tops[0].family())[0]
+            began, spent = time.perf_counter(), sum(api.cpu_times()[:2])
             count = len(asyncio.run(timed(client.url, 202, [("POST", "/v1/fits", fit)] * 2000)))
             rate = count / (time.perf_counter() - began)
-            print(f"submissions of 1,500-day fits, workers busy: {rate:.0f} a second (target 200)")
+            each = 1000 * (sum(api.cpu_times()[:2]) - spent) / count
+            print(
+                f"submissions of 1,500-day fits, workers busy: {rate:.0f} a second (target 200),"
+                f" {each:.1f} ms of the API's CPU each"
+            )
             queued = [job["id"] for job in client.listed(status="queued")]
             seconds = asyncio.run(read_while_clients_wait(client.url, stored, queued))
     median, worst = 1000 * np.quantile(seconds, [0.5, 0.99])

@@ -30,6 +30,12 @@ def tiny_job(service):
     return time.perf_counter() - began
 
 
+def compile_kernels(service, request):
+    """Or the interruption would only ever catch the compiler."""
+    method = {**request["method"], "draws": 8, "warmup": 8}
+    service.run("fits", {**request, "data": HAAS["data"], "method": method})
+
+
 def seconds_to_free(service, request, deadline=None):
     """From the cancel, or from the deadline, until the only worker starts its next job."""
     first = service.submit("fits", {**request, "deadline_seconds": deadline})["id"]
@@ -53,8 +59,9 @@ def main():
         print(f"a tiny job, POST to result: {1000 * statistics.median(tiny):.0f} ms (target 30)")
         print("seconds until the worker is free (target 2), after a cancel and after a deadline:")
         for name, request in ENDLESS_BY_SAMPLER.items():
+            compile_kernels(service, request)
             figures = seconds_to_free(service, request), seconds_to_free(service, request, 1.5)
-            print(f"  {name}: {figures[0]:.2f}, {figures[1]:.2f}")
+            print(f"  {name}: {figures[0]:.2f}, {figures[1]:.2f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -85,6 +85,13 @@ class Faults:
 
     def __init__(self, client, nodes):
         self.client, self.nodes = client, nodes
+        self.all = [
+            self.kill_worker_processes,
+            self.kill_api,
+            self.flush_broker,
+            self.kill_broker,
+            self.freeze_workers_past_their_lease,
+        ]
 
     def pool(self, nodes=None):
         return [p for node in nodes or self.nodes for p in node.named("worker.main")[1:]]
@@ -128,15 +135,7 @@ class EmbeddedFaults(Faults):
         super().__init__(service, [service.process])
         self.serve = service.process
         self.outages = [self.disk_full]
-        self.all = [
-            self.kill_worker_processes,
-            self.kill_api,
-            self.flush_broker,
-            self.kill_broker,
-            self.freeze_workers_past_their_lease,
-            self.kill_everything,
-            self.kill_celery,
-        ]
+        self.all += [self.kill_everything, self.kill_celery]
 
     def kill_api(self):
         signal_all(self.serve.named("service.runtime.api"), signal.SIGKILL)
@@ -169,16 +168,7 @@ class ClusterFaults(Faults):
         super().__init__(cluster, cluster.nodes)
         self.cluster = cluster
         self.outages = [self.database_down, self.disk_full]
-        self.all = [
-            self.kill_worker_processes,
-            self.kill_api,
-            self.flush_broker,
-            self.kill_broker,
-            self.freeze_workers_past_their_lease,
-            self.restart_postgresql,
-            self.kill_a_node,
-            self.kill_celery,
-        ]
+        self.all += [self.restart_postgresql, self.kill_a_node, self.kill_celery]
 
     def kill_api(self):
         self.cluster.api.kill()
