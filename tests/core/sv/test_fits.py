@@ -10,7 +10,7 @@ from core.estimation.results import Method
 from core.model.data import Data
 from tests.core.sv import oracles
 from tests.core.sv.cases import ONE, SILENT, TWO, Case, returns
-from tests.test_guides import requests
+from tests.manual import results
 
 
 def fitted(case, y, free, prior=None, method="mcmc", **model):
@@ -116,7 +116,7 @@ def test_a_quasi_likelihood_is_never_ranked_against_a_true_one(service):
 
 
 def test_the_requests_in_the_manual(service):
-    exact, quasi = requests(service, "sv")
+    exact, quasi = results(service, "sv")
     assert exact["converged"] and quasi["converged"]
     codes = {warning["code"] for warning in quasi["warnings"]}
     assert codes >= {"quasi_likelihood", "mean_by_least_squares"}
