@@ -2,16 +2,8 @@ import threading
 
 import pytest
 
-from core.control import Control
 from core.parallel import ordered_map
-
-
-class Threads(Control):
-    def __init__(self, count):
-        self.count = count
-
-    def threads(self):
-        return self.count
+from tests.core.threads import Threads
 
 
 def test_tasks_run_side_by_side_and_come_back_in_order():

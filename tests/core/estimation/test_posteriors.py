@@ -8,25 +8,14 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from core.control import Control
 from tests.core.garch.cases import codes, column, fitted
+from tests.core.threads import Threads
 from tests.shared import shared_reference, shared_returns
 from tests.sp500 import RETURNS as SP500
 
 ROOT = Path(__file__).parents[3]
 HAAS = {"family": "haas"}
 SHORT = SP500[-500:]
-
-
-class Threads(Control):
-    """Grants a number that changes from one chunk to the next."""
-
-    def __init__(self):
-        self.asked = 0
-
-    def threads(self):
-        self.asked += 1
-        return self.asked % 3 + 1
 
 
 def assert_matches(result, reference, evidence_shift=0.0, but_for_the_sd_of=None):
@@ -149,7 +138,7 @@ def test_a_warm_start_gives_the_posterior_of_a_cold_one(percent, start):
 
 @pytest.mark.parametrize(("family", "type"), [("path_dependent", "mcmc"), ("haas", "ml")])
 def test_the_numbers_do_not_depend_on_the_threads(family, type):
-    control, model = Threads(), {"family": family}
+    control, model = Threads(2, 3, 1), {"family": family}
     alone, shared = (fitted(model, SHORT[-200:], type=type, control=c) for c in (None, control))
     assert control.asked > 3
     assert (alone.estimate.parameters, alone.criteria) == (

@@ -9,7 +9,7 @@ from core.estimation.results import Method
 from core.model.data import Data
 from core.model.spec import Model
 from core.risk.backtest import Design, Progress, run_backtest
-from tests.core.risk.test_ordered import Threads
+from tests.core.threads import Threads
 
 RETURNS = 100 * np.diff(np.log(sp500.load()["Adj Close"].to_numpy()))[2000:2330]
 GARCH = {"family": "haas", "regimes": 1}

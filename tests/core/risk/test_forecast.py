@@ -10,7 +10,7 @@ from core.risk.forecast import Ask, forecast
 from core.risk.scenarios import Scenarios
 from core.risk.simulation import Simulator
 from tests.core.risk import plain
-from tests.core.risk.test_ordered import Threads
+from tests.core.threads import Threads
 
 RETURNS = np.array([0.4, -1.1, 0.3, -2.0])
 PRESAMPLE = {"mean": 0.0, "variance": 1.0}

@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
-from core.control import Control
 from core.errors import InputError
 from core.filters.filter import Trace
 from core.filters.run import run_filter
@@ -16,6 +15,7 @@ from core.filters.sv import sweep
 from core.model.data import Data
 from tests.core.sv import oracles
 from tests.core.sv.cases import CASES, ONE, SILENT, SKEWED, TWO, Case, by_regime, returns
+from tests.core.threads import Threads
 
 COLUMNS = [part.name for part in fields(Trace)]
 
@@ -150,17 +150,12 @@ def wild_vectors(theta, count):
     return batch
 
 
-class Threads(Control):
-    def threads(self):
-        return 3
-
-
 @pytest.mark.parametrize("fast", [True, False])
 def test_a_vector_does_not_depend_on_its_batch_or_the_threads(fast):
     bound, theta = CASES["two regimes"].bind(returns(200))
     batch = wild_vectors(theta, 150)
     batch[5, 2, 0], batch[6, 1, 1] = 1.0, np.nan
-    together = bound.log_likelihood(batch, "grid1", Threads(), fast=fast)
+    together = bound.log_likelihood(batch, "grid1", Threads(3), fast=fast)
     alone = [bound.log_likelihood(one[None], "grid1", SILENT, fast=fast)[0] for one in batch]
     assert_array_equal(together, alone)
     assert_array_equal(np.flatnonzero(~np.isfinite(together)), [5, 6])

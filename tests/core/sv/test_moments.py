@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.core.sv.cases import CASES, ONE, SILENT, SKEWED, Case, returns
 from tests.core.sv.test_fits import fitted
-from tests.core.sv.test_grid import Threads, wild_vectors
+from tests.core.sv.test_grid import wild_vectors
+from tests.core.threads import Threads
 
 
 @pytest.mark.parametrize("case", [*CASES.values(), SKEWED], ids=[*CASES, "skewed"])
@@ -37,7 +38,7 @@ def test_it_shuts_out_no_vector_and_ignores_the_batch(fast):
     bound, theta = CASES["two regimes"].bind(returns(200))
     batch = wild_vectors(theta, 150)
     batch[5, 2, 0], batch[6, 1, 1] = 1.0, np.nan
-    together = bound.log_likelihood(batch, "moments", Threads(), fast=fast)
+    together = bound.log_likelihood(batch, "moments", Threads(3), fast=fast)
     alone = [bound.log_likelihood(one[None], "moments", SILENT, fast=fast)[0] for one in batch]
     assert_array_equal(together, alone)
     assert_array_equal(np.flatnonzero(~np.isfinite(together)), [5, 6])

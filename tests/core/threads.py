@@ -1,0 +1,13 @@
+from itertools import cycle
+
+from core.control import Control
+
+
+class Threads(Control):
+    """Grants each of these counts in turn, as a worker does while other jobs come and go."""
+
+    def __init__(self, *counts):
+        self._counts = cycle(counts)
+
+    def threads(self):
+        return next(self._counts)
