@@ -208,7 +208,7 @@ def test_a_long_batch_can_be_stopped():
 
     bound, theta = CASES["six regimes"].bind(np.tile(returns(2500), 80))
     with pytest.raises(TimeoutError):
-        bound.log_likelihood(np.repeat(theta, 300, axis=0), "grid4", Impatient())
+        bound.log_likelihood(np.repeat(theta, 300, axis=0), "grid4", Impatient(3))
 
 
 def test_the_predictive_law_gives_the_series_even_on_an_outlier():
