@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import arviz_stats
 import numpy as np
 from arch.data import nasdaq, sp500, wti
+from arviz_stats.base import array_stats
 
 from core.arrays import Floats
 from tests.running import Service
@@ -77,7 +77,7 @@ def meter(workers: int = 1) -> Iterator[Meter]:
 
 def least_ess(draws: Draws) -> float:
     """By ArviZ, for our draws and for the peers'."""
-    return min(float(arviz_stats.ess(values, method="bulk")) for values in draws.values())
+    return min(float(array_stats.ess(values, method="bulk")) for values in draws.values())
 
 
 def spread(values: Sequence[float] | Floats) -> str:
