@@ -15,8 +15,9 @@ from core.sampling import convergence
 from core.sampling.evidence import evidence
 from core.sampling.learning import fit_mixture
 from core.sampling.moves import STRIDES, Mover, Z
+from core.sampling.resampling import ISLANDS
 from core.sampling.rounds import Rounds
-from core.sampling.tempering import ISLANDS, temper
+from core.sampling.tempering import temper
 
 
 def sample(target: Target, method: Method, rng: Generator, control: Control) -> Estimate:

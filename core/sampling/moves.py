@@ -7,6 +7,7 @@ from core.arrays import Floats
 from core.estimation.target import Target
 from core.sampling.mixture import Mixture
 from core.sampling.proposal import Proposal
+from core.sampling.tilt import Tilt
 
 # A population is an array with a row for each point: z, and then four logs. BASE is the density
 # that tempering starts from, and PROPOSAL is the mixture's.
@@ -27,6 +28,7 @@ class Mover:
     def __init__(self, target: Target, rng: Generator, base: Mixture | None = None) -> None:
         self.target, self.rng, self.base = target, rng, base
         self.resolution, self.heat = target.filter.ladder[0], 0.0
+        self.tilt: Tilt | None = None  # added to the likelihood, where that is only a surrogate
         self.proposal = Proposal(() if base is None else (base, base))
         self.chances = np.array([0.45, 0.35, 0.15, 0.05])
         self.tried, self.accepted = np.zeros((2, len(STRIDES)))
@@ -37,6 +39,8 @@ class Mover:
         points[:, Z], points[:, PRIOR] = z, log_prior
         wanted = np.isfinite(log_prior)
         points[:, LIKELIHOOD] = self.target.log_likelihood(theta, self.resolution, wanted)
+        if self.tilt:
+            points[:, LIKELIHOOD] += self.tilt(z)
         points[:, BASE] = log_prior if self.base is None else self.base.log_density(z)
         points[:, PROPOSAL] = self.proposal.log_density(z) if self.proposal.mixtures else 0.0
         return points

@@ -9,7 +9,7 @@ from core.control import Control, Span
 from core.estimation.results import Method
 from core.sampling import convergence
 from core.sampling.moves import Mover, Z
-from core.sampling.tempering import ISLANDS
+from core.sampling.resampling import ISLANDS, reweighted
 from core.sampling.walkers import Walkers
 
 _WALKERS = 128
@@ -63,15 +63,17 @@ class Rounds:
             self.thin *= 2
             if method.draws is None and cost(needed) > _REHEARSED * cost(self.mover.resolution):
                 self._rehearse()
+        self._retarget(needed)
+        record = None
         while True:
-            self._retarget(needed)
-            if method.draws is None:
-                chains, state = self._until_converged()
-            else:
-                chains, state = self._fixed(method.draws)
-            needed, error = self._resolve(chains)
+            record = self._fixed(method.draws) if method.draws else self._until_converged(record)
+            needed, error = self._resolve(record)
             if needed == walkers.resolution:
-                return chains, state, error
+                return *self._judge(record, method.draws), error
+            if not method.draws:
+                finer = walkers.likelihood(record.reshape(-1, record.shape[2])[:, Z], needed)
+                record = reweighted(record, finer.reshape(record.shape[:2]), self.mover.rng)
+            self._retarget(needed)
 
     def _count(self, about: int) -> int:
         """A number of walkers that the islands and the chains share evenly."""
@@ -80,26 +82,28 @@ class Rounds:
 
     def _rehearse(self) -> None:
         """Learn the proposal and the thinning on the surrogate alone, where rounds are cheap."""
-        chains, state = self._until_converged()
-        steps = chains[..., 0].size / len(self.walkers.points) * self.thin
-        steps *= 1.5 * min(max(convergence.shortfall(state, self.method.min_ess), 0.7), 1.0)
+        record = self._until_converged()
+        short = convergence.shortfall(self._judge(record)[1], self.method.min_ess)
+        steps = 1.5 * record.shape[1] * self.thin * min(max(short, 0.7), 1.0)
         self.thin = math.ceil(steps / self._least)
 
     @property
     def _least(self) -> int:
         return max(_DRAWS, math.ceil(2 * self.method.min_ess / len(self.walkers.points)))
 
-    def _until_converged(self) -> tuple[Floats, convergence.Mixing]:
+    def _until_converged(self, record: Floats | None = None) -> Floats:
         min_ess, count, least = self.method.min_ess, len(self.walkers.points), self._least
-        self.held_out = self.mover.proposal
-        record = latest = self._draw(least)
+        if record is None:
+            self.held_out = self.mover.proposal
+            record = self._draw(least)
+        latest = record
         while True:
-            chains, state = self._judge(record)
+            state = self._judge(record)[1]
             short = convergence.shortfall(state, min_ess)
             short = max(short, _LEAST_WALKER_ESS * count / state.ess_bulk.min())
             left, length = self.most_steps - self.walkers.steps, record.shape[1]
             if short <= 1 or left < 2 * self.thin:
-                return chains, state
+                return record
             self._mend_surrogate()
             roomy, reseated = left > 3 * length * self.thin, False
             if short > 1.3 or length * self.thin > 4 * least:
@@ -118,7 +122,7 @@ class Rounds:
             if record.shape[1] > 2.5 * least:
                 record, self.thin = record[:, 1::2], 2 * self.thin
 
-    def _fixed(self, draws: int) -> tuple[Floats, convergence.Mixing]:
+    def _fixed(self, draws: int) -> Floats:
         per_chain = len(self.walkers.points) // self.method.chains
         pilot = self._draw(_DRAWS)
         ess = np.nan_to_num(self._judge(pilot)[1].ess_bulk.min(), nan=1.0)
@@ -127,7 +131,7 @@ class Rounds:
         self._learn(pilot)
         self.walkers.reseat_stranded(pilot)
         self.held_out = self.mover.proposal
-        return self._judge(self._draw(math.ceil(draws / per_chain), last=True), draws)
+        return self._draw(math.ceil(draws / per_chain), last=True)
 
     def _resolve(self, record: Floats, pilot: bool = False) -> tuple[str, float]:
         points = record.reshape(-1, record.shape[2])
@@ -136,6 +140,7 @@ class Rounds:
 
     def _mend_surrogate(self) -> None:
         bound = self.target.filter
+        self.walkers.learn_tilt()
         rung = bound.ladder.index(self.mover.resolution) + 1
         if self.walkers.misled() and rung < len(bound.ladder) - bound.rough_rungs:
             self.walkers.move_on(bound.ladder[rung])
@@ -144,12 +149,13 @@ class Rounds:
     def _retarget(self, resolution: str) -> None:
         """Move on the target itself where a surrogate and its correction would cost as much."""
         cost, walkers = self.target.filter.cost, self.walkers
+        if changed := resolution != walkers.resolution:
+            walkers.retarget(resolution)
         if resolution != self.mover.resolution and (
             cost(resolution) * (1 - 1 / self.thin) < 1.2 * cost(self.mover.resolution)
         ):
             walkers.move_on(resolution)
-        if resolution != walkers.resolution:
-            walkers.retarget(resolution)
+        if changed:
             self._draw(2)
 
     def _learn(self, record: Floats) -> None:

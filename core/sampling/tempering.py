@@ -1,13 +1,12 @@
 """Tempered sequential Monte Carlo (Del Moral, Doucet and Jasra, 2006): finds the modes."""
 
 import numpy as np
-from numpy.random import Generator
 
-from core.arrays import Floats, Ints
+from core.arrays import Floats
 from core.control import Control
 from core.sampling.moves import LIKELIHOOD, Mover, Z, gain
+from core.sampling.resampling import resample
 
-ISLANDS = 4  # row n of a population belongs to island n mod 4
 _KEPT_ESS = 0.5  # the share of the effective size that a stage keeps
 _TRAVEL = 0.6  # a stage moves until the squared strides taken add up to this
 _MOST_STEPS = 12
@@ -31,7 +30,7 @@ def temper(
             return None
         step = _next_step(gain(points), 1 - mover.heat)
         mover.heat = 1.0 if step == 1 - mover.heat else mover.heat + step
-        points = points[_resample(step * gain(points), mover.rng)]
+        points = points[resample(step * gain(points), mover.rng)]
         points = _refine(mover, points)
         mover.learn(points, components, 3, points)
         travelled = 0.0
@@ -42,18 +41,6 @@ def temper(
         if mover.heat == 1:
             return points, stage
     return None
-
-
-def _resample(log_weights: Floats, rng: Generator) -> Ints:
-    """Systematic resampling within each island. One with no live point borrows from all."""
-    size = len(log_weights) // ISLANDS
-    chosen = []
-    for own in np.arange(len(log_weights)).reshape(size, ISLANDS).T:
-        pool = own if np.isfinite(log_weights[own]).any() else np.arange(len(log_weights))
-        edges = np.exp(log_weights[pool] - log_weights[pool].max()).cumsum()
-        marks = (np.arange(size) + rng.random()) / size * edges[-1]
-        chosen.append(pool[np.minimum(np.searchsorted(edges, marks, "right"), len(pool) - 1)])
-    return np.column_stack(chosen).ravel()
 
 
 def _next_step(gains: Floats, remaining: float) -> float:
@@ -89,4 +76,4 @@ def _refine(mover: Mover, points: Floats) -> Floats:
         return points
     mover.resolution, before = ladder[rung], gain(points)
     points = mover.evaluate(points[:, Z])
-    return points[_resample(mover.heat * (gain(points) - before), mover.rng)]
+    return points[resample(mover.heat * (gain(points) - before), mover.rng)]

@@ -1,14 +1,18 @@
 """The chains of `auto`. Each is several walkers end to end, so that all SIMD lanes have work."""
 
+from collections import deque
+
 import numpy as np
 
 from core.arrays import Bools, Floats
 from core.control import Control
 from core.sampling.moves import LIKELIHOOD, PROPOSAL, Mover, Z
+from core.sampling.tilt import fit_tilt
 
 _BATCH_STEPS = 16  # of jumps, whose proposals do not depend on the walkers and are made together
 _STRANDED = 6.0  # a log importance weight this far above the median holds a walker for long
 _MISLED = 3.5  # and so does a surrogate that is this much too low
+_COMPARED = 64  # corrections that the tilt is learnt from
 
 
 class Walkers:
@@ -20,15 +24,29 @@ class Walkers:
 
     def __init__(self, mover: Mover, points: Floats, resolution: str) -> None:
         self.mover, self.points, self.steps = mover, points, 0
+        # The latest corrections: z, then the fine likelihood and the untilted coarse one.
+        self._compared = deque[Floats](maxlen=_COMPARED)
         self.retarget(resolution)
 
     def retarget(self, resolution: str) -> None:
         self.resolution = resolution
-        self._exact = self._likelihood(self.points, None)
+        self._exact = self.likelihood(self.points[:, Z], resolution)
 
     def move_on(self, resolution: str) -> None:
-        self.mover.resolution = resolution
-        self.points = self.mover.evaluate(self.points[:, Z])
+        self.mover.resolution, self.mover.tilt = resolution, None
+        if resolution == self.resolution:
+            self._compared.clear()
+        for rows in self._compared:
+            rows[:, -1] = self.likelihood(rows[:, :-2], resolution)
+        self.learn_tilt()
+
+    def learn_tilt(self) -> None:
+        """Between rounds only: a surrogate must stay the same while it is corrected for."""
+        mover = self.mover
+        if self._compared:
+            rows = np.concatenate(self._compared)
+            mover.tilt = fit_tilt(rows[:, :-2], rows[:, -2] - rows[:, -1])
+        self.points = mover.evaluate(self.points[:, Z])
         self._reseat(~np.isfinite(self.points[:, LIKELIHOOD]))  # the correction could not judge
 
     def keep(self, count: int) -> None:
@@ -91,12 +109,15 @@ class Walkers:
         if self.resolution == self.mover.resolution:
             self.points, self._exact = moved, moved[:, LIKELIHOOD]
             return
-        exact = self._likelihood(moved, (moved[:, Z] != self.points[:, Z]).any(axis=1))
+        changed = (moved[:, Z] != self.points[:, Z]).any(axis=1)
+        exact = self.likelihood(moved[:, Z], self.resolution, changed)
+        coarse = moved[:, LIKELIHOOD] - (self.mover.tilt(moved[:, Z]) if self.mover.tilt else 0.0)
+        self._compared.append(np.column_stack([moved[:, Z], exact, coarse])[np.isfinite(exact)])
         log_ratio = (exact - moved[:, LIKELIHOOD]) - (self._exact - self.points[:, LIKELIHOOD])
         accept = log_ratio > -self.mover.rng.standard_exponential(len(moved))
         self.points[accept] = moved[accept]
         self._exact = np.where(accept, exact, self._exact)
 
-    def _likelihood(self, points: Floats, wanted: Bools | None) -> Floats:
+    def likelihood(self, z: Floats, resolution: str, wanted: Bools | None = None) -> Floats:
         target = self.mover.target
-        return target.log_likelihood(target.space.decode(points[:, Z])[0], self.resolution, wanted)
+        return target.log_likelihood(target.space.decode(z)[0], resolution, wanted)
