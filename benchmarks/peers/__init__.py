@@ -9,6 +9,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -18,6 +19,7 @@ import numpy as np
 from core.arrays import Floats
 
 _HERE = Path(__file__).parent
+_MSGARCH_NAMES = {"omega": "alpha0", "alpha1": "alpha1", "gamma1": "alpha2", "beta1": "beta", "nu": "nu"}
 
 
 @dataclass(frozen=True)
@@ -52,13 +54,21 @@ def svsample(returns: Floats, seed: int, draws: int = 10_000, warmup: int = 1000
 
 
 def fit_mcmc(
-    returns: Floats, variance: str, law: str, seed: int, draws: int = 10_000, warmup: int = 5000
+    returns: Floats,
+    variance: str,
+    law: str,
+    seed: int,
+    normal_priors: Mapping[str, tuple[float, float]] | None = None,
 ) -> Run:
-    """MSGARCH's FitMCMC for two regimes and no mean, unthinned, with its default start and priors.
+    """MSGARCH's FitMCMC for two regimes and no mean, unthinned, from its default start.
 
-    `variance` is garch or gjr, and `law` is normal or student.
+    `variance` is garch or gjr, and `law` is normal or student. A prior is a mean and an sd.
     """
-    return _run("msgarch.R", returns, seed, variance, law, "mcmc", draws, warmup)
+    priors: list[object] = []
+    for name, moments in (normal_priors or {}).items():
+        term, regime = name.rstrip("]").split("[")
+        priors += [f"{_MSGARCH_NAMES[term]}_{regime}", *moments]
+    return _run("msgarch.R", returns, seed, variance, law, "mcmc", 10_000, 5000, *priors)
 
 
 def fit_ml(returns: Floats, variance: str, law: str) -> Run:

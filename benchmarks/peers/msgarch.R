@@ -1,9 +1,13 @@
-# Arguments: returns file, answer file, seed, garch|gjr, normal|student, ml|mcmc, draws, warm-up.
+# Arguments: returns file, answer file, seed, garch|gjr, normal|student, ml|mcmc, draws, warm-up,
+# and then a name, a mean and an sd for each normal prior.
 arguments <- commandArgs(trailingOnly = TRUE)
 suppressPackageStartupMessages(library(MSGARCH))
 y <- scan(arguments[1], quiet = TRUE)
 set.seed(as.integer(arguments[3]))
+priors <- matrix(arguments[-(1:8)], nrow = 3)
+named <- function(row) as.list(setNames(as.numeric(priors[row, ]), priors[1, ]))
 spec <- CreateSpec(
+  prior = list(mean = named(2), sd = named(3)),
   variance.spec = list(model = c(garch = "sGARCH", gjr = "gjrGARCH")[[arguments[4]]]),
   distribution.spec = list(distribution = c(normal = "norm", student = "std")[[arguments[5]]]),
   switch.spec = list(K = 2)

@@ -1,8 +1,8 @@
 """Least bulk ESS for each CPU second: `auto` beside other samplers."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from benchmarks.speed.measure import (
 from core.arrays import Floats
 
 Sampler = Callable[[int], tuple[Draws, float]]  # from a seed to draws and CPU seconds
-HEADER = header("work", "ours", "theirs", "ratio", "largest gap in a mean, in sds")
+HEADER = header("work", "our run", "ours", "theirs", "ratio")
 HAAS = {
     (variance, law): {
         "family": "haas",
@@ -38,47 +38,69 @@ HAAS = {
 RESTRICTED = bauwens.MODEL | {"fixed": {"alpha1[1]": 0, "beta1[1]": 0}}
 # The paper's sampler never leaves the paper's mode, so both sides are held to that one.
 PAPERS_MODE = bauwens.GARCH_PRIOR | {"omega[2]": uniform(bauwens.CUT, 0.3)}
-_SAME_POSTERIOR = 1.0  # sds between the means, which leaves room for different default priors
+# Under MSGARCH's flat priors its own seeds disagree on the rare regime. Under these they agree, and
+# its start of the recursion and its bound on each regime's persistence hardly matter.
+COMMON_PRIOR = {"omega[1]": (0.03, 0.02), "alpha1[1]": (0.07, 0.05), "beta1[1]": (0.85, 0.05)}
+COMMON_PRIOR |= {"omega[2]": (1.5, 0.4), "alpha1[2]": (0.15, 0.05), "beta1[2]": (0.5, 0.07)}
+COMMON_TO_GJR_T = {"gamma1[1]": (0.1, 0.05), "gamma1[2]": (0.15, 0.05)}
+COMMON_TO_GJR_T |= {"nu[1]": (15.0, 3.0), "nu[2]": (8.0, 1.5)}
+_SAME_POSTERIOR = 0.5  # sds between the means
+
+
+class Race(NamedTuple):
+    rows: list[str]
+    ours: list[Draws]  # by seed
+    theirs: list[Draws]
 
 
 def beside_the_paper(seeds: Sequence[int]) -> Iterator[str]:
-    yield HEADER
     with meter() as service:
         for name, model, prior, sweeps in (
             ("sp500_bpr", RESTRICTED, PAPERS_MODE, 50_000),
             ("bpr_simulated", bauwens.MODEL, bauwens.SIMULATION_PRIOR, 10_000),
         ):
-            y = column(BUNDLED / f"{name}.csv")
+            y, work = column(BUNDLED / f"{name}.csv"), f"`path_dependent` on `{name}`"
             method = {"sampler": "griddy_gibbs", "chains": 1, "warmup": 1000, "draws": sweeps}
             service.warm(y, model, prior=prior, method=method | {"warmup": 4, "draws": 4})
             theirs = partial(_sample, service, y, model, prior=prior, method=method)
-            ours = _auto(service, y, model, prior=prior)
-            yield _race(f"`path_dependent` on `{name}`", ours, theirs, seeds)
+            race = _race(work, _auto(service, y, model, prior=prior), theirs, seeds)
+            yield from (_agreement(work, race.ours, race.theirs), HEADER, *race.rows)
 
 
 def beside_msgarch(seeds: Sequence[int]) -> Iterator[str]:
+    """The check is under one prior for both. The race is under each side's default."""
     if not peers.available("MSGARCH") or (y := unbundled("smi")) is None:
         return
-    yield HEADER
     with meter() as service:
         for (variance, law), model in HAAS.items():
-            theirs = _peer(partial(peers.fit_mcmc, y, variance, law))
-            yield _race(f"`haas`, `{variance}`, `{law}`", _auto(service, y, model), theirs, seeds)
+            work = f"`haas`, `{variance}`, `{law}`"
+            normals = COMMON_PRIOR | (COMMON_TO_GJR_T if variance == "gjr" else {})
+            prior: Json = {"p": {"type": "dirichlet", "concentration": [[1, 1], [1, 1]]}}
+            for name, (mean, sd) in normals.items():
+                lower = 2.1 if name.startswith("nu") else 0
+                prior[name] = {"type": "normal", "mean": mean, "sd": sd, "lower": lower}
+            fit_mcmc = partial(peers.fit_mcmc, y, variance, law)
+            own = [_sample(service, y, model, seed, prior=prior)[0] for seed in seeds[:3]]
+            other = [_peer(partial(fit_mcmc, normal_priors=normals))(seed)[0] for seed in seeds[:3]]
+            yield from (_agreement(work, own, other), HEADER)
+            yield from _race(work, _auto(service, y, model), _peer(fit_mcmc), seeds).rows
 
 
 def beside_stochvol(seeds: Sequence[int]) -> Iterator[str]:
     if not peers.available("stochvol"):
         return
-    yield HEADER
-    y = markets()["S&P 500"][-2500:]
+    y, work = markets()["S&P 500"][-2500:], "`sv`, one regime"
     with meter() as service:
         ours = _auto(service, y, {"family": "sv", "regimes": 1})
-        yield _race("`sv`, one regime", ours, _peer(partial(peers.svsample, y)), seeds)
+        race = _race(work, ours, _peer(partial(peers.svsample, y)), seeds)
+    yield from (_agreement(work, race.ours, race.theirs), HEADER, *race.rows)
 
 
-def _auto(service: Meter, y: Floats, model: Json, **request: Any) -> Sampler:
+def _auto(service: Meter, y: Floats, model: Json, **request: Any) -> dict[str, Sampler]:
+    """The default fit, which is mostly search and summary, and a longer one."""
     service.warm(y, model, **request)
-    return partial(_sample, service, y, model, **request)
+    default = partial(_sample, service, y, model, **request)
+    return {"default": default, "`min_ess` 4000": partial(default, method={"min_ess": 4000})}
 
 
 def _sample(
@@ -98,23 +120,26 @@ def _peer(run: Callable[[int], peers.Run]) -> Sampler:
     return sample
 
 
-def _race(work: str, ours: Sampler, theirs: Sampler, seeds: Sequence[int]) -> str:
-    runs = [(ours(seed), theirs(seed)) for seed in seeds]
+def _race(work: str, ours: Mapping[str, Sampler], theirs: Sampler, seeds: Sequence[int]) -> Race:
+    """The sides take turns, so that a change in the machine's speed falls on both."""
+    runs = [[sampler(seed) for sampler in (*ours.values(), theirs)] for seed in seeds]
+    *own, other = np.array([[least_ess(draws) / cpu for draws, cpu in run] for run in runs]).T
+    rows = [
+        row(work, name, figure(np.median(rates)), figure(np.median(other)), spread(rates / other))
+        for name, rates in zip(ours, own, strict=True)
+    ]
+    return Race(rows, [run[0][0] for run in runs], [run[-1][0] for run in runs])
+
+
+def _agreement(work: str, ours: Sequence[Draws], theirs: Sequence[Draws]) -> str:
     gaps = {}
-    for name in runs[0][1][0]:
-        own, other = ([run[side][0][name] for run in runs] for side in (0, 1))
+    for name in theirs[0]:
         # The median over seeds, since a single chain now and then stays in a minor mode.
         means, sds = (
-            [np.median([statistic(draws) for draws in side]) for side in (own, other)]
+            [np.median([statistic(draws[name]) for draws in side]) for side in (ours, theirs)]
             for statistic in (np.mean, np.std)
         )
         gaps[name] = abs(means[0] - means[1]) / max(sds)
     widest = max(gaps, key=gaps.__getitem__)
-    verdict = "" if gaps[widest] < _SAME_POSTERIOR else ": the posteriors differ"
-    rates = np.array([[least_ess(draws) / seconds for draws, seconds in run] for run in runs])
-    return row(
-        work,
-        *map(figure, np.median(rates, axis=0)),
-        spread(rates[:, 0] / rates[:, 1]),
-        f"{gaps[widest]:.2f} (`{widest}`){verdict}",
-    )
+    verdict = "agree" if gaps[widest] < _SAME_POSTERIOR else "DIFFER"
+    return f"{work}: the posteriors {verdict}; the largest gap is {gaps[widest]:.2f} sd (`{widest}`)."
