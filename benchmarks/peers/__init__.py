@@ -6,6 +6,7 @@ warm-up included: R's start, the loading of packages and the files are left out.
 
 import csv
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -19,7 +20,7 @@ import numpy as np
 from core.arrays import Floats
 
 _HERE = Path(__file__).parent
-_MSGARCH_NAMES = {"omega": "alpha0", "alpha1": "alpha1", "gamma1": "alpha2", "beta1": "beta", "nu": "nu"}
+_MSGARCH_NAMES = {"omega": "alpha0", "gamma1": "alpha2", "beta1": "beta", "p": "P"}
 
 
 @dataclass(frozen=True)
@@ -58,17 +59,20 @@ def fit_mcmc(
     variance: str,
     law: str,
     seed: int,
-    normal_priors: Mapping[str, tuple[float, float]] | None = None,
+    start: Mapping[str, float] | None = None,
+    normals: Mapping[str, tuple[float, float]] | None = None,
 ) -> Run:
-    """MSGARCH's FitMCMC for two regimes and no mean, unthinned, from its default start.
+    """MSGARCH's FitMCMC for two regimes and no mean, unthinned.
 
-    `variance` is garch or gjr, and `law` is normal or student. A prior is a mean and an sd.
+    `variance` is garch or gjr, and `law` is normal or student. With a `start` may come normal
+    priors, each a mean and an sd.
     """
-    priors: list[object] = []
-    for name, moments in (normal_priors or {}).items():
-        term, regime = name.rstrip("]").split("[")
-        priors += [f"{_MSGARCH_NAMES[term]}_{regime}", *moments]
-    return _run("msgarch.R", returns, seed, variance, law, "mcmc", 10_000, 5000, *priors)
+    given: list[object] = []
+    for name, value in (start or {}).items():
+        term, *regimes = re.findall(r"\w+", name)
+        given += ["_".join([_MSGARCH_NAMES.get(term, term), *regimes]), value]
+        given += (normals or {}).get(name, (np.nan, np.nan))
+    return _run("msgarch.R", returns, seed, variance, law, "mcmc", 10_000, 5000, *given)
 
 
 def fit_ml(returns: Floats, variance: str, law: str) -> Run:
