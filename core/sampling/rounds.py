@@ -1,6 +1,7 @@
 """Running the walkers in rounds, each of which teaches the next its proposal."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,12 @@ _MOST_STEPS = 30_000  # of each walker
 _MOST_WORK = 3e11  # in the filter's nominal nanoseconds, at the default min_ess
 _MEMORY = 4000  # draws that each mixture is fitted to
 _DRAWS_A_DIMENSION = 25  # that each component of a mixture needs
+
+
+class Judged(NamedTuple):
+    record: Floats  # (walkers, draws, columns)
+    chains: Floats  # (chains, draws, columns)
+    state: convergence.Mixing
 
 
 class Rounds:
@@ -64,15 +71,16 @@ class Rounds:
             if method.draws is None and cost(needed) > _REHEARSED * cost(self.mover.resolution):
                 self._rehearse()
         self._retarget(needed)
-        record = None
+        kept = None
         while True:
-            record = self._fixed(method.draws) if method.draws else self._until_converged(record)
+            judged = self._fixed(method.draws) if method.draws else self._until_converged(kept)
+            record = judged.record
             needed, error = self._resolve(record)
             if needed == walkers.resolution:
-                return *self._judge(record, method.draws), error
+                return judged.chains, judged.state, error
             if not method.draws:
                 finer = walkers.likelihood(record.reshape(-1, record.shape[2])[:, Z], needed)
-                record = reweighted(record, finer.reshape(record.shape[:2]), self.mover.rng)
+                kept = reweighted(record, finer.reshape(record.shape[:2]), self.mover.rng)
             self._retarget(needed)
 
     def _count(self, about: int) -> int:
@@ -82,8 +90,8 @@ class Rounds:
 
     def _rehearse(self) -> None:
         """Learn the proposal and the thinning on the surrogate alone, where rounds are cheap."""
-        record = self._until_converged()
-        short = convergence.shortfall(self._judge(record)[1], self.method.min_ess)
+        record, _, state = self._until_converged()
+        short = convergence.shortfall(state, self.method.min_ess)
         steps = 1.5 * record.shape[1] * self.thin * min(max(short, 0.7), 1.0)
         self.thin = math.ceil(steps / self._least)
 
@@ -91,19 +99,20 @@ class Rounds:
     def _least(self) -> int:
         return max(_DRAWS, math.ceil(2 * self.method.min_ess / len(self.walkers.points)))
 
-    def _until_converged(self, record: Floats | None = None) -> Floats:
+    def _until_converged(self, record: Floats | None = None) -> Judged:
         min_ess, count, least = self.method.min_ess, len(self.walkers.points), self._least
         if record is None:
             self.held_out = self.mover.proposal
             record = self._draw(least)
         latest = record
         while True:
-            state = self._judge(record)[1]
+            judged = self._judge(record)
+            state = judged.state
             short = convergence.shortfall(state, min_ess)
             short = max(short, _LEAST_WALKER_ESS * count / state.ess_bulk.min())
             left, length = self.most_steps - self.walkers.steps, record.shape[1]
             if short <= 1 or left < 2 * self.thin:
-                return record
+                return judged
             self._mend_surrogate()
             roomy, reseated = left > 3 * length * self.thin, False
             if short > 1.3 or length * self.thin > 4 * least:
@@ -122,16 +131,16 @@ class Rounds:
             if record.shape[1] > 2.5 * least:
                 record, self.thin = record[:, 1::2], 2 * self.thin
 
-    def _fixed(self, draws: int) -> Floats:
+    def _fixed(self, draws: int) -> Judged:
         per_chain = len(self.walkers.points) // self.method.chains
         pilot = self._draw(_DRAWS)
-        ess = np.nan_to_num(self._judge(pilot)[1].ess_bulk.min(), nan=1.0)
+        ess = np.nan_to_num(self._judge(pilot).state.ess_bulk.min(), nan=1.0)
         self.thin = min(math.ceil(self.thin * pilot[..., 0].size / ess / 3), 32)
         self._mend_surrogate()
         self._learn(pilot)
         self.walkers.reseat_stranded(pilot)
         self.held_out = self.mover.proposal
-        return self._draw(math.ceil(draws / per_chain), last=True)
+        return self._judge(self._draw(math.ceil(draws / per_chain), last=True), draws)
 
     def _resolve(self, record: Floats, pilot: bool = False) -> tuple[str, float]:
         points = record.reshape(-1, record.shape[2])
@@ -175,12 +184,9 @@ class Rounds:
         self._progress = 1.0 if last else start + (1 - start) * min(draws / 100, 0.3)
         return self.walkers.run(draws, self.thin, Span(self.control, start, self._progress))
 
-    def _judge(
-        self, record: Floats, length: int | None = None
-    ) -> tuple[Floats, convergence.Mixing]:
+    def _judge(self, record: Floats, length: int | None = None) -> Judged:
         by_island = record[np.argsort(np.arange(len(record)) % ISLANDS, kind="stable")]
         chains = by_island.reshape(self.method.chains, -1, record.shape[2])[:, :length]
         theta = self.target.space.decode(chains.reshape(-1, chains.shape[2])[:, Z])[0]
-        return chains, convergence.mixing(
-            self.target.layout.report(theta).reshape(*chains.shape[:2], -1)
-        )
+        draws = self.target.layout.report(theta).reshape(*chains.shape[:2], -1)
+        return Judged(record, chains, convergence.mixing(draws))
