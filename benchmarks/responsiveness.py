@@ -1,33 +1,15 @@
-"""How soon the service starts, answers and lets go: python -m benchmarks.responsiveness"""
+"""How soon a worker lets go of a job: python -m benchmarks.responsiveness"""
 
-import statistics
 import tempfile
 import time
 from datetime import datetime
 
-from benchmarks.load import TINY
 from tests.faults import ENDLESS_BY_SAMPLER, HAAS
 from tests.running import Service, until
 
 
 def moment(job, name):
     return datetime.fromisoformat(job[f"{name}_at"]).timestamp()
-
-
-def restart(service):
-    service.process.stop()
-    began = time.perf_counter()
-    service.process.start()
-    service.await_ready()
-    return time.perf_counter() - began
-
-
-def tiny_job(service):
-    began = time.perf_counter()
-    assert (
-        service.post("/v1/simulations", json=TINY, headers={"Prefer": "wait=60"}).status_code == 200
-    )
-    return time.perf_counter() - began
 
 
 def compile_kernels(service, request):
@@ -53,10 +35,6 @@ def seconds_to_free(service, request, deadline=None):
 
 def main():
     with tempfile.TemporaryDirectory() as folder, Service(folder, workers=1) as service:
-        restarts = [restart(service) for _ in range(3)]
-        print(f"warm restart, until /ready: {statistics.median(restarts):.1f} s (target 5)")
-        tiny = [tiny_job(service) for _ in range(200)]
-        print(f"a tiny job, POST to result: {1000 * statistics.median(tiny):.0f} ms (target 30)")
         print("seconds until the worker is free (target 2), after a cancel and after a deadline:")
         for name, request in ENDLESS_BY_SAMPLER.items():
             compile_kernels(service, request)

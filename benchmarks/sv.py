@@ -1,4 +1,4 @@
-"""python -m benchmarks.sv [accuracy] [fits] [peer]: the figures of docs/sv.md.
+"""python -m benchmarks.sv [accuracy] [fits]: the figures of docs/sv.md.
 
 Seconds are CPU seconds of the core alone, warm, on one thread.
 """
@@ -6,35 +6,20 @@ Seconds are CPU seconds of the core alone, warm, on one thread.
 import argparse
 import resource
 import time
-from collections.abc import Iterator
 
 import numpy as np
-from arch.data import nasdaq, sp500, wti
 
-from benchmarks import peers
+from benchmarks.speed.measure import markets, unbundled
 from core.arrays import Floats
 from core.control import Control
 from core.estimation.fit import fit
 from core.estimation.results import Fit, Method
 from core.families import build
 from core.model.data import Data
-from core.sampling.convergence import mixing
 from tests.core.sv import oracles
 from tests.core.sv.cases import CASES
-from tests.shared import SHARED
 
 DAYS = 2500
-
-
-def series() -> Iterator[tuple[str, Floats]]:
-    for name, source, column in (
-        ("S&P 500", sp500, "Adj Close"),
-        ("Nasdaq", nasdaq, "Adj Close"),
-        ("WTI", wti, "DCOILWTICO"),
-    ):
-        yield name, 100 * np.diff(np.log(source.load()[column].dropna().to_numpy()))
-    if (path := SHARED / "data" / "usdjpy.csv").exists():
-        yield "USD/JPY", np.loadtxt(path, delimiter=",", skiprows=1, usecols=1)
 
 
 def timed_fit(y: Floats, regimes: int, seed: int = 1) -> tuple[Fit, float]:
@@ -61,7 +46,8 @@ def accuracy(y: Floats) -> None:
 
 def fits(whole: bool) -> None:
     print("| series | days | regimes | converged | least ESS | likelihood error | seconds |")
-    for name, returns in series():
+    yen = unbundled("usdjpy")
+    for name, returns in (markets() | ({} if yen is None else {"USD/JPY": yen})).items():
         y = returns if whole else returns[-DAYS:]
         for regimes in (1, 2):
             found, seconds = timed_fit(y, regimes)
@@ -71,36 +57,16 @@ def fits(whole: bool) -> None:
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB")
 
 
-def peer(y: Floats) -> None:
-    if not peers.available("stochvol"):
-        return
-    rates, means = [], []
-    for seed in range(1, 6):
-        found, seconds = timed_fit(y, 1, seed)
-        run = peers.svsample(y, seed)
-        ours = found.estimate.draws
-        theirs = np.column_stack([run.values[name] for name in found.names])[None]
-        pairs = (ours, seconds), (theirs, run.seconds)
-        rates.append([mixing(draws).ess_bulk.min() / cost for draws, cost in pairs])
-        means.append((ours.mean(axis=(0, 1)) - theirs.mean(axis=(0, 1))) / ours.std(axis=(0, 1)))
-    gaps = ", ".join(map("{} {:+.2f}".format, found.names, np.mean(means, axis=0)))
-    print(f"Posterior means less svsample's, in sds: {gaps}")
-    ratios = np.divide(*np.transpose(rates))
-    print("Least bulk ESS a second: {:.0f}, and {:.0f} for svsample".format(*np.median(rates, 0)))
-    print(f"Ratio: {np.median(ratios):.0f} (from {ratios.min():.0f} to {ratios.max():.0f})")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["accuracy", "fits", "peer"])
+    parser.add_argument("parts", nargs="*", default=["accuracy", "fits"])
     parser.add_argument("--whole", action="store_true", help=f"all days, not the last {DAYS}")
     arguments = parser.parse_args()
-    y = next(series())[1][-DAYS:]
+    y = markets()["S&P 500"][-DAYS:]
     timed_fit(y[:100], 2)
     parts = {
         "accuracy": lambda: accuracy(y),
         "fits": lambda: fits(arguments.whole),
-        "peer": lambda: peer(y),
     }
     for part in arguments.parts:
         parts[part]()

@@ -34,7 +34,20 @@ def test_the_readme_s_request_gives_its_answer(service, tmp_path):
 
 def test_the_readme_lists_every_page():
     listed = re.findall(r"^\| \[.*?\]\(docs/(\S+\.md)\)", page("README"), re.MULTILINE)
-    assert {path.name for path in (ROOT / "docs").glob("*.md")} <= set(listed)
+    assert {path.name for path in (ROOT / "docs").glob("*.md")} == set(listed)
+
+
+@pytest.mark.parametrize(
+    "path", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+)
+def test_every_link_leads_to_a_file_and_a_heading(path):
+    text = path.read_text(encoding="utf-8")
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = path.parent / name if name else path
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
 @pytest.fixture(scope="module")

@@ -33,9 +33,6 @@ class Timed:
 
 
 class Meter(Service):
-    def cpu(self) -> float:
-        return sum(sum(process.cpu_times()[:2]) for process in self.process.family())
-
     def peak_megabytes(self) -> float:
         """The most memory that any one of its processes has held. Linux only."""
         peaks = [0]
@@ -48,11 +45,11 @@ class Meter(Service):
     def fit(self, returns: Floats, model: Json, seed: int, **request: Any) -> Timed:
         body = {"data": {"returns": returns.tolist()}, "model": model, "seed": seed, **request}
         wait = {"Prefer": "wait=300"}
-        spent, began = self.cpu(), time.perf_counter()
+        spent, began = self.cpu_seconds(), time.perf_counter()
         job = self.post("/v1/fits", json=body, headers=wait).raise_for_status().json()
         while not job["finished_at"]:
             job = self.get(f"/v1/jobs/{job['id']}", headers=wait).json()
-        timed = Timed(job, time.perf_counter() - began, self.cpu() - spent)
+        timed = Timed(job, time.perf_counter() - began, self.cpu_seconds() - spent)
         if job["status"] != "succeeded":
             raise RuntimeError(job["error"])
         return timed

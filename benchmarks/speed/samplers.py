@@ -64,7 +64,7 @@ def beside_the_paper(seeds: Sequence[int]) -> Iterator[str]:
             service.warm(y, model, prior=prior, method=method | {"warmup": 4, "draws": 4})
             theirs = partial(_sample, service, y, model, prior=prior, method=method)
             race = _race(work, _auto(service, y, model, prior=prior), theirs, seeds)
-            yield from (_agreement(work, race.ours, race.theirs), HEADER, *race.rows)
+            yield from (agreement(work, race.ours, race.theirs), HEADER, *race.rows)
 
 
 def beside_msgarch(seeds: Sequence[int]) -> Iterator[str]:
@@ -85,7 +85,7 @@ def beside_msgarch(seeds: Sequence[int]) -> Iterator[str]:
             start = {name: float(draws.mean()) for name, draws in own[0].items()}
             started = _peer(partial(fit_mcmc, start=start, normals=normals))
             other = [started(seed)[0] for seed in seeds[:3]]
-            yield from (_agreement(work, own, other), HEADER)
+            yield from (agreement(work, own, other), HEADER)
             yield from _race(work, _auto(service, y, model), _peer(fit_mcmc), seeds).rows
 
 
@@ -96,7 +96,7 @@ def beside_stochvol(seeds: Sequence[int]) -> Iterator[str]:
     with meter() as service:
         ours = _auto(service, y, {"family": "sv", "regimes": 1})
         race = _race(work, ours, _peer(partial(peers.svsample, y)), seeds)
-    yield from (_agreement(work, race.ours, race.theirs), HEADER, *race.rows)
+    yield from (agreement(work, race.ours, race.theirs), HEADER, *race.rows)
 
 
 def _auto(service: Meter, y: Floats, model: Json, **request: Any) -> dict[str, Sampler]:
@@ -134,7 +134,7 @@ def _race(work: str, ours: Mapping[str, Sampler], theirs: Sampler, seeds: Sequen
     return Race(rows, [run[0][0] for run in runs], [run[-1][0] for run in runs])
 
 
-def _agreement(work: str, ours: Sequence[Draws], theirs: Sequence[Draws]) -> str:
+def agreement(work: str, ours: Sequence[Draws], theirs: Sequence[Draws]) -> str:
     gaps = {}
     for name in theirs[0]:
         # The median over seeds, since a single chain now and then stays in a minor mode.
