@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from benchmarks.replication.bauwens import GARCH_PRIOR
+from benchmarks.replication.henneke import WEEKLY
 from benchmarks.replication.study import BUNDLED, column
 from benchmarks.speed.measure import (
     figure,
@@ -18,7 +19,7 @@ from benchmarks.speed.measure import (
 )
 from benchmarks.speed.samplers import RESTRICTED
 
-HENNEKE = {"family": "path_dependent", "mean": {"ar": 1, "ma": 1}, "distribution": "student"}
+HENNEKE = {"family": "path_dependent", **WEEKLY, "regimes": 2}  # their MS(1,2) shares the mean
 _WINDOW = 1000
 
 
@@ -31,7 +32,7 @@ def typical(seeds: Sequence[int]) -> Iterator[str]:
         "the same, with Bauwens' zeros and prior": (bpr, RESTRICTED, {"prior": GARCH_PRIOR}),
         "`haas`, S&P 500": (recent, {"family": "haas"}, {}),
         "the same, by ML": (recent, {"family": "haas"}, ml),
-        "`path_dependent` ARMA(1,1), `student`, yen": (unbundled("usdjpy"), HENNEKE, {}),
+        "Henneke's ARMA(1,1), `student`, yen": (unbundled("usdjpy"), HENNEKE, {}),
     }
     with meter(2) as service:
         for name, (y, model, request) in cases.items():
