@@ -14,7 +14,7 @@ run: .venv/installed
 test: lint
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -ra $(ARGS)
 
-# About an hour. ARGS names parts: see docs/performance.md.
+# About 90 minutes. ARGS names parts: see docs/performance.md.
 bench: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(ARGS)
 
