@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks import peers
 from benchmarks.replication import bauwens
-from benchmarks.replication.study import BUNDLED, column, uniform
+from benchmarks.replication.study import BUNDLED, column, flat_rows, uniform
 from benchmarks.speed.measure import (
     Draws,
     Json,
@@ -76,7 +76,7 @@ def beside_msgarch(seeds: Sequence[int]) -> Iterator[str]:
         for (variance, law), model in HAAS.items():
             work = f"`haas`, `{variance}`, `{law}`"
             normals = COMMON_PRIOR | (COMMON_TO_GJR_T if variance == "gjr" else {})
-            prior: Json = {"p": {"type": "dirichlet", "concentration": [[1, 1], [1, 1]]}}
+            prior: Json = {"p": flat_rows(2)}
             for name, (mean, sd) in normals.items():
                 lower = 2.1 if name.startswith("nu") else 0
                 prior[name] = {"type": "normal", "mean": mean, "sd": sd, "lower": lower}

@@ -158,6 +158,7 @@ class Rounds:
     def _retarget(self, resolution: str) -> None:
         """Move on the target itself where a surrogate and its correction would cost as much."""
         cost, walkers = self.target.filter.cost, self.walkers
+        # First, so that `move_on` sees the new target and drops the tilt when it reaches it.
         if changed := resolution != walkers.resolution:
             walkers.retarget(resolution)
         if resolution != self.mover.resolution and (
