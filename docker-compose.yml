@@ -71,6 +71,7 @@ services:
     <<: *regimevol
     restart: unless-stopped
     command: [regimevol, worker]
+    cpu_shares: 256  # a process's niceness counts only inside its container
     depends_on: *after-migration
     healthcheck:
       test: [CMD, regimevol, worker, --check]

@@ -112,23 +112,31 @@ async def read_while_clients_wait(url, stored, queued):
     return seconds
 
 
+def submissions(url, api, setting):
+    body = {"data": {"returns": SP500[-1500:]}, "model": {"family": "path_dependent"}}
+    posts = [("POST", "/v1/fits", json.dumps(body).encode())] * 2000
+    began, spent = time.perf_counter(), sum(api.cpu_times()[:2])
+    asyncio.run(timed(url, 202, posts))
+    rate = len(posts) / (time.perf_counter() - began)
+    each = 1000 * (sum(api.cpu_times()[:2]) - spent) / len(posts)
+    print(
+        f"submissions of 1,500-day fits, {setting}: {rate:.0f} a second (target 200),"
+        f" {each:.1f} ms of the API's CPU each"
+    )
+
+
 def requests(stack):
-    returns = SP500[-1500:]
-    fit = json.dumps({"data": {"returns": returns}, "model": {"family": "path_dependent"}}).encode()
     with running(stack, 2) as (client, database_url, tops):
         stored = store_copies(database_url, client.run("simulations", TINY)["id"])
+        api = (tops[0].named("service.runtime.api") or tops[0].family())[0]
         with busy_workers(client):
-            api = (tops[0].named("service.runtime.api") or tops[0].family())[0]
-            began, spent = time.perf_counter(), sum(api.cpu_times()[:2])
-            count = len(asyncio.run(timed(client.url, 202, [("POST", "/v1/fits", fit)] * 2000)))
-            rate = count / (time.perf_counter() - began)
-            each = 1000 * (sum(api.cpu_times()[:2]) - spent) / count
-            print(
-                f"submissions of 1,500-day fits, workers busy: {rate:.0f} a second (target 200),"
-                f" {each:.1f} ms of the API's CPU each"
-            )
+            submissions(client.url, api, "workers busy")
             queued = [job["id"] for job in client.listed(status="queued")]
             seconds = asyncio.run(read_while_clients_wait(client.url, stored, queued))
+        if stack == "cluster":
+            for node in tops[1:]:
+                node.stop()
+            submissions(client.url, api, "no worker on this machine")
     median, worst = 1000 * np.quantile(seconds, [0.5, 0.99])
     print(
         f"status reads, {STORED_JOBS} stored jobs, {WAITING_CLIENTS} waiting clients, workers busy:"

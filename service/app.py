@@ -1,6 +1,7 @@
 """Assembles the HTTP application."""
 
 import asyncio
+import functools
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -13,10 +14,12 @@ from fastapi_offline import FastAPIOffline
 from service import openapi
 from service.broker import Broker, Waker
 from service.gate import Gate
+from service.grouping import Grouped
 from service.routes import errors, routers
 from service.routes.deps import Parts
 from service.settings import Settings
 from service.store.database import Database
+from service.submission import submit
 from service.watcher import Watcher
 
 DESCRIPTION = """
@@ -33,7 +36,9 @@ def create_app(settings: Settings) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         broker, watcher = Broker(settings.broker()), Watcher(database, settings.broker())
-        app.state.parts = Parts(settings, database, broker, Waker(broker), watcher)
+        waker = Waker(broker)
+        intake = Grouped(functools.partial(submit, database, settings, waker.wake))
+        app.state.parts = Parts(settings, database, broker, waker, watcher, intake)
         watching = asyncio.create_task(watcher.run())
         yield
         watching.cancel()

@@ -12,6 +12,7 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import logs, metrics
+from service.grouping import Grouped
 from service.problems import Problem
 from service.routes.errors import problem_response
 from service.store import keys
@@ -43,9 +44,15 @@ def _foreign_header(headers: Headers) -> str | None:
     return None if headers.get("origin") in own else "Origin"
 
 
+def _token(headers: Headers) -> str | None:
+    scheme, _, token = headers.get("authorization", "").partition(" ")
+    return token.strip() if scheme.lower() == "bearer" else None
+
+
 class Gate:
     def __init__(self, app: ASGIApp, database: Database, max_body_bytes: int) -> None:
         self._app, self._database, self._max_body_bytes = app, database, max_body_bytes
+        self._owner = Grouped(self._owners)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -79,7 +86,7 @@ class Gate:
     async def _admit(self, scope: Scope, headers: Headers) -> None:
         foreign = _foreign_header(headers)
         if scope["path"].startswith("/v1"):
-            owner = scope["owner"] = await run_in_threadpool(self._owner, headers)
+            owner = scope["owner"] = await self._owner(None, _token(headers))
             if owner is None:
                 detail = "Send a valid key as 'Authorization: Bearer TOKEN'."
                 raise Problem(401, detail, headers={"WWW-Authenticate": "Bearer"})
@@ -94,10 +101,10 @@ class Gate:
         if int(headers.get("content-length", 0)) > self._max_body_bytes:
             raise self._too_large()
 
-    def _owner(self, headers: Headers) -> str | None:
-        scheme, _, token = headers.get("authorization", "").partition(" ")
+    def _owners(self, _: None, tokens: list[str | None]) -> list[str | None]:
         with self._database.read() as db:
-            return keys.owner_of(db, token.strip() if scheme.lower() == "bearer" else None)
+            known = {token: keys.owner_of(db, token) for token in set(tokens)}
+        return [known[token] for token in tokens]
 
     def _is_keyless(self) -> bool:
         try:

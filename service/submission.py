@@ -2,8 +2,10 @@
 
 import hashlib
 import secrets
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import Context, copy_context
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import orjson
@@ -16,7 +18,7 @@ from service.kinds.base import JobRequest, Kind, Scope
 from service.problems import MAX_ERRORS, FieldError, Problem, invalid, invalid_parameter, pointer
 from service.settings import Settings
 from service.store import batches, jobs, outbox
-from service.store.database import Database
+from service.store.database import UNAVAILABLE, Database
 from service.store.jobs import JobRow, NewJob, Priority
 from service.store.schema import AnyRow, idempotency_keys
 from service.webhooks import guard
@@ -81,9 +83,11 @@ def prepare(
     )
 
 
-def admit(db: Connection, settings: Settings, owner: str, new: Sequence[NewJob]) -> int:
-    """The checks that only hold under the owner's lock. Returns how many jobs are queued."""
-    queued = jobs.count_queued(db, owner)
+def admit(
+    db: Connection, settings: Settings, owner: str, new: Sequence[NewJob], queued: int | None = None
+) -> None:
+    """The checks that only hold under the owner's lock. Pass `queued` if it has been counted."""
+    queued = jobs.count_queued(db, owner) if queued is None else queued
     if queued + len(new) > settings.max_queued:
         detail = (
             f"The limit is {settings.max_queued} queued jobs for one key (REGIMEVOL_MAX_QUEUED). "
@@ -93,40 +97,82 @@ def admit(db: Connection, settings: Settings, owner: str, new: Sequence[NewJob])
     for target in {need.target for job in new for need in job.needs if need.resource == "job"}:
         if jobs.find(db, owner, target) is None:
             raise Problem(422, f"The job '{target}' has just been deleted.")
-    return queued
+
+
+@dataclass
+class Submission:
+    kind: Kind
+    request: JobRequest
+    idempotency_key: str | None
+    context: Context = field(default_factory=copy_context)  # holds the request's id
 
 
 def submit(
     database: Database,
     settings: Settings,
+    wake: Callable[[int], None],
     owner: str,
-    kind: Kind,
-    request: JobRequest,
-    idempotency_key: str | None,
-    wake: Callable[[], None],
-) -> JobRow:
-    """The new job, or the first one that was made with this idempotency key."""
-    once = Idempotency.of(idempotency_key, kind.route, request)
+    group: Sequence[Submission],
+) -> list[JobRow | Exception]:
+    """For each: its new job, the first one made with its idempotency key, or why it is refused.
 
-    def repeated(db: Connection) -> JobRow | None:
-        earlier = once.earlier(db, owner) if once else None
-        return jobs.find(db, owner, earlier.job_id) if earlier else None
-
+    One commit stores them all, so a database that fails accepts none.
+    """
+    outcomes: dict[int, JobRow | Exception] = {}
+    ready: dict[int, tuple[NewJob, Idempotency | None]] = {}
     with database.read() as db:
-        if first := repeated(db):
-            return first
-        job = prepare(db, settings, owner, kind, request)
-    with database.write(owner) as db:
-        if first := repeated(db):
-            return first
-        queued = admit(db, settings, owner, [job])
-        row = jobs.add(db, owner, job)
-        if once:
+        for n, item in enumerate(group):
+            try:
+                once = Idempotency.of(item.idempotency_key, item.kind.route, item.request)
+                if first := _repeated(db, owner, once):
+                    outcomes[n] = first
+                    continue
+                job = item.context.run(prepare, db, settings, owner, item.kind, item.request)
+                ready[n] = job, once
+            except UNAVAILABLE:
+                raise
+            except Exception as error:
+                outcomes[n] = error
+    if ready:
+        with database.write(owner) as db:
+            queued = jobs.count_queued(db, owner)
+            outcomes |= _store(db, settings, owner, ready, queued)
+        # Behind a queue every worker is awake already, and only the express lane may be idle.
+        if urgent := sum(job.quick or queued < MAX_BACKLOG for job, _ in ready.values()):
+            wake(urgent)
+    return [outcomes[n] for n in range(len(group))]
+
+
+def _store(
+    db: Connection,
+    settings: Settings,
+    owner: str,
+    ready: Mapping[int, tuple[NewJob, Idempotency | None]],
+    queued: int,
+) -> dict[int, JobRow | Exception]:
+    outcomes: dict[int, JobRow | Exception] = {}
+    plain: dict[int, NewJob] = {}
+    for n, (job, once) in ready.items():
+        try:
+            if first := _repeated(db, owner, once):
+                outcomes[n] = first
+                continue
+            admit(db, settings, owner, [job], queued)
+        except Problem as refusal:
+            outcomes[n] = refusal
+            continue
+        queued += 1
+        if once:  # at once, since the group may hold its repeat
+            outcomes[n] = jobs.add(db, owner, job)
             once.record(db, owner, job_id=job.id)
-    # Behind a queue every worker is awake already, and only the express lane may be idle.
-    if job.quick or queued < MAX_BACKLOG:
-        wake()
-    return row
+        else:
+            plain[n] = job
+    return outcomes | dict(zip(plain, jobs.add_all(db, owner, list(plain.values())), strict=True))
+
+
+def _repeated(db: Connection, owner: str, once: Idempotency | None) -> JobRow | None:
+    earlier = once.earlier(db, owner) if once else None
+    return jobs.find(db, owner, earlier.job_id) if earlier else None
 
 
 @contextmanager
@@ -149,8 +195,7 @@ def submit_batch(
             return
         admit(db, settings, owner, new)
         batch_id = batches.add(db, owner)
-        for job in new:
-            jobs.add(db, owner, job, Priority.BULK, batch_id=batch_id)
+        jobs.add_all(db, owner, new, Priority.BULK, batch_id=batch_id)
         if once:
             once.record(db, owner, batch_id=batch_id)
         yield db, batch_id

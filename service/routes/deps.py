@@ -7,9 +7,12 @@ from typing import Annotated, Any
 from fastapi import Depends, Header, Query, Request
 
 from service.broker import Broker, Waker
+from service.grouping import Grouped
 from service.problems import ProblemDetails
 from service.settings import Settings
 from service.store.database import Database
+from service.store.jobs import JobRow
+from service.submission import Submission
 from service.watcher import Watcher
 
 
@@ -20,6 +23,7 @@ class Parts:
     broker: Broker
     waker: Waker
     watcher: Watcher
+    submit: Grouped[str, Submission, JobRow]  # by owner
 
 
 async def _parts(request: Request) -> Parts:

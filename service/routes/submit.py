@@ -5,7 +5,6 @@ from contextlib import suppress
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Response
-from fastapi.concurrency import run_in_threadpool
 
 from service.kinds import KINDS
 from service.kinds.base import Kind
@@ -14,7 +13,7 @@ from service.routes.deps import App, IdempotencyKey, Owner, Parts, WaitSeconds, 
 from service.routes.json_body import JsonRoute
 from service.store import jobs
 from service.store.database import UNAVAILABLE
-from service.submission import submit
+from service.submission import Submission
 
 log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1", tags=["Submit"], route_class=JsonRoute)
@@ -36,9 +35,7 @@ def _add_route(kind: Kind) -> None:
     async def create(
         body: Any, app: App, owner: Owner, wait: WaitSeconds, idempotency_key: IdempotencyKey = None
     ) -> Response:
-        row = await run_in_threadpool(
-            submit, app.database, app.settings, owner, kind, body, idempotency_key, app.waker.wake
-        )
+        row = await app.submit(owner, Submission(kind, body, idempotency_key))
         return await accepted(app, row, wait)
 
     examples: Any = {title: {"value": value} for title, value in kind.examples.items()}

@@ -14,6 +14,11 @@ from sqlalchemy.sql.functions import FunctionElement
 # The database is down, locked or full; the same call may well succeed later.
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 LOCK_SECONDS = 15
+# PostgreSQL's own compression is most of its work for a submission. Not every server has lz4.
+_PREFER_LZ4 = (
+    "SELECT set_config(name, 'lz4', false) FROM pg_settings"
+    " WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)"
+)
 
 
 class Now(FunctionElement[float]):
@@ -102,7 +107,7 @@ def _postgresql_engine(url: str) -> Engine:
         "keepalives_idle": "5",
         "options": f"-c idle_in_transaction_session_timeout=10s -c lock_timeout={LOCK_SECONDS}s",
     }
-    return create_engine(
+    engine = create_engine(
         parsed.set(query={**defaults, **parsed.query}),
         pool_size=8,
         max_overflow=8,
@@ -111,6 +116,13 @@ def _postgresql_engine(url: str) -> Engine:
         pool_use_lifo=True,
         hide_parameters=True,
     )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        connection.execute(_PREFER_LZ4)
+        connection.commit()
+
+    return engine
 
 
 def reason(error: Exception) -> str:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select
 
-from service.logs import request_id
+from service import logs
 from service.store import outbox
 from service.store.database import Now
 from service.store.schema import AnyRow, job_labels, job_needs, job_parts, jobs, new_id
@@ -51,6 +51,7 @@ class NewJob:
     needs: set[Need] = field(default_factory=set)
     webhook: outbox.Target | None = None
     id: str = field(default_factory=new_id)
+    request_id: str | None = field(default_factory=logs.request_id.get)
 
 
 def status(row: JobRow) -> str:
@@ -60,7 +61,7 @@ def status(row: JobRow) -> str:
 _ADD = (
     insert(jobs)
     .values(state=State.QUEUED, stage="queued", fraction=0, attempts=0, fence=0, created_at=Now())
-    .returning(jobs)
+    .returning(jobs, sort_by_parameter_order=True)
 )
 _FIND = select(jobs).where(jobs.c.id == bindparam("id"))
 _PART = select(job_parts.c.content).where(
@@ -74,9 +75,18 @@ _QUEUED = select(func.count()).where(
 def add(
     db: Connection, owner: str, job: NewJob, priority: Priority = Priority.NORMAL, **links: str
 ) -> JobRow:
-    """`links` may set parent_id, batch_id or schedule_id."""
-    row = db.execute(
-        _ADD,
+    return add_all(db, owner, [job], priority, **links)[0]
+
+
+def add_all(
+    db: Connection,
+    owner: str,
+    new: Sequence[NewJob],
+    priority: Priority = Priority.NORMAL,
+    **links: str,
+) -> Sequence[JobRow]:
+    """In order, with one statement a table. `links` may set parent_id, batch_id or schedule_id."""
+    values = [
         {
             "id": job.id,
             "owner": owner,
@@ -84,21 +94,25 @@ def add(
             "priority": int(Priority.QUICK if job.quick else priority),
             "labels": dict(job.labels),
             "seed": job.seed,
-            "request_id": request_id.get(),
+            "request_id": job.request_id,
             **links,
-        },
-    ).one()
-    inputs = {f"blob/{name}": content for name, content in job.inputs.items()}
-    add_parts(db, job.id, {"request": job.request, **inputs})
-    if job.labels:
+        }
+        for job in new
+    ]
+    rows = db.execute(_ADD, values).all() if values else []
+    parts, labels, needs = [], [], []
+    for job, row in zip(new, rows, strict=True):
+        named = {"request": job.request} | {f"blob/{k}": v for k, v in job.inputs.items()}
+        parts += [{"job_id": job.id, "name": k, "content": v} for k, v in named.items()]
         of_job = {"job_id": job.id, "job_seq": row.seq}
-        labels = [{**of_job, "name": name, "value": value} for name, value in job.labels.items()]
-        db.execute(insert(job_labels), labels)
-    if job.needs:
-        db.execute(insert(job_needs), [{"job_id": job.id, **n._asdict()} for n in job.needs])
-    if job.webhook:
-        outbox.hold(db, job.id, job.webhook)
-    return row
+        labels += [{**of_job, "name": k, "value": v} for k, v in job.labels.items()]
+        needs += [{"job_id": job.id, **need._asdict()} for need in job.needs]
+        if job.webhook:
+            outbox.hold(db, job.id, job.webhook)
+    for table, entries in ((job_parts, parts), (job_labels, labels), (job_needs, needs)):
+        if entries:
+            db.execute(insert(table), entries)
+    return rows
 
 
 def add_parts(db: Connection, job_id: str, parts: Mapping[str, bytes]) -> None:

@@ -179,9 +179,8 @@ def spawn(db: Connection, job: JobRow, children: Sequence[NewJob]) -> bool:
     """Queues the children and frees the worker; the last child to end requeues the parent."""
     if not _leave(db, job, state=State.WAITING, stage="waiting for its jobs"):
         return False
-    for child in children:
-        priority = max(Priority(job.priority), Priority.NORMAL)
-        job_store.add(db, job.owner, child, priority, parent_id=job.id)
+    priority = max(Priority(job.priority), Priority.NORMAL)
+    job_store.add_all(db, job.owner, children, priority, parent_id=job.id)
     needs = [{"job_id": job.id, "resource": "job", "target": c.id, "version": 0} for c in children]
     db.execute(job_needs.insert(), needs)
     return True
