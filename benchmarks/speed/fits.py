@@ -27,12 +27,14 @@ def typical(seeds: Sequence[int]) -> Iterator[str]:
     yield header("fit", "days", "seconds", "least ESS a CPU second", "converged")
     bpr, recent = column(BUNDLED / "sp500_bpr.csv"), markets()["S&P 500"][-2500:]
     default, ml = {"family": "path_dependent"}, {"method": {"type": "ml"}}
+    yen = unbundled("usdjpy")
     cases = {
         "`path_dependent`, `sp500_bpr`": (bpr, default, {}),
         "the same, with Bauwens' zeros and prior": (bpr, RESTRICTED, {"prior": GARCH_PRIOR}),
         "`haas`, S&P 500": (recent, {"family": "haas"}, {}),
         "the same, by ML": (recent, {"family": "haas"}, ml),
-        "Henneke's ARMA(1,1), `student`, yen": (unbundled("usdjpy"), HENNEKE, {}),
+        "Henneke's ARMA(1,1), `student`, yen": (yen, HENNEKE, {}),
+        "the same, with a mean for each regime": (yen, HENNEKE | {"shared": ["nu"]}, {}),
     }
     with meter(2) as service:
         for name, (y, model, request) in cases.items():

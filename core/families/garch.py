@@ -222,10 +222,10 @@ class PathDependent(Collapsed):
         model = self.model
         if not model.garch:
             rungs = [(depth, 1) for depth in range(1, 9)]
-        elif model.ma == 0 and model.garch == 1 and model.arch <= 1:
+        elif Packing(self.layout).level_alone:
             rungs = [(1, nodes) for nodes in (1, 2, 3, 4, 5, 6, 8, 12, 16)]
         else:
-            rungs = [(1, 1), (1, 2), (1, 3), (1, 4), (2, 4), (2, 6), (3, 8), (4, 10)]
+            rungs = [(1, 1), (1, 2), (1, 3), (1, 4), (2, 4), (2, 6), (3, 6), (3, 8), (4, 10)]
         rungs = [rung for rung in rungs if self._fits(*rung)]
         mended = [f"mended:{d}:{n}" for d, n in rungs if 4 <= n <= 8][-1:]
         return (*(f"gauss:{d}:{n}" for d, n in rungs), *mended, "bins:256")

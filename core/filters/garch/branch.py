@@ -37,6 +37,7 @@ class Shape(NamedTuple):
     transition_regressors: int
     recursions: int  # four bits for each regime
     laws: int  # likewise
+    level_alone: int  # whether paths into a regime differ in nothing but the last level
     lags: int  # how many numbers a component carries
     omega_at: int  # offsets into a regime's coefficients
     lags_at: int

@@ -78,10 +78,8 @@ class GarchFilter(Filter):
         if resolution not in self.ladder:
             return self.reference
         # Two rungs up, since neighbours can share a fault; and deeper, where depth matters.
-        model = self.layout.model
-        deep = model.ma or model.garch != 1 or model.arch > 1
         for rung in self.ladder[self.ladder.index(resolution) + 2 : -1]:
-            if not deep or int(rung.split(":")[1]) > int(sizes[0]):
+            if self.packing.level_alone or int(rung.split(":")[1]) > int(sizes[0]):
                 return rung
         return self.reference
 

@@ -1,5 +1,8 @@
 """From a layout's theta to the kernels' coefficients and states (see `branch`)."""
 
+import math
+from functools import cached_property
+
 import numpy as np
 
 from core.arrays import Floats
@@ -25,6 +28,17 @@ class Packing:
         ]
         self._rows = np.array([row for rows in self._sources for row in rows])
 
+    @cached_property
+    def level_alone(self) -> bool:
+        """Whether one lag carries all that the path does. An MA term adds nothing where the
+        regimes share their mean, since every path then has the same residuals."""
+        layout, model = self.layout, self.model
+        # Each free parameter gets a value of its own, so equal cells are shared or fixed alike.
+        marked = layout.assemble(math.pi + np.arange(len(layout.names), dtype=float))
+        mean = (layout.group(marked, group) for group in ("mu", "phi", "b", "psi"))
+        one_residual = not model.ma or all((rows == rows[..., :1]).all() for rows in mean)
+        return one_residual and model.garch == 1 and model.arch <= 1
+
     def shape(self, rule: int, depth: int = 1, nodes: int = 1) -> Shape:
         model = self.model
         lags = model.garch + model.arch * (1 + self.asymmetric) + model.ma
@@ -48,6 +62,7 @@ class Packing:
                 (law.base.code + SKEWED * law.skewed) << 4 * k
                 for k, law in enumerate(self.distributions)
             ),
+            level_alone=int(self.level_alone and nodes > 1),
             lags=lags + (rule == KIM),
             omega_at=omega_at,
             lags_at=lags_at,

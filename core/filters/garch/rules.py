@@ -152,9 +152,8 @@ def collapse_pairs(s: Shape, w: Work, y: Lanes, shares: Rows, record: bool) -> N
     """
     size, n = s.regimes, s.nodes
     count, older = size * n, s.groups // size
-    # With one lag of each kind and no MA term, the branches of a group differ in the level alone.
-    level_alone = n > 1 and s.ma == 0 and s.garch == 1 and s.arch <= 1
-    level_alone = level_alone and code_of(s.recursions, 0) != egarch.CODE
+    # egarch's shock is standardised, so it too depends on the path.
+    level_alone = s.level_alone == 1 and code_of(s.recursions, 0) != egarch.CODE
     if not level_alone:
         for component in range(s.groups * n):
             for k in range(size):

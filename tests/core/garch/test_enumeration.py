@@ -57,6 +57,24 @@ def test_a_filter_equals_enumeration(name):
 
 
 @pytest.mark.parametrize("family", ["path_dependent", "swarch"])
+@pytest.mark.parametrize("switching", ["", "mu", "phi2", "psi1"])
+def test_an_ma_term_needs_no_depth_only_where_the_whole_mean_is_shared(family, switching):
+    spec = model(family, ma=2)
+    case = random_case(spec, 12, np.random.default_rng(1))
+    shared = [name for name in ("mu", "phi1", "phi2", "psi1", "psi2") if name != switching]
+    values = {
+        name.split("[")[0] if name.split("[")[0] in shared else name: value
+        for name, value in case.values.items()
+    }
+    case = Case(case.model | {"shared": shared}, values, case.data)
+    bound = case.family.filter(case.data)
+    rules = [rung for rung in bound.ladder if rung.startswith("gauss")]
+    assert rules[-1].startswith("gauss:1:") == (not switching)
+    found = bound.log_likelihood(case.theta, rules[-1], Control())
+    assert found == pytest.approx([sum(case.expected().log_density)], abs=0.005)
+
+
+@pytest.mark.parametrize("family", ["path_dependent", "swarch"])
 @pytest.mark.parametrize("day", [3, 11])
 def test_a_fifty_sigma_day(family, day):
     case = random_case(model(family), 12, np.random.default_rng(day))
