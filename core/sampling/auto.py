@@ -13,7 +13,6 @@ from core.estimation.target import Target
 from core.filters.run import TOLERANCE
 from core.sampling import convergence
 from core.sampling.evidence import evidence
-from core.sampling.learning import fit_mixture
 from core.sampling.moves import STRIDES, Mover, Z
 from core.sampling.resampling import ISLANDS
 from core.sampling.rounds import Rounds
@@ -21,8 +20,8 @@ from core.sampling.tempering import temper
 
 
 def sample(target: Target, method: Method, rng: Generator, control: Control) -> Estimate:
-    mover, points, stages = _search(target, method, rng, Span(control, 0.0, 0.35))
-    rounds = Rounds(mover, points, method, Span(control, 0.35, 0.97))
+    mover, points, hints, stages = _search(target, method, rng, Span(control, 0.0, 0.35))
+    rounds = Rounds(mover, points, hints, method, Span(control, 0.35, 0.97))
     chains, state, error = rounds.run()
     walkers, names = rounds.walkers, target.layout.names
     theta = target.space.decode(chains.reshape(-1, chains.shape[2])[:, Z])[0]
@@ -42,7 +41,7 @@ def sample(target: Target, method: Method, rng: Generator, control: Control) -> 
         converged=converged and error <= TOLERANCE,
         parameters=convergence.summarise(names, draws, state),
         draws=draws,
-        criteria=evidence(target, chains, rounds.held_out.pooled(), walkers.resolution, rng),
+        criteria=evidence(target, chains, rounds.held_out, walkers.resolution, rng),
         details={
             "sampler": "auto",
             "chains": method.chains,
@@ -63,23 +62,23 @@ def sample(target: Target, method: Method, rng: Generator, control: Control) -> 
 
 def _search(
     target: Target, method: Method, rng: Generator, control: Control
-) -> tuple[Mover, Floats, int]:
-    """Temper from an earlier posterior if one is given and still near, or else from the prior."""
+) -> tuple[Mover, Floats, Floats, int]:
+    """The mover, a population of the posterior, the start's points, and the number of stages.
+
+    It sets out from the prior even with a start, whose draws lack any mode that is new since.
+    """
     size = target.space.dimension
-    count = 128 * min(max(size * size // 20, 4), 24)
-    start = None if method.start is None else method.start[:: math.ceil(len(method.start) / 4096)]
-    earlier = None if start is None else target.space.encode(target.relabel(start), rng)
-    if earlier is not None and len(earlier) >= 10 * size:
-        base = fit_mixture(earlier, None, min(len(earlier) // (20 * size) + 1, 12), 8, rng)
-        mover = Mover(target, rng, base)
-        if found := temper(mover, base.draw(count, rng), 4, control):
-            return mover, *found
-    z = target.draw_prior(count, rng)[0]
-    if earlier is not None:
+    z = target.draw_prior(128 * min(max(size * size // 20, 4), 24), rng)[0]
+    earlier = z[:0]
+    if method.start is not None:
+        start = method.start[:: math.ceil(len(method.start) / len(z))]
+        earlier = target.space.encode(target.relabel(start), rng)
         z[:ISLANDS] = earlier[-1]
     mover = Mover(target, rng)
-    if found := temper(mover, z, 1000, control):
-        return mover, *found
+    if found := temper(mover, z, control):
+        points, stages = found
+        hints = mover.evaluate(np.repeat(earlier, 2, axis=0)) if len(earlier) else points[:0]
+        return mover, points, hints, stages
     raise InputError(
         ("prior",),
         "The likelihood overflows wherever this prior has mass. Check that the priors and the "

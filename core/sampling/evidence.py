@@ -9,25 +9,24 @@ from scipy import special
 from core.arrays import Floats
 from core.estimation.target import Target
 from core.sampling.convergence import mean_ess
-from core.sampling.learning import fit_mixture
-from core.sampling.mixture import Mixture
 from core.sampling.moves import LIKELIHOOD, PRIOR, Z
+from core.sampling.proposal import Proposal, Warped
 
 _PROPOSALS = 512
 _PRIOR_DRAWS = 1000
 
 
 def evidence(
-    target: Target, chains: Floats, mixture: Mixture, resolution: str, rng: Generator
+    target: Target, chains: Floats, proposal: Proposal, resolution: str, rng: Generator
 ) -> dict[str, float | None]:
-    """`chains` is a population (chains, n, columns). `mixture` was fitted to other draws."""
+    """`chains` is a population (chains, n, columns). `proposal` was fitted to other draws."""
     size = target.space.dimension
     drawn = chains[..., PRIOR] + chains[..., LIKELIHOOD]
-    drawn -= mixture.log_density(chains[..., Z].reshape(-1, size)).reshape(drawn.shape)
-    z = mixture.draw(_PROPOSALS * math.ceil(size / 12), rng)
+    drawn -= proposal.pooled_log_density(chains[..., Z].reshape(-1, size)).reshape(drawn.shape)
+    z = proposal.draw(_PROPOSALS * math.ceil(size / 12), rng)
     theta, log_prior = target.prior(z)
     proposed = target.log_likelihood(theta, resolution, np.isfinite(log_prior))
-    proposed += log_prior - mixture.log_density(z)
+    proposed += log_prior - proposal.pooled_log_density(z)
     criteria: dict[str, float | None] = {
         "mean_deviance": -2 * float(chains[..., LIKELIHOOD].mean())
     }
@@ -52,13 +51,11 @@ def evidence_of_draws(
         part[:, :: math.ceil(part.shape[0] * part.shape[1] / 2000)].reshape(-1, *theta.shape[2:])
         for part in (theta[:, :half], theta[:, half:])
     )
-    mixture = fit_mixture(target.space.encode(early, rng), None, 3, 8, rng)
+    mixture = Warped.fitted(target.space.encode(early, rng), None, 3, 8, rng)
     z = target.space.encode(late, rng)
     logs = target.space.decode(z)[1], target.log_likelihood(late, resolution)
-    chains = np.column_stack([z, *logs, np.zeros((len(z), 2))]).reshape(
-        len(theta), -1, z.shape[1] + 4
-    )
-    return evidence(target, chains, mixture, resolution, rng)
+    chains = np.column_stack([z, *logs, np.zeros(len(z))]).reshape(len(theta), -1, z.shape[1] + 3)
+    return evidence(target, chains, Proposal((mixture, mixture)), resolution, rng)
 
 
 def _bridge(drawn: Floats, proposed: Floats) -> tuple[float, float]:

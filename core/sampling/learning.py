@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
-from core.sampling.mixture import FREEDOM, Mixture
+from core.sampling.mixture import FREEDOM, Mixture, Weighed
 
 _WIDE_WEIGHT = 0.1  # of a last component over everything, which keeps the tails reachable
 _STRESS, _MOST_STRESS = 0.8, 15.0
@@ -16,9 +16,9 @@ def fit_mixture(
     components: int,
     iterations: int,
     rng: Generator,
-    start: Mixture | None = None,
+    start: Weighed | None = None,
 ) -> Mixture:
-    """EM on the draws z (N, D), from `start` where it is given, with components split or dropped.
+    """EM on the draws z (N, D), with components split or dropped. `start` is z in an earlier fit.
 
     A walker waits about as long as its importance weight, so what matters is that no region is
     short of proposals. Given the target's log density, a draw therefore counts for more the
@@ -30,11 +30,12 @@ def fit_mixture(
     whole = gaps.T @ gaps / len(z)
     whole += np.diag(1e-8 * whole.diagonal() + 1e-24)
     mixture = Mixture(np.ones(1), centre[None], np.linalg.cholesky(whole)[None])
-    if start is not None:
-        mixture = Mixture(start.weights[:-1], start.means[:-1], start.roots[:-1] / inflation)
+    if start is not None:  # less its wide component
+        shares = start.shares[:-1] + 1e-300
+        start = Weighed(start.log_density, shares / shares.sum(axis=0), start.distances[:-1])
     stress = np.ones(len(z))
     for iteration in range(iterations):
-        log_density, shares, distances = mixture.weigh(z)
+        log_density, shares, distances = mixture.weigh(z) if iteration or not start else start
         if log_target is not None and iteration:
             excess = np.nan_to_num(log_target - log_density, nan=-np.inf)
             excess = np.clip(excess - np.median(excess), -20.0, 20.0)
@@ -51,7 +52,7 @@ def fit_mixture(
     return Mixture(
         np.append(mixture.weights * (1 - _WIDE_WEIGHT), _WIDE_WEIGHT),
         np.vstack([mixture.means, centre]),
-        np.concatenate([inflation * mixture.roots, np.linalg.cholesky(2 * whole)[None]]),
+        np.concatenate([inflation * mixture.roots, np.linalg.cholesky(3 * whole)[None]]),
     )
 
 

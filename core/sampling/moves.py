@@ -5,58 +5,51 @@ from numpy.random import Generator
 
 from core.arrays import Floats
 from core.estimation.target import Target
-from core.sampling.mixture import Mixture
 from core.sampling.proposal import Proposal
 from core.sampling.tilt import Tilt
 
-# A population is an array with a row for each point: z, and then four logs. BASE is the density
-# that tempering starts from, and PROPOSAL is the mixture's.
-Z, PRIOR, LIKELIHOOD, BASE, PROPOSAL = slice(0, -4), -4, -3, -2, -1
+# A population is an array with a row for each point: z, and then three log densities.
+Z, PRIOR, LIKELIHOOD, PROPOSAL = slice(0, -3), -3, -2, -1
 STRIDES = np.array([1.0, 0.65, 0.35, 0.12])  # 1 is a jump to an independent draw
 _LEAST_CHANCES = np.array([0.12, 0.08, 0.04, 0.01])
-
-
-def gain(points: Floats) -> Floats:
-    """The log of the posterior over the base; -inf outside the support."""
-    logs = points[:, PRIOR] + points[:, LIKELIHOOD] - points[:, BASE]
-    return np.where(np.isfinite(logs), logs, -np.inf)
+_STRANDED = 5.0  # a log importance weight this far above the median holds a point for long
 
 
 class Mover:
-    """Leaves base^(1 - heat) posterior^heat invariant. With no `base`, that is the prior."""
+    """Leaves the prior times likelihood^heat invariant."""
 
-    def __init__(self, target: Target, rng: Generator, base: Mixture | None = None) -> None:
-        self.target, self.rng, self.base = target, rng, base
+    def __init__(self, target: Target, rng: Generator) -> None:
+        self.target, self.rng = target, rng
         self.resolution, self.heat = target.filter.ladder[0], 0.0
         self.tilt: Tilt | None = None  # added to the likelihood, where that is only a surrogate
-        self.proposal = Proposal(() if base is None else (base, base))
+        self.proposal = Proposal(())
         self.chances = np.array([0.45, 0.35, 0.15, 0.05])
         self.tried, self.accepted = np.zeros((2, len(STRIDES)))
 
     def evaluate(self, z: Floats) -> Floats:
         theta, log_prior = self.target.prior(z)
-        points = np.empty((len(z), z.shape[1] + 4))
+        points = np.empty((len(z), z.shape[1] + 3))
         points[:, Z], points[:, PRIOR] = z, log_prior
         wanted = np.isfinite(log_prior)
         points[:, LIKELIHOOD] = self.target.log_likelihood(theta, self.resolution, wanted)
         if self.tilt:
             points[:, LIKELIHOOD] += self.tilt(z)
-        points[:, BASE] = log_prior if self.base is None else self.base.log_density(z)
         points[:, PROPOSAL] = self.proposal.log_density(z) if self.proposal.mixtures else 0.0
         return points
 
     def log_target(self, points: Floats) -> Floats:
-        if self.heat == 1:
-            return points[..., PRIOR] + points[..., LIKELIHOOD]
-        return points[:, BASE] + self.heat * gain(points)
+        return points[..., PRIOR] + self.heat * points[..., LIKELIHOOD]
 
     def learn(self, lesson: Floats, components: int, iterations: int, points: Floats) -> None:
         """Refit the proposal that moves `points`, and favour the strides that went furthest.
 
         Short strides always keep a share: they free a point where the mixture is too thin.
         """
+        logs = self.log_target(lesson)
+        weights = logs - lesson[:, PROPOSAL]
+        stranded = (weights > np.median(weights) + _STRANDED) & bool(self.proposal.mixtures)
         self.proposal = self.proposal.refitted(
-            lesson[:, Z], self.log_target(lesson), components, iterations, self.rng
+            lesson[:, Z], logs, stranded, components, iterations, self.rng
         )
         points[:, PROPOSAL] = self.proposal.log_density(points[:, Z])
         if self.tried.any():

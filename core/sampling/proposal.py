@@ -1,8 +1,10 @@
-"""Proposals that no point has helped to fit.
+"""Proposals for each half of a population, fitted to the other half.
 
 A mixture fitted to the points that it then moves is too dense where they stand, so they leave the
 tails too readily, and the population shrinks to the core while every diagnostic looks fine. So the
 even rows of a population propose from a mixture fitted to the odd rows, and the other way round.
+The exception is a stranded point, in a mode that only its own half has found: it would wait for
+thousands of steps, so both mixtures learn from it.
 """
 
 from dataclasses import dataclass
@@ -10,24 +12,67 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from core.arrays import Floats
+from core.arrays import Bools, Floats
 from core.sampling.learning import fit_mixture
 from core.sampling.mixture import Mixture
+from core.sampling.warp import Warp, fit_warp
+
+
+@dataclass(frozen=True)
+class Warped:
+    """A law of z: the mixture, seen through the warp."""
+
+    warp: Warp
+    mixture: Mixture
+
+    @classmethod
+    def fitted(
+        cls,
+        z: Floats,
+        log_target: Floats | None,
+        components: int,
+        iterations: int,
+        rng: Generator,
+        start: "Warped | None" = None,
+    ) -> "Warped":
+        warp = fit_warp(z)
+        image, log_slopes = warp.forward(z)
+        shares = start.mixture.weigh(start.warp.forward(z)[0]) if start else None
+        log_target = None if log_target is None else log_target - log_slopes
+        return cls(warp, fit_mixture(image, log_target, components, iterations, rng, shares))
+
+    def log_density(self, z: Floats) -> Floats:
+        image, log_slopes = self.warp.forward(z)
+        return self.mixture.log_density(image) + log_slopes
+
+    def draw(self, count: int, rng: Generator) -> Floats:
+        return self.warp.inverse(self.mixture.draw(count, rng))
+
+    def walk(self, z: Floats, strides: Floats, rng: Generator) -> Floats:
+        return self.warp.inverse(self.mixture.walk(self.warp.forward(z)[0], strides, rng))
 
 
 @dataclass(frozen=True)
 class Proposal:
     """Every array that it takes or gives has its rows in pairs."""
 
-    mixtures: tuple[Mixture, ...]  # for the even rows, and for the odd
+    mixtures: tuple[Warped, ...]  # for the even rows, and for the odd
 
     def refitted(
-        self, z: Floats, log_target: Floats, components: int, iterations: int, rng: Generator
+        self,
+        z: Floats,
+        log_target: Floats,
+        stranded: Bools,
+        components: int,
+        iterations: int,
+        rng: Generator,
     ) -> "Proposal":
+        odd = np.arange(len(z)) % 2 == 1
+        lessons = zip((odd | stranded, ~odd | stranded), self.mixtures or (None, None), strict=True)
         return Proposal(
             tuple(
-                fit_mixture(z[other::2], log_target[other::2], components, iterations, rng, start)
-                for other, start in zip((1, 0), self.mixtures or (None, None), strict=True)
+                Warped.fitted(z[rows], log_target[rows], components, iterations, rng, start)
+                for rows, start in lessons
             )
         )
 
@@ -47,9 +92,9 @@ class Proposal:
             ]
         )
 
-    def pooled(self) -> Mixture:
-        parts = [(mixture.weights / 2, mixture.means, mixture.roots) for mixture in self.mixtures]
-        return Mixture(*map(np.concatenate, zip(*parts, strict=True)))
+    def pooled_log_density(self, z: Floats) -> Floats:
+        """Of a draw from any row."""
+        return np.logaddexp(*(mixture.log_density(z) for mixture in self.mixtures)) - np.log(2)
 
 
 def _paired(halves: list[Floats]) -> Floats:

@@ -20,6 +20,7 @@ _DRAWS = 32  # of each walker, the least that a verdict rests on
 _LEAST_WALKER_ESS = 10  # so that where a walker started is forgotten
 _MOST_STEPS = 30_000  # of each walker
 _MOST_WORK = 3e11  # in the filter's nominal nanoseconds, at the default min_ess
+_LESSON = 64  # steps between fits of the proposal. Later they are a sixth of all so far
 _MEMORY = 4000  # draws that each mixture is fitted to
 _DRAWS_A_DIMENSION = 25  # that each component of a mixture needs
 
@@ -33,10 +34,14 @@ class Judged(NamedTuple):
 class Rounds:
     """A round that is far from the rule becomes warm-up. A near one is kept and extended."""
 
-    def __init__(self, mover: Mover, points: Floats, method: Method, control: Control) -> None:
+    def __init__(
+        self, mover: Mover, points: Floats, hints: Floats, method: Method, control: Control
+    ) -> None:
+        """`hints` are pairs of points that only teach the proposal: the modes of an earlier fit."""
         self.mover, self.target, self.method, self.control = mover, mover.target, method, control
         self.thin, self._progress = 2, 0.0
-        self._memory = np.empty((0, 2, points.shape[1]))
+        plausible = mover.log_target(hints[::2]) > mover.log_target(points).min()
+        self._memory = hints.reshape(-1, 2, points.shape[1])[plausible]
         lesson = []
         for _ in range(2):
             mover.move(points, mover.draw_kinds(len(points), jumps=True))
@@ -46,7 +51,8 @@ class Rounds:
         chosen = points.reshape(len(rows), ISLANDS, -1)[np.resize(rows, count // ISLANDS)]
         chosen = chosen.reshape(count, -1)
         self.walkers = Walkers(mover, chosen, mover.resolution)
-        self._learn(np.stack(lesson, axis=1))
+        self._unlearnt, self._learnt_at = [np.stack(lesson, axis=1)], 0
+        self._learn()
         self.held_out = mover.proposal  # the last proposal that the kept draws had no part in
 
     @property
@@ -61,8 +67,7 @@ class Rounds:
         method, walkers = self.method, self.walkers
         warmup = (method.warmup or 0) * method.chains / len(walkers.points) / self.thin
         pilot = self._draw(_DRAWS // 2 + math.ceil(warmup))
-        self._learn(pilot)
-        walkers.reseat_stranded(pilot)
+        self._learn()
         needed, error = self._resolve(pilot, pilot=True)
         cost = self.target.filter.cost
         if cost(needed) * len(self.target.data) > _COSTLY:
@@ -104,7 +109,6 @@ class Rounds:
         if record is None:
             self.held_out = self.mover.proposal
             record = self._draw(least)
-        latest = record
         while True:
             judged = self._judge(record)
             state = judged.state
@@ -114,20 +118,16 @@ class Rounds:
             if short <= 1 or left < 2 * self.thin:
                 return judged
             self._mend_surrogate()
-            roomy, reseated = left > 3 * length * self.thin, False
-            if short > 1.3 or length * self.thin > 4 * least:
-                self._learn(latest)
-                reseated = roomy and self.walkers.reseat_stranded(record)
-            if reseated or (roomy and not short < 3):
-                growth = 1.2 if reseated else 1.7
-                self.thin = math.ceil(growth * length * self.thin / least - 0.5)
+            if short > 1.3:
+                self._learn()
+            if left > 3 * length * self.thin and not short < 3:
+                self.thin = math.ceil(1.7 * length * self.thin / least - 0.5)
                 self.held_out = self.mover.proposal
                 self._retarget(self.walkers.resolution)
-                record = latest = self._draw(least)
+                record = self._draw(least)
                 continue
             more = length * min(max(short - 1, 0.3), 1.0)
-            latest = self._draw(math.ceil(min(more, left / self.thin)))
-            record = np.hstack([record, latest])
+            record = np.hstack([record, self._draw(math.ceil(min(more, left / self.thin)))])
             if record.shape[1] > 2.5 * least:
                 record, self.thin = record[:, 1::2], 2 * self.thin
 
@@ -137,8 +137,7 @@ class Rounds:
         ess = np.nan_to_num(self._judge(pilot).state.ess_bulk.min(), nan=1.0)
         self.thin = min(math.ceil(self.thin * pilot[..., 0].size / ess / 3), 32)
         self._mend_surrogate()
-        self._learn(pilot)
-        self.walkers.reseat_stranded(pilot)
+        self._learn()
         self.held_out = self.mover.proposal
         return self._judge(self._draw(math.ceil(draws / per_chain), last=True), draws)
 
@@ -168,12 +167,16 @@ class Rounds:
         if changed:
             self._draw(2)
 
-    def _learn(self, record: Floats) -> None:
-        """`record` is (walkers, draws, columns). The memory keeps its rows in pairs."""
-        rng, columns = self.mover.rng, record.shape[2]
-        fresh = record.transpose(1, 0, 2).reshape(-1, 2, columns)
-        # Later rounds are longer and better, but an earlier one may have seen a rare mode.
-        kept = self._memory[rng.permutation(len(self._memory))[: _MEMORY // 3]]
+    def _learn(self) -> None:
+        """From the draws since the last time. The memory keeps its rows in pairs."""
+        if not self._unlearnt:
+            return
+        rng, columns = self.mover.rng, self._memory.shape[2]
+        fresh = np.hstack(self._unlearnt).transpose(1, 0, 2).reshape(-1, 2, columns)
+        self._unlearnt, self._learnt_at = [], self.walkers.steps
+        # Later draws are better, but an earlier one may have seen a rare mode.
+        room = max(_MEMORY - len(fresh), _MEMORY // 3)
+        kept = self._memory[rng.permutation(len(self._memory))[:room]]
         self._memory = np.vstack([kept, fresh[rng.permutation(len(fresh))[: _MEMORY - len(kept)]]])
         components = max(
             min(len(self._memory) // (_DRAWS_A_DIMENSION * self.target.space.dimension), 16), 1
@@ -183,7 +186,16 @@ class Rounds:
     def _draw(self, draws: int, last: bool = False) -> Floats:
         start = self._progress
         self._progress = 1.0 if last else start + (1 - start) * min(draws / 100, 0.3)
-        return self.walkers.run(draws, self.thin, Span(self.control, start, self._progress))
+        lesson = max(_LESSON, self.walkers.steps / 6)
+        count = min(max(round(draws * self.thin / lesson), 1), draws)
+        edges, parts = np.linspace(start, self._progress, count + 1), []
+        for n, part in enumerate(np.array_split(range(draws), count)):
+            if self.walkers.steps - self._learnt_at > 0.7 * lesson:
+                self._learn()
+            span = Span(self.control, edges[n], edges[n + 1])
+            parts.append(self.walkers.run(len(part), self.thin, span))
+            self._unlearnt.append(parts[-1])
+        return np.hstack(parts)
 
     def _judge(self, record: Floats, length: int | None = None) -> Judged:
         by_island = record[np.argsort(np.arange(len(record)) % ISLANDS, kind="stable")]

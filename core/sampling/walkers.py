@@ -6,12 +6,11 @@ import numpy as np
 
 from core.arrays import Bools, Floats
 from core.control import Control
-from core.sampling.moves import LIKELIHOOD, PROPOSAL, Mover, Z
+from core.sampling.moves import LIKELIHOOD, Mover, Z
 from core.sampling.tilt import fit_tilt
 
 _BATCH_STEPS = 16  # of jumps, whose proposals do not depend on the walkers and are made together
-_STRANDED = 6.0  # a log importance weight this far above the median holds a walker for long
-_MISLED = 3.5  # and so does a surrogate that is this much too low
+_MISLED = 3.5  # a surrogate that is this much too low holds a walker for long
 _COMPARED = 64  # corrections that the tilt is learnt from
 
 
@@ -56,21 +55,6 @@ class Walkers:
         """Whether the surrogate is so wrong at some walker that the correction pins it there."""
         gaps = self._exact - self.points[:, LIKELIHOOD]
         return bool(gaps.max() - np.median(gaps) > _MISLED)
-
-    def reseat_stranded(self, record: Floats) -> bool:
-        """Move the few walkers that stood still through `record`, where their mixture is far too
-        thin, to the places of others. Says whether there were any; if so, `record` is warm-up.
-
-        Call it after learning from `record`. The other mixture then covers those places, and its
-        walkers go there in proportion to the mass, should there be any.
-        """
-        weights = self.mover.log_target(self.points) - self.points[:, PROPOSAL]
-        moves = np.count_nonzero(np.diff(record[:, :, 0]), axis=1)
-        stranded = (moves <= np.median(moves) / 10) & (weights > np.median(weights) + _STRANDED)
-        if not 0 < stranded.sum() <= len(stranded) / 20:
-            return False
-        self._reseat(stranded)
-        return True
 
     def _reseat(self, lost: Bools) -> None:
         for n in np.flatnonzero(lost):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from core.families import build
 from tests.core.garch.cases import codes, column, fitted
 from tests.core.threads import Threads
 from tests.shared import shared_reference, shared_returns
@@ -134,6 +135,14 @@ def test_a_warm_start_gives_the_posterior_of_a_cold_one(percent, start):
     earlier = fitted(HAAS, SP500[-520:-20], draws=100)
     vectors = earlier.sample if start == "draws" else earlier.estimate.theta[None]
     assert_same_posterior(fitted(HAAS, SHORT, start=vectors, seed=1), percent)
+
+
+def test_a_warm_start_finds_what_the_earlier_fit_lacks(percent):
+    """The upper 5% of omega[1] are a minor mode, which this start has no draw of."""
+    draws = percent.estimate.draws.reshape(-1, len(percent.names))
+    omega = draws[:, percent.names.index("omega[1]")]
+    start = build(HAAS).layout.assemble(draws[omega < np.quantile(omega, 0.85)])
+    assert_same_posterior(fitted(HAAS, SHORT, start=start, seed=2), percent)
 
 
 @pytest.mark.parametrize(("family", "type"), [("path_dependent", "mcmc"), ("haas", "ml")])
