@@ -12,17 +12,19 @@ from benchmarks.speed.measure import Meter, header, markets, meter, row, spread
 from tests.running import until
 
 DEFAULT = {"family": "path_dependent"}
-_BATCH, _DAYS = 1000, 1500
+_FITS_A_SEED, _DAYS = 200, 1500
 
 
 def batch(seeds: Sequence[int]) -> Iterator[str]:
-    """Windows of the three markets, evenly spaced, each with its own seed."""
+    """Windows of the three markets, evenly spaced, each with its own seed. `--seeds` scales the
+    batch, and the default five make 1,000."""
+    count = _FITS_A_SEED * len(seeds)
     windows = [
         y[start : start + _DAYS] for y in markets().values() for start in range(len(y) - _DAYS)
     ]
     requests = [
         {"data": {"returns": windows[index].round(6).tolist()}, "model": DEFAULT, "seed": seed}
-        for seed, index in enumerate(np.linspace(0, len(windows) - 1, _BATCH).astype(int))
+        for seed, index in enumerate(np.linspace(0, len(windows) - 1, count).astype(int))
     ]
     with meter(2) as service:
         service.warm(windows[0], DEFAULT)
@@ -35,13 +37,13 @@ def batch(seeds: Sequence[int]) -> Iterator[str]:
 
         until(lambda: not pending("queued") and not pending("running"), 7200, 1.0)
         minutes = (time.perf_counter() - began) / 60
-        results = [service.job(job["id"])["result"] for job in service.listed()[:_BATCH]]
+        results = [service.job(job["id"])["result"] for job in service.listed()[:count]]
         others = [result for result in results if result and not result["converged"]]
         converged = sum(bool(result and result["converged"]) for result in results)
         flagged = sum(bool(result["warnings"]) for result in others)
         yield header("fits", "minutes", "converged", "flagged", "neither", "peak MB")
-        rest = _BATCH - converged - flagged
-        yield row(_BATCH, f"{minutes:.1f}", converged, flagged, rest, int(service.peak_megabytes()))
+        rest = count - converged - flagged
+        yield row(count, f"{minutes:.1f}", converged, flagged, rest, int(service.peak_megabytes()))
 
 
 def two_cores(seeds: Sequence[int]) -> Iterator[str]:
