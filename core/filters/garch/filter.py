@@ -2,7 +2,7 @@
 
 Resolutions: `exact` for a closed filter; `gauss:D:N` keeps the last D regimes apart and N Gauss
 nodes for each such history; `bins:N` keeps N merged paths for each regime. `mended:D:N` is
-`gauss:D:N`, but a log likelihood that two nodes fewer do not confirm is taken from bins. That
+`gauss:D:N`, but a log likelihood that a coarser rule does not confirm is taken from bins. That
 serves a posterior with a few hard draws, such as egarch ones that never forget their start.
 """
 
@@ -29,7 +29,7 @@ from core.simd.lanes import lane_count
 _TAPE_NUMBERS = 4_000_000  # 32 MB
 _BRANCHES_BETWEEN_POLLS = 20_000_000  # vectors times branches times days: a few tenths of a second
 _MOST_BRANCHES = 150_000
-_CONFIRMED, _MENDING = 0.03, "bins:128"
+_CONFIRMED = 0.03
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,9 @@ class Origin:
 
 
 def _pair(mended: str) -> tuple[str, str]:
+    """The rule and its check, which is shallower too: equal depths share their errors."""
     depth, nodes = map(int, mended.split(":")[1:])
-    return f"gauss:{depth}:{nodes}", f"gauss:{depth}:{nodes - 2}"
+    return f"gauss:{depth}:{nodes}", f"gauss:{max(depth - 1, 1)}:{nodes - 2}"
 
 
 class GarchFilter(Filter):
@@ -85,7 +86,7 @@ class GarchFilter(Filter):
 
     def cost(self, resolution: str) -> float:
         if resolution.startswith("mended"):
-            return sum(map(self.cost, _pair(resolution))) + self.cost(_MENDING) / 8
+            return sum(map(self.cost, _pair(resolution))) + self.cost(self.reference) / 8
         engine = self._engine(resolution)
         each = 0.5 + 0.3 * engine.shape.nodes if engine.block > 1 else 12.0
         return engine.branches * each * (1 + engine.shape.lags / 8)
@@ -102,7 +103,7 @@ class GarchFilter(Filter):
                 self.log_likelihood(theta, rung, control, fast=fast) for rung in _pair(resolution)
             )
             if (doubted := ~np.isclose(values, check, 0, _CONFIRMED) | np.isinf(values)).any():
-                values[doubted] = self.log_likelihood(theta[doubted], _MENDING, control)
+                values[doubted] = self.log_likelihood(theta[doubted], self.reference, control)
             return values
         engine, coefficients, states = self._start(theta, resolution, fast or len(theta) > LANES)
         y, x = self._single if fast and self._fits_single else (self._y, self._x)

@@ -8,6 +8,7 @@ import pytest
 from scipy import special
 
 from core.control import Control
+from core.filters.run import TOLERANCE
 from core.model.data import Data
 from tests.core.garch.cases import COLUMNS, PRESAMPLE, Case, random_case
 
@@ -72,6 +73,22 @@ def test_an_ma_term_needs_no_depth_only_where_the_whole_mean_is_shared(family, s
     assert rules[-1].startswith("gauss:1:") == (not switching)
     found = bound.log_likelihood(case.theta, rules[-1], Control())
     assert found == pytest.approx([sum(case.expected().log_density)], abs=0.005)
+
+
+def test_mending_catches_an_error_of_depth():
+    """Opposite MA terms make the residual remember more regimes than the rule keeps."""
+    hard = {"psi1[1]": 0.95, "psi1[2]": -0.95, "mu[1]": 1.0, "mu[2]": -1.0}
+    errors = []
+    for seed in range(300):
+        case = random_case(model(ma=1), 12, np.random.default_rng(seed))
+        theta, bound = case.family.parse(case.values | hard)[None], case.family.filter(case.data)
+        rule, mended, every_path = (
+            bound.log_likelihood(theta, resolution, Control())[0]
+            for resolution in ("gauss:3:8", "mended:3:8", "bins:4096")
+        )
+        errors.append([rule - every_path, mended - every_path])
+    of_the_rule, once_mended = np.sqrt(np.mean(np.square(errors), axis=0))
+    assert once_mended < TOLERANCE < of_the_rule
 
 
 @pytest.mark.parametrize("family", ["path_dependent", "swarch"])
