@@ -107,7 +107,9 @@ class Search:
             theta = self.chart.theta(neighbours(own, np.full(own.shape, STEP)))[0]
             days = target.filter.log_densities(theta, self.resolution, self.control)
             days = days.reshape(-1, size + 1, days.shape[1])
-            yield from np.clip(np.nan_to_num(days[:, 1:] - days[:, :1]) / STEP, -1e4, 1e4)
+            for point in days:  # one at a time stays in the cache
+                scores = np.clip((point[1:] - point[0]) / STEP, -1e4, 1e4)
+                yield np.where(np.isnan(scores), 0.0, scores)
 
     def _drop_spikes(self, climbers: Climbers) -> None:
         """An egarch filter can amplify its past rather than forget it. Its likelihood is then a

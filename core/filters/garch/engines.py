@@ -68,18 +68,16 @@ class LaneEngine(Engine):
         self, mode: int, coefficients: Floats, states: Floats, y: Floats, x: Floats, tape: Floats
     ) -> Floats:
         each, totals = np.arange(len(states)), np.zeros(len(states))
-        kernel.advance(
-            self.shape, mode, coefficients, states, each, each, y, x, tape, totals, states
-        )
+        if self.specialise:
+            kernel.unrolled(self.shape, mode)(coefficients, states, each, y, x, tape, totals)
+        else:
+            kernel.advance(
+                self.shape, mode, coefficients, states, each, each, y, x, tape, totals, states
+            )
         return totals
 
     def sums(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Floats:
-        tape = np.empty((1, 0, 0, 0), y.dtype)
-        if not self.specialise:
-            return self.run(kernel.PLAIN, coefficients, states, y, x, tape)
-        totals = np.zeros(len(states))
-        kernel.summing(self.shape)(coefficients, states, np.arange(len(states)), y, x, tape, totals)
-        return totals
+        return self.run(kernel.PLAIN, coefficients, states, y, x, np.empty((1, 0, 0, 0), y.dtype))
 
     def densities(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Floats:
         tape = np.empty((-(-len(states) // LANES), len(y), 1, LANES))

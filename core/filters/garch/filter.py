@@ -30,6 +30,7 @@ _TAPE_NUMBERS = 4_000_000  # 32 MB
 _BRANCHES_BETWEEN_POLLS = 20_000_000  # vectors times branches times days: a few tenths of a second
 _MOST_BRANCHES = 150_000
 _CONFIRMED = 0.03
+_MANY = 64  # vectors whose daily densities are worth a kernel of their own
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ class GarchFilter(Filter):
         return np.where(np.isfinite(totals), totals, -np.inf)
 
     def log_densities(self, theta: Floats, resolution: str, control: Control) -> Floats:
-        engine, coefficients, states = self._start(theta, resolution)
+        engine, coefficients, states = self._start(theta, resolution, len(theta) > _MANY)
         chunks = self._chunks(
             0, _BRANCHES_BETWEEN_POLLS // (len(theta) * self._cost(engine)), control
         )

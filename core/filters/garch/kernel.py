@@ -195,8 +195,8 @@ def advance(
 
 
 @functools.cache
-def summing(s: Shape) -> Callable[..., None]:
-    """A PLAIN `advance` for one shape. Its loops unroll and its tests vanish, which makes a small
+def unrolled(s: Shape, mode: int) -> Callable[..., None]:
+    """`advance` for one shape and mode. Its loops unroll and its tests vanish, which makes a small
     model 2.5 times as fast, for about 0.3 s of compiling."""
 
     def run(
@@ -208,9 +208,9 @@ def summing(s: Shape) -> Callable[..., None]:
         tape: Floats,
         totals: Floats,
     ) -> None:
-        advance(s, PLAIN, coefficients, states, each, each, y, x, tape, totals, states)
+        advance(s, mode, coefficients, states, each, each, y, x, tape, totals, states)
 
-    return specialised(run, s)
+    return specialised(run, (s, mode))
 
 
 @kernel

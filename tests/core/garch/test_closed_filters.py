@@ -141,13 +141,14 @@ def test_later_days_change_nothing(family):
 def test_the_kernels_of_estimation_give_each_vector_of_a_batch_its_own_figure(model):
     rng = stream(model)
     cases = [random_case(model, 30, rng) for _ in range(5)]
-    data, order = cases[0].data, rng.integers(5, size=37)
-    expected = np.array([sum(replace(case, data=data).expected().log_density) for case in cases])
+    data, order = cases[0].data, rng.integers(5, size=71)
+    days = np.array([replace(case, data=data).expected().log_density for case in cases])[order]
     theta = np.concatenate([case.theta for case in cases])[order]
     bound = cases[0].family.filter(data)
     for fast, tolerance in ((False, 1e-7), (True, 1e-4)):
         found = bound.log_likelihood(theta, "exact", Control(), fast=fast)
-        assert found == pytest.approx(expected[order], abs=tolerance)
+        assert found == pytest.approx(days.sum(axis=1), abs=tolerance)
+    assert bound.log_densities(theta, "exact", Control()) == pytest.approx(days, abs=1e-7)
 
 
 @pytest.mark.parametrize("family", ["haas", "gray", "path_dependent"])
