@@ -84,6 +84,9 @@ CASES = {
         GARCH | {"d_x": {"type": "normal", "mean": 0, "sd": 1}},
         transitions={"regressors": ["x"]},
     ),
+    "open_beta": case(
+        "klaassen", GARCH | {"beta1": {"type": "normal", "mean": 0.8, "sd": 0.25, "lower": 0}}
+    ),
     "sv_1": case("sv", SV, regimes=1),
     "sv_2": case("sv", SV | CHAIN, shared=["mu"]),
 }

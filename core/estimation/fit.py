@@ -88,7 +88,7 @@ def _prepare(
         if method.sampler != "auto":
             SAMPLERS[method.sampler].check(family, target.space.prior)
         return target, notices
-    target = Target(family, data, bounds_as_prior(family, data, prior), control)
+    target = Target(family, data, bounds_as_prior(family, data, prior), control, sampled=False)
     if method.type == "em" and not target.filter.has_expectation:
         raise InputError(
             ("method", "type"),

@@ -195,7 +195,9 @@ class Search:
         prior = {name: target.space.prior[name] for name in family.layout.names if name[:2] != "p["}
         prior["p"] = resolve_prior(family.layout, target.data, {})["p"]
         control = Span(self.control, 0.0, 0.0)
-        search = Search(Target(family, target.data, prior, control), self.rng, control)
+        search = Search(
+            Target(family, target.data, prior, control, sampled=False), self.rng, control
+        )
         smaller = search.chart.theta(search.polish(search.explore(None)).w[:1])[0][0]
         p, starts = family.layout.rows("p"), []
         for k in reversed(range(size - 1)):

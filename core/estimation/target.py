@@ -23,10 +23,15 @@ class Target:
     """Exchangeable regimes are held in order of turbulence, which leaves one of K! equal modes."""
 
     def __init__(
-        self, family: Family, data: Data, prior: Mapping[str, Prior], control: Control
+        self,
+        family: Family,
+        data: Data,
+        prior: Mapping[str, Prior],
+        control: Control,
+        sampled: bool = True,
     ) -> None:
         self.family, self.layout, self.data, self.control = family, family.layout, data, control
-        self.space = Space(family.layout, prior)
+        self.space = Space(family.layout, prior, sampled)
         self.filter = family.filter(data)
         self.exchangeable = self.space.exchangeable()
         self.labellings = math.prod(math.factorial(len(members)) for members in self.exchangeable)

@@ -12,9 +12,12 @@ from core.jit import inline, kernel
 UNIFORM, DISCRETE, NORMAL, LOGNORMAL, GAMMA, INVERSE_GAMMA, EXPONENTIAL, BETA = range(8)
 # Columns of `Coordinates.laws`.
 A, B, LOWER, UPPER, LOG_CONSTANT = range(5)
-# How omega's coordinate leans on the persistence r: not at all; only to straighten the ridge
-# omega ∝ 1 - r for the sampler; or because the prior is that of the level omega / (1 - r).
-PLAIN, SHEARED, LEVEL = range(3)
+# MAGNIFIED is for a beta that may pass 1: see `magnify`. In the last two, omega's coordinate leans
+# on the persistence r: only to straighten the ridge omega ∝ 1 - r for the sampler, or because the
+# prior is that of the level omega / (1 - r).
+PLAIN, MAGNIFIED, SHEARED, LEVEL = range(4)
+LEAST_ROOM = 0.05  # where the shear of a positive omega stops, so that beta may pass 1
+_LENS = 0.02
 
 
 class Coordinates(NamedTuple):
@@ -60,6 +63,19 @@ def _bounded(z: float, lower: float, upper: float) -> tuple[float, float]:
     return upper - gap if z > 0 else lower + gap, slope
 
 
+def magnify(beta: Floats) -> Floats:
+    """About -log(1 - beta) below 1, and mirrored above. A persistent mode is so thin in beta or its
+    log that the search would pass it by."""
+    return np.arcsinh((beta - 1) / _LENS)
+
+
+@inline
+def _magnified(z: float, lower: float, upper: float) -> tuple[float, float]:
+    """As `_bounded`, through the inverse of `magnify`."""
+    v, log_slope = _bounded(z, math.asinh((lower - 1) / _LENS), math.asinh((upper - 1) / _LENS))
+    return 1 + _LENS * math.sinh(v), log_slope + math.log(_LENS * math.cosh(v))
+
+
 @kernel
 def decode(c: Coordinates, z: Floats, theta: Floats, values: Floats, log_prior: Floats) -> None:
     """Fill theta (B, cells), the scalars (B, D) and the log prior density of z (B, D)."""
@@ -69,15 +85,19 @@ def decode(c: Coordinates, z: Floats, theta: Floats, values: Floats, log_prior: 
         total = 0.0
         for j in range(z.shape[1]):
             lower, upper, room = c.laws[j, LOWER], c.laws[j, UPPER], 1.0
-            if c.modes[j] != PLAIN:
+            if c.modes[j] >= SHEARED:
                 for cell in range(len(c.template)):
                     room -= c.persistence[j, cell] * theta[b, cell]
             position, stretch = z[b, j], 0.0
             if c.modes[j] == SHEARED and lower == -np.inf:
                 position, stretch = position * room, math.log(room)
             elif c.modes[j] == SHEARED:
+                room = max(room, LEAST_ROOM)
                 position += math.log(room)
-            x, log_slope = _bounded(position, lower, upper)
+            if c.modes[j] == MAGNIFIED:
+                x, log_slope = _magnified(position, lower, upper)
+            else:
+                x, log_slope = _bounded(position, lower, upper)
             total += log_kernel(c.kinds[j], c.laws[j, A], c.laws[j, B], x)
             total += c.laws[j, LOG_CONSTANT] + log_slope + stretch
             if not (lower < x < upper and room > 0):

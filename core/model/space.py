@@ -13,7 +13,7 @@ from core.arrays import Floats
 from core.errors import InputError
 from core.model import prior_density
 from core.model.layout import Layout, Parameter
-from core.model.prior_density import LEVEL, PLAIN, SHEARED, Coordinates
+from core.model.prior_density import LEAST_ROOM, LEVEL, MAGNIFIED, PLAIN, SHEARED, Coordinates
 from core.model.priors import LAWS, Marginal
 from core.model.terms import Prior
 
@@ -32,12 +32,13 @@ class Scalar:
 class Space:
     """The prior over z, before it is cut to the stationarity region."""
 
-    def __init__(self, layout: Layout, prior: Mapping[str, Prior]) -> None:
-        self.layout, self.prior = layout, prior
+    def __init__(self, layout: Layout, prior: Mapping[str, Prior], sampled: bool = True) -> None:
+        """An optimiser follows slopes into a thin mode, so only `sampled` magnifies a beta."""
+        self.layout, self.prior, self._sampled = layout, prior, sampled
         template = layout.template.ravel().copy()
         scalars = [self._scalar(p) for p in layout.free if p.term.group != "p"]
         scalars += self._breaks(template)
-        self.scalars = sorted(map(self._leaning, scalars), key=lambda scalar: scalar.mode != PLAIN)
+        self.scalars = sorted(map(self._leaning, scalars), key=lambda s: s.mode >= SHEARED)
         self.dimension = len(self.scalars)
         marginals = [scalar.marginal for scalar in self.scalars]
         self.coordinates = Coordinates(
@@ -128,6 +129,8 @@ class Space:
             prior, term.lower, min(term.upper, 1.0 if term.group == "p" else math.inf)
         )
         mode = LEVEL if prior.get("of") == "level" else PLAIN
+        if self._sampled and term.group == "beta" and 0 <= marginal.lower < 1 < marginal.upper:
+            mode = MAGNIFIED
         return Scalar(parameter.name, marginal, parameter.cells, mode=mode)
 
     def _breaks(self, template: Floats) -> list[Scalar]:
@@ -163,7 +166,7 @@ class Space:
         rows = layout.rows("beta") if layout.rows("beta").stop else layout.rows("rho")
         if scalar.mode == SHEARED:  # one lag, whose bound keeps 1 - r positive
             rows = slice(rows.start, min(rows.start + 1, rows.stop))
-        if scalar.mode != PLAIN:
+        if scalar.mode >= SHEARED:
             weights[rows, [cell % layout.shape[1] for cell in scalar.cells]] = 1 / len(scalar.cells)
         if scalar.mode == SHEARED and math.isfinite(scalar.marginal.lower):
             weights *= 0.93  # an explosive regime keeps its omega as beta nears 1
@@ -178,7 +181,11 @@ class Space:
         cells = set(np.flatnonzero(self._persistence(sheared)))
         betas = [p for p in self.layout.free if cells & set(p.cells)]
         all_free = cells and cells <= {cell for p in betas for cell in p.cells}
-        if all_free and all(self._scalar(p).marginal.upper <= 1 for p in betas):
+        floored = math.isfinite(scalar.marginal.lower)  # at LEAST_ROOM
+        if all_free and all(
+            beta.marginal.upper <= 1 or (floored and beta.mode == MAGNIFIED)
+            for beta in map(self._scalar, betas)
+        ):
             return sheared
         return scalar
 
@@ -199,6 +206,8 @@ class Space:
         z = np.empty_like(values)
         for j, scalar in enumerate(self.scalars):
             x, lower, upper = values[:, j], self.lower[j], self.upper[j]
+            if scalar.mode == MAGNIFIED:
+                x, lower, upper = map(prior_density.magnify, (x, lower, upper))
             if math.isfinite(lower) and math.isfinite(upper):
                 share = np.clip((x - lower) / (upper - lower), 1e-12, 1 - 1e-12)
                 z[:, j] = special.ndtri(share)
@@ -208,7 +217,7 @@ class Space:
             else:
                 z[:, j] = x
             if scalar.mode == SHEARED and math.isfinite(lower):
-                z[:, j] -= np.log(room[:, j])
+                z[:, j] -= np.log(np.maximum(room[:, j], LEAST_ROOM))
             elif scalar.mode == SHEARED:
                 z[:, j] /= room[:, j]
         return z

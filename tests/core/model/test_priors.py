@@ -107,6 +107,22 @@ def test_omegas_coordinate_leans_on_beta_and_leaves_the_prior_as_it_is(recursion
     assert stats.kstest(draws["omega[1]"] / room, scipy_law(own).cdf).pvalue > LEVEL
 
 
+@pytest.mark.parametrize("prior", SCALARS[:-1], ids=lambda prior: prior["type"])
+@pytest.mark.parametrize("recursion", ["garch", "tgarch"])
+def test_a_beta_that_may_pass_one_keeps_its_prior_and_omegas(recursion, prior):
+    model = {"family": "klaassen", "regimes": 1, "variance": {"type": recursion, "arch": 0}}
+    space = space_of(model | {"fixed": {"mu": 0}}, {"omega": SCALARS[2], "beta1": prior})
+    (omega, beta), found = densities(space, ["omega[1]", "beta1[1]"])
+    own, law = scipy_law(SCALARS[2]), scipy_law(prior)
+    assert beta.min() < 1 < beta.max()
+    assert found == pytest.approx(own.logpdf(omega) + law.logpdf(beta) - law.logsf(0), abs=1e-6)
+    draws = drawn(space)
+    assert stats.kstest(draws["omega[1]"], own.cdf).pvalue > LEVEL
+    assert stats.kstest(law.sf(draws["beta1[1]"]) / law.sf(0), "uniform").pvalue > LEVEL
+    z = space.draw(200, np.random.default_rng(0))
+    assert space.encode(space.decode(z)[0]) == pytest.approx(z, abs=1e-6)
+
+
 def wide(recursion):
     return {
         "family": "klaassen",
