@@ -22,7 +22,7 @@ from core.sampling.tempering import temper
 def sample(target: Target, method: Method, rng: Generator, control: Control) -> Estimate:
     mover, points, hints, stages = _search(target, method, rng, Span(control, 0.0, 0.35))
     rounds = Rounds(mover, points, hints, method, Span(control, 0.35, 0.97))
-    chains, state, error = rounds.run()
+    (_, chains, state, drifts), error = rounds.run()
     walkers, names = rounds.walkers, target.layout.names
     theta = target.space.decode(chains.reshape(-1, chains.shape[2])[:, Z])[0]
     draws = target.layout.report(theta).reshape(*chains.shape[:2], len(names))
@@ -32,7 +32,7 @@ def sample(target: Target, method: Method, rng: Generator, control: Control) -> 
         else f"The sampler stopped at its cap of {rounds.most_steps} steps for each walker. Use "
         "fewer regimes, share or fix parameters, tighten the priors, or raise min_ess to lift it."
     )
-    converged, warnings = convergence.verdict(names, state, method.min_ess, remedy)
+    converged, warnings = convergence.verdict(names, state, method.min_ess, remedy, drifts)
     control.checkpoint(0.97, "computing the evidence")
     rates = mover.accepted / np.maximum(mover.tried, 1)
     return Estimate(

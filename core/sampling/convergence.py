@@ -15,6 +15,7 @@ from core.arrays import Floats
 from core.errors import Notice
 
 R_HAT_LIMIT = 1.01
+_DRIFT = 4.0  # standard errors, which one quantity in 5,000 passes by chance with 64 walkers
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 
 
@@ -42,6 +43,17 @@ def mixing(draws: Floats) -> Mixing:
     return Mixing(bulk, np.where(np.isnan(tail), bulk, tail), r_hat)
 
 
+def drifting(record: Floats) -> bool:
+    """Whether the walkers (walkers, draws, quantities) move one way together, as they do into a
+    mode that was found late. R-hat cannot see that: each half of a chain has whole walkers."""
+    half = record.shape[1] // 2
+    if not half:
+        return False
+    change = record[:, -half:].mean(axis=1) - record[:, :half].mean(axis=1)
+    error = change.std(axis=0, ddof=1) / np.sqrt(len(change))
+    return bool((np.abs(change.mean(axis=0)) > _DRIFT * error).any())
+
+
 def shortfall(state: Mixing, min_ess: float) -> float:
     """About how many times longer the run must be. At most 1 once it has converged."""
     if state.r_hat.size == 0:
@@ -52,11 +64,15 @@ def shortfall(state: Mixing, min_ess: float) -> float:
 
 
 def verdict(
-    names: Sequence[str], state: Mixing, min_ess: float, remedy: str
+    names: Sequence[str], state: Mixing, min_ess: float, remedy: str, drifts: bool = False
 ) -> tuple[bool, list[Notice]]:
     """Whether the draws meet the rule, and if not, a warning that ends with the remedy."""
     if shortfall(state, min_ess) <= 1:
-        return True, []
+        message = (
+            "The chains have not converged, so do not rely on these figures. Their later draws "
+            f"differ from their earlier ones. {remedy}"
+        )
+        return not drifts, [Notice("not_converged", message)] if drifts else []
     ess = np.nan_to_num(np.minimum(state.ess_bulk, state.ess_tail))
     r_hat = np.nan_to_num(state.r_hat, nan=np.inf, posinf=np.inf)
     slowest, widest = names[int(ess.argmin())], names[int(r_hat.argmax())]

@@ -9,7 +9,7 @@ from core.arrays import Floats
 from core.control import Control, Span
 from core.estimation.results import Method
 from core.sampling import convergence
-from core.sampling.moves import Mover, Z
+from core.sampling.moves import PROPOSAL, Mover, Z
 from core.sampling.resampling import ISLANDS, reweighted
 from core.sampling.walkers import Walkers
 
@@ -29,6 +29,7 @@ class Judged(NamedTuple):
     record: Floats  # (walkers, draws, columns)
     chains: Floats  # (chains, draws, columns)
     state: convergence.Mixing
+    drifts: bool
 
 
 class Rounds:
@@ -62,8 +63,8 @@ class Rounds:
         steps = min(_MOST_STEPS, _MOST_WORK / (cost * len(self.target.data) * len(walkers.points)))
         return int(max(steps, 16 * _DRAWS) * max(self.method.min_ess / 400, 1))
 
-    def run(self) -> tuple[Floats, convergence.Mixing, float]:
-        """A population (chains, draws, columns), how well it mixed, and its likelihood's error."""
+    def run(self) -> tuple[Judged, float]:
+        """The draws, and their likelihood's error."""
         method, walkers = self.method, self.walkers
         warmup = (method.warmup or 0) * method.chains / len(walkers.points) / self.thin
         pilot = self._draw(_DRAWS // 2 + math.ceil(warmup))
@@ -82,7 +83,7 @@ class Rounds:
             record = judged.record
             needed, error = self._resolve(record)
             if needed == walkers.resolution:
-                return judged.chains, judged.state, error
+                return judged, error
             if not method.draws:
                 finer = walkers.likelihood(record.reshape(-1, record.shape[2])[:, Z], needed)
                 kept = reweighted(record, finer.reshape(record.shape[:2]), self.mover.rng)
@@ -95,7 +96,7 @@ class Rounds:
 
     def _rehearse(self) -> None:
         """Learn the proposal and the thinning on the surrogate alone, where rounds are cheap."""
-        record, _, state = self._until_converged()
+        record, _, state, _ = self._until_converged()
         short = convergence.shortfall(state, self.method.min_ess)
         steps = 1.5 * record.shape[1] * self.thin * min(max(short, 0.7), 1.0)
         self.thin = math.ceil(steps / self._least)
@@ -115,15 +116,19 @@ class Rounds:
             short = convergence.shortfall(state, min_ess)
             short = max(short, _LEAST_WALKER_ESS * count / state.ess_bulk.min())
             left, length = self.most_steps - self.walkers.steps, record.shape[1]
-            if short <= 1 or left < 2 * self.thin:
+            if (short <= 1 and not judged.drifts) or left < 2 * self.thin:
                 return judged
             self._mend_surrogate()
-            if short > 1.3:
+            if short > 1.3 or judged.drifts:
                 self._learn()
             if left > 3 * length * self.thin and not short < 3:
                 self.thin = math.ceil(1.7 * length * self.thin / least - 0.5)
                 self.held_out = self.mover.proposal
                 self._retarget(self.walkers.resolution)
+                record = self._draw(least)
+                continue
+            if judged.drifts and left > least * self.thin:
+                self.held_out = self.mover.proposal
                 record = self._draw(least)
                 continue
             more = length * min(max(short - 1, 0.3), 1.0)
@@ -202,4 +207,5 @@ class Rounds:
         chains = by_island.reshape(self.method.chains, -1, record.shape[2])[:, :length]
         theta = self.target.space.decode(chains.reshape(-1, chains.shape[2])[:, Z])[0]
         draws = self.target.layout.report(theta).reshape(*chains.shape[:2], -1)
-        return Judged(record, chains, convergence.mixing(draws))
+        drifts = convergence.drifting(record[..., :PROPOSAL])  # the proposal itself changes
+        return Judged(record, chains, convergence.mixing(draws), drifts)

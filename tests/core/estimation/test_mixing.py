@@ -1,11 +1,11 @@
-"""Our ESS, R-hat and Monte Carlo errors against arviz-stats."""
+"""Our ESS, R-hat and Monte Carlo errors against arviz-stats, and the drift that they miss."""
 
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
 from scipy import signal
 
-from core.sampling.convergence import summarise
+from core.sampling.convergence import drifting, mixing, summarise, verdict
 
 
 def autoregression(rho, shape, rng):
@@ -36,3 +36,17 @@ def test_every_figure_equals_arviz(shape):
         }
         for figure, value in expected.items():
             assert found[figure] == pytest.approx(float(value), rel=tolerance), (name, figure)
+
+
+def test_walkers_that_move_to_another_mode_together_have_not_converged():
+    record = np.random.default_rng(0).normal(size=(64, 40, 1))
+    record[:, :4] -= 3
+    state = mixing(record.reshape(4, -1, 1))
+    assert verdict(["mu"], state, 400, "")[0]  # by R-hat and ESS alone
+    converged, (notice,) = verdict(["mu"], state, 400, "Run on.", drifting(record))
+    assert not converged and notice.code == "not_converged" and notice.message.endswith("Run on.")
+
+
+def test_slow_walkers_in_equilibrium_are_seldom_said_to_drift():
+    records = autoregression(0.9, (500, 64, 10, 100), np.random.default_rng(0))[..., 60:]
+    assert sum(drifting(record.transpose(0, 2, 1)) for record in records) <= 5  # 1 is expected

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from benchmarks.replication import henneke
 from core.families import build
 from tests.core.garch.cases import codes, column, fitted
 from tests.core.threads import Threads
@@ -58,6 +59,18 @@ def test_the_mode_of_that_model_with_lasting_regimes():
     prior["p[1,1]"] = {"type": "uniform", "lower": 0.9, "upper": 1.0}
     result = fitted(reference["model"], shared_returns(reference["data"]), prior)
     assert_matches(result, reference, math.log(0.286 / 0.299 * 0.1), "p[1,1]")
+
+
+@pytest.mark.parametrize("seed", [1, 4])
+def test_hennekes_thin_mode_is_found_under_their_prior_which_lets_beta_pass_one(seed):
+    """A broad mode, with beta1[1] near 0.5, is 7.4 lower in log evidence."""
+    model = henneke.YEN | {"family": "path_dependent"}
+    prior = henneke.YEN_PRIOR | henneke.LASTING
+    result = fitted(model, shared_returns("data/usdjpy.csv"), prior, seed=seed)
+    mean, sd, _ = henneke.TABLE_3["beta1[1]"]
+    assert result.converged
+    assert result.estimate.parameters["beta1[1]"]["estimate"] == pytest.approx(mean, abs=sd)
+    assert result.criteria["log_evidence"] == pytest.approx(-3412.4, abs=0.5)  # of long runs
 
 
 def test_the_evidence_counts_both_labellings_and_the_cut_of_the_prior():
