@@ -155,7 +155,7 @@ class Search:
         z = self.typical if count < _SCREENED else target.draw_prior(count * _SCREENED, rng)[0]
         if "p" in target.space.prior:
             flat = {"type": "dirichlet", "concentration": np.ones((target.layout.shape[1],) * 2)}
-            brief = Space(target.layout, {**target.space.prior, "p": flat})
+            brief = Space(target.layout, {**target.space.prior, "p": flat}, target.space.sampled)
             chain = [j for j, scalar in enumerate(brief.scalars) if scalar.rest]
             z[::2, chain] = brief.draw(len(z[::2]), rng)[:, chain]
         w = self.chart.off_bounds(self.chart.from_z(z))

@@ -34,7 +34,7 @@ class Space:
 
     def __init__(self, layout: Layout, prior: Mapping[str, Prior], sampled: bool = True) -> None:
         """An optimiser follows slopes into a thin mode, so only `sampled` magnifies a beta."""
-        self.layout, self.prior, self._sampled = layout, prior, sampled
+        self.layout, self.prior, self.sampled = layout, prior, sampled
         template = layout.template.ravel().copy()
         scalars = [self._scalar(p) for p in layout.free if p.term.group != "p"]
         scalars += self._breaks(template)
@@ -129,7 +129,7 @@ class Space:
             prior, term.lower, min(term.upper, 1.0 if term.group == "p" else math.inf)
         )
         mode = LEVEL if prior.get("of") == "level" else PLAIN
-        if self._sampled and term.group == "beta" and 0 <= marginal.lower < 1 < marginal.upper:
+        if self.sampled and term.group == "beta" and 0 <= marginal.lower < 1 < marginal.upper:
             mode = MAGNIFIED
         return Scalar(parameter.name, marginal, parameter.cells, mode=mode)
 
