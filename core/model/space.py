@@ -164,7 +164,7 @@ class Space:
         layout = self.layout
         weights = np.zeros(layout.shape)
         rows = layout.rows("beta") if layout.rows("beta").stop else layout.rows("rho")
-        if scalar.mode == SHEARED:  # one lag, whose bound keeps 1 - r positive
+        if scalar.mode == SHEARED:  # one lag, whose bound or LEAST_ROOM keeps 1 - r positive
             rows = slice(rows.start, min(rows.start + 1, rows.stop))
         if scalar.mode >= SHEARED:
             weights[rows, [cell % layout.shape[1] for cell in scalar.cells]] = 1 / len(scalar.cells)

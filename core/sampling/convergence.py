@@ -67,20 +67,19 @@ def verdict(
     names: Sequence[str], state: Mixing, min_ess: float, remedy: str, drifts: bool = False
 ) -> tuple[bool, list[Notice]]:
     """Whether the draws meet the rule, and if not, a warning that ends with the remedy."""
-    if shortfall(state, min_ess) <= 1:
-        message = (
-            "The chains have not converged, so do not rely on these figures. Their later draws "
-            f"differ from their earlier ones. {remedy}"
+    if shortfall(state, min_ess) > 1:
+        ess = np.nan_to_num(np.minimum(state.ess_bulk, state.ess_tail))
+        r_hat = np.nan_to_num(state.r_hat, nan=np.inf, posinf=np.inf)
+        slowest, widest = names[int(ess.argmin())], names[int(r_hat.argmax())]
+        reason = (
+            f"The least ESS is {ess.min():.0f} ({slowest}; {min_ess:g} needed) and the largest "
+            f"R-hat is {r_hat.max():.3f} ({widest}; at most {R_HAT_LIMIT})."
         )
-        return not drifts, [Notice("not_converged", message)] if drifts else []
-    ess = np.nan_to_num(np.minimum(state.ess_bulk, state.ess_tail))
-    r_hat = np.nan_to_num(state.r_hat, nan=np.inf, posinf=np.inf)
-    slowest, widest = names[int(ess.argmin())], names[int(r_hat.argmax())]
-    message = (
-        f"The chains have not converged, so do not rely on these figures. The least ESS is "
-        f"{ess.min():.0f} ({slowest}; {min_ess:g} needed) and the largest R-hat is "
-        f"{r_hat.max():.3f} ({widest}; at most {R_HAT_LIMIT}). {remedy}"
-    )
+    elif drifts:
+        reason = "Their later draws differ from their earlier ones."
+    else:
+        return True, []
+    message = f"The chains have not converged, so do not rely on these figures. {reason} {remedy}"
     return False, [Notice("not_converged", message)]
 
 

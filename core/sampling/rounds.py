@@ -107,10 +107,10 @@ class Rounds:
 
     def _until_converged(self, record: Floats | None = None) -> Judged:
         min_ess, count, least = self.method.min_ess, len(self.walkers.points), self._least
-        if record is None:
-            self.held_out = self.mover.proposal
-            record = self._draw(least)
         while True:
+            if record is None:
+                self.held_out = self.mover.proposal
+                record = self._draw(least)
             judged = self._judge(record)
             state = judged.state
             short = convergence.shortfall(state, min_ess)
@@ -123,13 +123,11 @@ class Rounds:
                 self._learn()
             if left > 3 * length * self.thin and not short < 3:
                 self.thin = math.ceil(1.7 * length * self.thin / least - 0.5)
-                self.held_out = self.mover.proposal
                 self._retarget(self.walkers.resolution)
-                record = self._draw(least)
+                record = None
                 continue
             if judged.drifts and left > least * self.thin:
-                self.held_out = self.mover.proposal
-                record = self._draw(least)
+                record = None
                 continue
             more = length * min(max(short - 1, 0.3), 1.0)
             record = np.hstack([record, self._draw(math.ceil(min(more, left / self.thin)))])
