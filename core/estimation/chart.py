@@ -5,7 +5,7 @@ from scipy import special
 
 from core.arrays import Bools, Floats
 from core.estimation.bounds import Floor
-from core.estimation.target import Target
+from core.estimation.posterior.target import Target
 
 _LEAST_GAP = 1e-11  # keeps a value strictly inside its bounds
 _BINDS = 3e-3

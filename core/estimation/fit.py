@@ -13,18 +13,18 @@ from core.control import Control, Span
 from core.errors import InputError, Notice
 from core.estimation.bounds import bounds_as_prior
 from core.estimation.doubts import doubts, unrepresentative
+from core.estimation.gibbs import SAMPLERS
+from core.estimation.mcmc import sampler
+from core.estimation.mcmc.evidence import evidence_of_draws
 from core.estimation.ml import maximise
+from core.estimation.posterior.target import Target
 from core.estimation.results import Estimate, Fit, Method
-from core.estimation.target import Target
 from core.families.family import Family, offered
 from core.filters.run import TOLERANCE, error_notices, refuse_overflow, run_filter
 from core.model.data import Data
 from core.model.priors import resolve_prior
 from core.model.terms import Prior
 from core.parallel import ordered_map
-from core.sampling import auto
-from core.sampling.evidence import evidence_of_draws
-from core.sampling.gibbs import SAMPLERS
 
 SAMPLE_SIZE = 128  # posterior draws behind the series, and behind forecasts from the fit
 _LEAST_OBSERVATIONS = 30
@@ -128,7 +128,7 @@ def _estimate(
     if method.type != "mcmc":
         return maximise(target, method, rng, control)
     if method.sampler == "auto":
-        return auto.sample(target, method, rng, control)
+        return sampler.sample(target, method, rng, control)
     estimate = SAMPLERS[method.sampler].sample(
         target.family, target.data, target.space, method, seed, control
     )

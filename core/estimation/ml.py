@@ -11,9 +11,9 @@ from core.errors import InputError, Notice
 from core.estimation.ascent import Climbers, climb
 from core.estimation.em import expectation_maximisation
 from core.estimation.errors import robust_errors
+from core.estimation.posterior.target import Target
 from core.estimation.results import Estimate, Method
 from core.estimation.search import SAME_OPTIMUM, Search
-from core.estimation.target import Target
 from core.filters.run import TOLERANCE, likelihood_error
 
 _RIVAL = 2.0  # an optimum this close in log likelihood fits about as well

@@ -10,7 +10,7 @@ from core.arrays import Floats
 from core.control import Control, Span
 from core.estimation.ascent import STEP, Climbers, climb, neighbours
 from core.estimation.chart import Chart
-from core.estimation.target import Target
+from core.estimation.posterior.target import Target
 from core.families import build
 from core.filters.run import TOLERANCE
 from core.model.priors import resolve_prior

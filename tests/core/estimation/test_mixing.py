@@ -5,7 +5,7 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy import signal
 
-from core.sampling.convergence import drifting, mixing, summarise, verdict
+from core.estimation.posterior.convergence import drifting, mixing, summarise, verdict
 
 
 def autoregression(rho, shape, rng):

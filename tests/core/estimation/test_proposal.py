@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from core.sampling.proposal import Proposal, Warped
-from core.sampling.warp import fit_warp
+from core.estimation.mcmc.proposal.cross_fitted import Proposal, Warped
+from core.estimation.mcmc.proposal.transform import fit_warp
 
 
 def bent(count, rng):

@@ -5,15 +5,15 @@ import pytest
 from scipy import stats
 
 from core.control import Control
+from core.estimation.mcmc import sampler
+from core.estimation.mcmc.moves import LIKELIHOOD
+from core.estimation.mcmc.resampling import reweighted
+from core.estimation.mcmc.surrogate import fit_tilt
+from core.estimation.posterior.target import Target
 from core.estimation.results import Method
-from core.estimation.target import Target
 from core.families import build
 from core.model.data import Data
 from core.model.priors import resolve_prior
-from core.sampling import auto
-from core.sampling.moves import LIKELIHOOD
-from core.sampling.resampling import reweighted
-from core.sampling.tilt import fit_tilt
 from tests.sp500 import RETURNS
 
 CONSTANT = {
@@ -70,7 +70,7 @@ def test_a_wrong_surrogate_leaves_the_conjugate_posterior(costs, draws):
     bound.cost = dict(zip(errors, costs, strict=True)).get
     method = Method(min_ess=400 if draws else 8000, draws=draws)
     with np.errstate(all="ignore"):
-        estimate = auto.sample(target, method, np.random.default_rng(1), Control())
+        estimate = sampler.sample(target, method, np.random.default_rng(1), Control())
     found = estimate.parameters["omega[1]"]
     assert estimate.resolution == "exact" and estimate.converged
     assert found["estimate"] == pytest.approx(posterior.mean(), abs=4 * found["mcse"])

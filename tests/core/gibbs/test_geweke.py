@@ -10,14 +10,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from core.estimation.gibbs import SAMPLERS, chain, griddy, regression, sweep
+from core.estimation.gibbs.path import empty_trail, equations_of
+from core.estimation.gibbs.plans import plan_of, whole_sweep
+from core.estimation.gibbs.prior import own_scalars, priors_of
 from core.families import build
 from core.model.data import Data
 from core.model.priors import resolve_prior
 from core.model.space import Space
-from core.sampling.gibbs import SAMPLERS, chain, griddy, regression, sweep
-from core.sampling.gibbs.path import empty_trail, equations_of
-from core.sampling.gibbs.plans import plan_of, whole_sweep
-from core.sampling.gibbs.prior import own_scalars, priors_of
 
 DAYS = 12
 X = np.random.default_rng(0).uniform(0.2, 1.5, DAYS)

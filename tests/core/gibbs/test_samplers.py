@@ -6,13 +6,13 @@ from scipy import stats
 
 from core.control import Control
 from core.errors import InputError
+from core.estimation.gibbs import SAMPLERS, chain, path, sampler
+from core.estimation.gibbs.prior import log_prior, priors_of
 from core.estimation.results import Method
 from core.families import build
 from core.model.data import Data
 from core.model.priors import resolve_prior
 from core.model.space import Space
-from core.sampling.gibbs import SAMPLERS, chain, path, sampler
-from core.sampling.gibbs.prior import log_prior, priors_of
 from tests.shared import shared_reference, shared_returns
 
 BOTH = pytest.mark.parametrize("name", list(SAMPLERS))

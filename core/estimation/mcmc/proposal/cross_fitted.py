@@ -13,9 +13,9 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Bools, Floats
-from core.sampling.learning import fit_mixture
-from core.sampling.mixture import Mixture
-from core.sampling.warp import Warp, fit_warp
+from core.estimation.mcmc.proposal.fitting import fit_mixture
+from core.estimation.mcmc.proposal.mixture import Mixture
+from core.estimation.mcmc.proposal.transform import Warp, fit_warp
 
 
 @dataclass(frozen=True)

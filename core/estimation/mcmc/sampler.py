@@ -8,15 +8,15 @@ from numpy.random import Generator
 from core.arrays import Floats
 from core.control import Control, Span
 from core.errors import InputError
+from core.estimation.mcmc.evidence import evidence
+from core.estimation.mcmc.moves import STRIDES, Mover, Z
+from core.estimation.mcmc.resampling import ISLANDS
+from core.estimation.mcmc.rounds import Rounds
+from core.estimation.mcmc.search import temper
+from core.estimation.posterior import convergence
+from core.estimation.posterior.target import Target
 from core.estimation.results import Estimate, Method
-from core.estimation.target import Target
 from core.filters.run import TOLERANCE
-from core.sampling import convergence
-from core.sampling.evidence import evidence
-from core.sampling.moves import STRIDES, Mover, Z
-from core.sampling.resampling import ISLANDS
-from core.sampling.rounds import Rounds
-from core.sampling.tempering import temper
 
 
 def sample(target: Target, method: Method, rng: Generator, control: Control) -> Estimate:

@@ -6,8 +6,8 @@ import numpy as np
 
 from core.arrays import Bools, Floats
 from core.control import Control
-from core.sampling.moves import LIKELIHOOD, Mover, Z
-from core.sampling.tilt import fit_tilt
+from core.estimation.mcmc.moves import LIKELIHOOD, Mover, Z
+from core.estimation.mcmc.surrogate import fit_tilt
 
 _BATCH_STEPS = 16  # of jumps, whose proposals do not depend on the walkers and are made together
 _MISLED = 3.5  # a surrogate that is this much too low holds a walker for long

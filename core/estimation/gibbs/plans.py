@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from core.estimation.gibbs.prior import own_scalars
+from core.estimation.gibbs.sweep import DISCRETE, GRIDDY, REGIMES, REGRESSION, ROW, Plan
 from core.model.space import Space
-from core.sampling.gibbs.prior import own_scalars
-from core.sampling.gibbs.sweep import DISCRETE, GRIDDY, REGIMES, REGRESSION, ROW, Plan
 
 Step = tuple[int, tuple[int, ...]]  # a kind, and indices of `own_scalars` or a row of p
 

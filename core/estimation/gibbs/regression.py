@@ -12,10 +12,10 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats, Ints
+from core.estimation.gibbs.path import LEVEL, RESIDUAL, SQUARE, Equations, Regimes
+from core.estimation.gibbs.prior import Priors, assign, log_marginal, log_posterior, value_of
 from core.jit import inline, kernel
 from core.model.prior_density import NORMAL, B
-from core.sampling.gibbs.path import LEVEL, RESIDUAL, SQUARE, Equations, Regimes
-from core.sampling.gibbs.prior import Priors, assign, log_marginal, log_posterior, value_of
 
 
 class Proposal(NamedTuple):

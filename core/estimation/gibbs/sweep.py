@@ -5,13 +5,13 @@ from typing import NamedTuple
 from numpy.random import Generator
 
 from core.arrays import Floats, Ints
+from core.estimation.gibbs.griddy import POINTS, discrete_step, griddy_step
+from core.estimation.gibbs.path import Equations, Regimes
+from core.estimation.gibbs.prior import Priors
+from core.estimation.gibbs.regimes import draw_regimes
+from core.estimation.gibbs.regression import regression_step
+from core.estimation.gibbs.transitions import draw_row
 from core.jit import kernel
-from core.sampling.gibbs.griddy import POINTS, discrete_step, griddy_step
-from core.sampling.gibbs.path import Equations, Regimes
-from core.sampling.gibbs.prior import Priors
-from core.sampling.gibbs.regimes import draw_regimes
-from core.sampling.gibbs.regression import regression_step
-from core.sampling.gibbs.transitions import draw_row
 
 GRIDDY, DISCRETE, REGRESSION, ROW, REGIMES = range(5)
 STEP, DAY, WORK = range(3)

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
+from core.estimation.gibbs.path import Equations, Regimes
+from core.estimation.gibbs.prior import Priors, first_law, log_prior
 from core.jit import inline, kernel
-from core.sampling.gibbs.path import Equations, Regimes
-from core.sampling.gibbs.prior import Priors, first_law, log_prior
 
 
 @kernel

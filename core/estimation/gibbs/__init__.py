@@ -3,8 +3,8 @@
 They check `auto`, so they use none of its filters: only the likelihood of one path of regimes.
 """
 
-from core.sampling.gibbs.plans import griddy_steps, regression_steps
-from core.sampling.gibbs.sampler import Sampler
+from core.estimation.gibbs.plans import griddy_steps, regression_steps
+from core.estimation.gibbs.sampler import Sampler
 
 SAMPLERS = {
     sampler.name: sampler

@@ -7,11 +7,11 @@ import numpy as np
 
 from core.arrays import Floats
 from core.control import Control, Span
+from core.estimation.mcmc.moves import PROPOSAL, Mover, Z
+from core.estimation.mcmc.resampling import ISLANDS, reweighted
+from core.estimation.mcmc.walkers import Walkers
+from core.estimation.posterior import convergence
 from core.estimation.results import Method
-from core.sampling import convergence
-from core.sampling.moves import PROPOSAL, Mover, Z
-from core.sampling.resampling import ISLANDS, reweighted
-from core.sampling.walkers import Walkers
 
 _WALKERS = 128
 _COSTLY = 30_000  # nominal nanoseconds for a likelihood, past which half as many walkers go on

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints
+from core.estimation.gibbs.path import Equations, Regimes, log_likelihood, log_tail
 from core.jit import inline, kernel
 from core.model import prior_density
 from core.model.chain import solve_stationary
 from core.model.prior_density import DISCRETE, LOWER, UPPER, A, B, log_kernel
 from core.model.space import Scalar, Space
-from core.sampling.gibbs.path import Equations, Regimes, log_likelihood, log_tail
 
 NONE, COVARIANCE, STRICT = range(3)
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
-from core.estimation.target import Target
-from core.sampling.proposal import Proposal
-from core.sampling.tilt import Tilt
+from core.estimation.mcmc.proposal.cross_fitted import Proposal
+from core.estimation.mcmc.surrogate import Tilt
+from core.estimation.posterior.target import Target
 
 # A population is an array with a row for each point: z, and then three log densities.
 Z, PRIOR, LIKELIHOOD, PROPOSAL = slice(0, -3), -3, -2, -1

@@ -7,11 +7,11 @@ from scipy.ndimage import uniform_filter1d
 from core.arrays import Floats
 from core.control import Control
 from core.errors import InputError
+from core.estimation.gibbs.path import Equations, Regimes, empty_trail, pad
+from core.estimation.gibbs.prior import Priors, log_posterior, log_prior
 from core.families.family import Family
 from core.model.chain import stationary_law
 from core.model.space import Space
-from core.sampling.gibbs.path import Equations, Regimes, empty_trail, pad
-from core.sampling.gibbs.prior import Priors, log_posterior, log_prior
 
 _CANDIDATES = 100
 _PRIOR_DRAWS, _ROUNDS = 1000, 100

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
-from core.jit import inline, kernel
-from core.sampling.gibbs.path import (
+from core.estimation.gibbs.path import (
     LEVEL,
     SQUARE,
     Equations,
@@ -17,7 +16,8 @@ from core.sampling.gibbs.path import (
     log_likelihood,
     log_tail,
 )
-from core.sampling.gibbs.prior import first_law
+from core.estimation.gibbs.prior import first_law
+from core.jit import inline, kernel
 
 
 @inline

@@ -8,19 +8,19 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.control import Control, Span
+from core.estimation.gibbs import coverage
+from core.estimation.gibbs.chain import Chain, prior_grids
+from core.estimation.gibbs.path import Regimes, empty_trail, equations_of
+from core.estimation.gibbs.plans import Step, first_steps, plan_of, whole_sweep
+from core.estimation.gibbs.prior import own_scalars, priors_of
+from core.estimation.gibbs.start import starting_point
+from core.estimation.posterior import convergence
 from core.estimation.results import Estimate, Method
 from core.families.family import Family
 from core.model.data import Data
 from core.model.space import Space
 from core.model.terms import Prior
 from core.parallel import map_blocks
-from core.sampling import convergence
-from core.sampling.gibbs import coverage
-from core.sampling.gibbs.chain import Chain, prior_grids
-from core.sampling.gibbs.path import Regimes, empty_trail, equations_of
-from core.sampling.gibbs.plans import Step, first_steps, plan_of, whole_sweep
-from core.sampling.gibbs.prior import own_scalars, priors_of
-from core.sampling.gibbs.start import starting_point
 
 WARMUP = 1000
 MAX_SWEEPS = 100_000  # of each chain, under `min_ess`

@@ -4,8 +4,8 @@ import numpy as np
 
 from core.arrays import Floats
 from core.control import Control
-from core.sampling.moves import LIKELIHOOD, Mover, Z
-from core.sampling.resampling import resample
+from core.estimation.mcmc.moves import LIKELIHOOD, Mover, Z
+from core.estimation.mcmc.resampling import resample
 
 _KEPT_ESS = 0.5  # the share of the effective size that a stage keeps
 _TRAVEL = 0.6  # a stage moves until the squared strides taken add up to this

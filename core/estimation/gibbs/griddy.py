@@ -6,11 +6,11 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
+from core.estimation.gibbs.path import Equations, Regimes
+from core.estimation.gibbs.prior import Priors, assign, log_posterior, value_of
+from core.estimation.gibbs.regimes import pick
 from core.jit import inline, kernel
 from core.model.prior_density import LOWER, UPPER
-from core.sampling.gibbs.path import Equations, Regimes
-from core.sampling.gibbs.prior import Priors, assign, log_posterior, value_of
-from core.sampling.gibbs.regimes import pick
 
 POINTS = 33
 _WHOLE_NUMBERS = 64  # tried at a time

@@ -7,10 +7,10 @@ from numpy.random import Generator
 from scipy import special
 
 from core.arrays import Floats
-from core.estimation.target import Target
-from core.sampling.convergence import mean_ess
-from core.sampling.moves import LIKELIHOOD, PRIOR, Z
-from core.sampling.proposal import Proposal, Warped
+from core.estimation.mcmc.moves import LIKELIHOOD, PRIOR, Z
+from core.estimation.mcmc.proposal.cross_fitted import Proposal, Warped
+from core.estimation.posterior.convergence import mean_ess
+from core.estimation.posterior.target import Target
 
 _PROPOSALS = 512
 _PRIOR_DRAWS = 1000

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
+from core.estimation.gibbs.griddy import POINTS
+from core.estimation.gibbs.path import Equations, Regimes, pad
+from core.estimation.gibbs.prior import Priors
+from core.estimation.gibbs.sweep import GRIDDY, WORK, Plan, State, advance
 from core.model.prior_density import LOWER, UPPER
 from core.model.space import Scalar
-from core.sampling.gibbs.griddy import POINTS
-from core.sampling.gibbs.path import Equations, Regimes, pad
-from core.sampling.gibbs.prior import Priors
-from core.sampling.gibbs.sweep import GRIDDY, WORK, Plan, State, advance
 
 CHUNK = 20_000_000  # days followed in one call: about a tenth of a second
 _RECORDED_DAYS = 2_000_000  # in one call, for the memory's sake

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats, Ints
-from core.sampling.moves import LIKELIHOOD
+from core.estimation.mcmc.moves import LIKELIHOOD
 
 ISLANDS = 4  # row n of a population belongs to island n mod 4
 _UNEVEN = 3.0  # a range of log weights at which the sample may have missed a tail

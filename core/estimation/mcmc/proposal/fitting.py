@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
-from core.sampling.mixture import FREEDOM, Mixture, Weighed
+from core.estimation.mcmc.proposal.mixture import FREEDOM, Mixture, Weighed
 
 _WIDE_WEIGHT = 0.1  # of a last component over everything, which keeps the tails reachable
 _STRESS, _MOST_STRESS = 0.8, 15.0

@@ -1,0 +1,1 @@
+"""The `auto` sampler. Read `sampler.py` first."""

@@ -1,0 +1,1 @@
+"""What every estimator shares: the posterior density, and the diagnostics of its draws."""
