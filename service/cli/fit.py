@@ -21,7 +21,8 @@ def fit(
     file: Annotated[
         Path | None,
         typer.Argument(
-            help="Prices or returns: CSV, a workbook, Parquet or JSON; - for stdin.", metavar="FILE"
+            help="Prices, returns or levels: CSV, a workbook, Parquet or JSON; - for stdin.",
+            metavar="FILE",
         ),
     ] = None,
     family: Annotated[str | None, _option("Model", _FAMILIES, "path_dependent", **_NAME)] = None,
@@ -64,7 +65,8 @@ def fit(
         str | None, _option("File", "The series' name, or its position from 1.", **_NAME)
     ] = None,
     kind: Annotated[
-        Literal["prices", "returns"] | None, _option("File", "What the column holds.")
+        Literal["prices", "returns", "levels"] | None,
+        _option("File", "What the column holds. Levels, such as rates, are differenced."),
     ] = None,
     date_order: Annotated[
         Literal["dmy", "mdy", "ymd"] | None, _option("File", "How to read 01/02/03.")
@@ -95,7 +97,7 @@ def fit(
         str | None, _option("Service", "Its access key.", envvar="REGIMEVOL_TOKEN")
     ] = None,
 ) -> None:
-    """Fit a model to a file of prices or returns, and forecast its risk.
+    """Fit a model to a file of prices, returns or levels, and forecast its risk.
 
     Exits with 0 if the fit converged, 3 if it did not, 2 for bad input and 1 if the service failed.
     """

@@ -10,6 +10,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.text import Text
 
 from service.cli.client import Job
+from service.cli.fit_plan import as_flags
 from service.report import summaries, wording
 from service.report.summaries import Cell, Columns, Table
 from service.report.wording import Json, Units
@@ -66,8 +67,9 @@ def show_reading(dataset: Json) -> None:
     note(f"{dataset['name']}: {', '.join(facts)}")
 
 
-def show_answer(fit: Job, series: Columns, forecast: Job | None, percent: bool) -> None:
-    result, units = fit["result"], Units.of(series["date"], percent)
+def show_answer(fit: Job, series: Columns, forecast: Job | None, kind: str) -> None:
+    result = fit["result"]
+    units = Units.of(series["date"], kind == "prices", levels=kind == "levels")
     method = wording.METHODS[result["method"]["type"]]
     _OUT.print()
     _OUT.print(_plain(wording.describe_model(result["model"]), "bold"))
@@ -99,11 +101,11 @@ def _show_table(title: str, table: Table) -> None:
 
 def show_warnings(dataset: Json | None, fit: Job, forecast: Job | None, *, to_stderr: bool) -> None:
     warnings = [*(dataset["warnings"] if dataset else ()), *fit["result"]["warnings"]]
-    # A forecast repeats its fit's warnings.
     later = forecast["result"]["warnings"] if forecast else []
-    warnings += [w for w in later if w not in warnings and w["code"] != "not_converged"]
+    warnings += [w for w in later if w["code"] != "not_converged"]
     console = _ERR if to_stderr else _OUT
     if warnings:
         console.print(Text("\nWarnings", "bold yellow"))
-    for warning in warnings:
-        console.print(_plain(f"- {warning['message']}"), soft_wrap=True)
+    # A fit repeats some of its file's warnings, and a forecast its fit's.
+    for message in dict.fromkeys(warning["message"] for warning in warnings):
+        console.print(_plain(f"- {as_flags(message)}"), soft_wrap=True)

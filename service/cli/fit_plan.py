@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -31,6 +32,16 @@ _FIT_POINTERS = {
     "last": "/data/last",
 }
 _FORECAST_POINTERS = {"horizon": "/horizon", "level": "/levels", "future": "/future_regressors"}
+_READING = "column|kind|date_order|decimal|date_column|sheet|encoding"
+
+
+def as_flags(message: str) -> str:
+    """With an upload's parameters spelled as the command's: `kind=levels` is --kind levels."""
+
+    def flag(match: re.Match[str]) -> str:
+        return " ".join(filter(None, ("--" + match[1].replace("_", "-"), match[2])))
+
+    return re.sub(rf"`({_READING})(?:=(\w+))?`", flag, message)
 
 
 class BadInput(Exception):
@@ -67,6 +78,18 @@ class Plan:
             reason = error.errors()[0]["msg"].removeprefix("Value error, ")
             raise BadInput(f"--level: {reason}") from None
         self.future_values()
+
+    def ignored(self) -> list[str]:
+        """A line for each flag that can have no effect."""
+        lines = [
+            as_flags(f"`{name}` is ignored: it says how to read FILE, and none was given.")
+            for name, value in self.reading.items()
+            if value and self.file is None
+        ]
+        if not self.horizon or (self.as_json and not self.report):
+            given = {"--level": self.levels, "--future": self.future}
+            lines += [f"{flag} is ignored: no forecast is made." for flag in given if given[flag]]
+        return lines
 
     def content(self) -> bytes | None:
         return None if self.file is None else _read(self.file)
@@ -111,9 +134,7 @@ class Plan:
 
     def explain(self, error: Mapping[str, Any]) -> str:
         """One of a 422's errors, in the command's own terms."""
-        detail, pointer = error["detail"], error["pointer"]
-        for name in self.reading:
-            detail = detail.replace(f"`{name}`", "--" + name.replace("_", "-"))
+        detail, pointer = as_flags(error["detail"]), error["pointer"]
         given = {flag: at for flag, at in _FIT_POINTERS.items() if self.flags[flag] is not None}
         for flag, at in (given | _FORECAST_POINTERS).items():
             if (pointer + "/").startswith(at + "/"):

@@ -22,6 +22,8 @@ def run(plan: Plan, url: str | None, token: str | None) -> int:
     try:
         plan.check()
         request, content = plan.fit_request(), plan.content()
+        for line in plan.ignored():
+            fit_output.note(line)
         with ExitStack() as stack:
             if url is None:
                 with fit_output.progress("Starting"):
@@ -54,7 +56,7 @@ def _fit(
             with suppress(ServiceError):
                 client.request("DELETE", f"/v1/datasets/{dataset['id']}")
         raise
-    percent = dataset["kind"] == "prices" if dataset else "prices" in request["data"]
+    kind = dataset["kind"] if dataset else _kind(client, request["data"])
     forecast = None
     try:
         forecast = _forecast(client, plan, fit)
@@ -62,7 +64,7 @@ def _fit(
         if plan.as_json:
             print(json.dumps(fit, indent=2))
         else:
-            fit_output.show_answer(fit, _series(client, fit), forecast, percent)
+            fit_output.show_answer(fit, _series(client, fit), forecast, kind)
         fit_output.show_warnings(dataset, fit, forecast, to_stderr=plan.as_json)
     page = f"/v1/jobs/{fit['id']}/report" + (f"?forecast={forecast['id']}" if forecast else "")
     if plan.report:
@@ -75,6 +77,12 @@ def _fit(
     if not fit["result"]["converged"]:
         return fit_output.complain(NOT_CONVERGED, "the fit did not converge; do not rely on it")
     return CONVERGED
+
+
+def _kind(client: Client, data: dict[str, Any]) -> str:
+    if data.get("dataset"):
+        return client.request("GET", f"/v1/datasets/{data['dataset']}").json()["kind"]
+    return next(name for name in ("prices", "levels", "returns") if data.get(name))
 
 
 def _upload(client: Client, plan: Plan, content: bytes) -> dict[str, Any]:

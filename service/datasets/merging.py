@@ -6,12 +6,16 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import Notice
-from service.datasets.series import Days, Series
+from service.datasets.series import Days, Kind, Series
 from service.problems import Problem
 from service.reading.grid import MAX_CELLS, MAX_ROWS
 
 # The same number, after a spreadsheet or ten printed digits.
 _RTOL, _ATOL = 1e-9, 1e-12
+KEEPS_ITS_KIND = (
+    "The dataset holds prices, and keeps its kind. To model differences, upload the whole history "
+    "as a new dataset with `kind=levels`."
+)
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class Merged:
 
 
 def merge(old: Series, new: Series, *, revise: bool) -> Merged:
-    """The result has the kind of `old`. Returns and prices meet as percent log returns."""
+    """The result has the kind of `old`. Prices or levels meet returns as their own returns."""
     if (old.dates is None) != (new.dates is None):
         has, lacks = ("dataset", "rows") if new.dates is None else ("rows", "dataset")
         raise Problem(
@@ -32,44 +36,61 @@ def merge(old: Series, new: Series, *, revise: bool) -> Merged:
         )
     if old.kind == new.kind:
         return _merge_alike(old, new, revise)
-    if new.kind == "prices":
+    if old.kind == "returns":
         return _merge_alike(old, _returns_that_join(old, new), revise)
-    return _merge_returns_into_prices(old, new, revise)
+    if new.kind == "returns":
+        return _merge_returns_into_prices(old, new, revise)
+    if old.kind == "prices":
+        raise Problem(422, f"These rows are levels. {KEEPS_ITS_KIND}")
+    merged = _merge_alike(old, replace(new, kind="levels"), revise)
+    message = "The dataset holds levels, so these prices were taken as levels."
+    return replace(merged, warnings=[Notice("kind", message), *merged.warnings])
 
 
 def _returns_that_join(old: Series, prices: Series) -> Series:
     if old.dates is not None and prices.dates is not None and prices.dates[0] > old.dates[-1]:
         raise Problem(
             422,
-            f"The dataset holds returns up to {old.dates[-1]}, so the price of {prices.dates[0]} "
-            f"has none before it. Start the prices at {old.dates[-1]}, or send returns.",
+            f"The dataset holds returns up to {old.dates[-1]}, so the {prices.kind[:-1]} of "
+            f"{prices.dates[0]} has none before it. Start the {prices.kind} at {old.dates[-1]}, "
+            "or send returns.",
         )
     return prices.as_returns()
 
 
 def _merge_returns_into_prices(old: Series, new: Series, revise: bool) -> Merged:
+    """Or into levels, whose returns are their differences."""
     if old.dates is not None and new.dates is not None and new.dates[0] <= old.dates[0]:
-        detail = f"The dataset holds prices from {old.dates[0]}. Send prices for earlier dates."
-        raise Problem(422, detail)
+        detail = f"The dataset holds {old.kind} from {old.dates[0]}."
+        raise Problem(422, f"{detail} Send {old.kind} for earlier dates.")
     before = old.as_returns()
     merged = _merge_alike(before, new, revise)
     after = merged.series
     differs = np.flatnonzero(after.values[: len(before)] != before.values)
     kept = 1 + int(differs[0] if differs.size else len(before))  # prices that stay as they were
-    with np.errstate(over="ignore"):
-        chained = old.values[kept - 1] * np.exp(np.cumsum(after.values[kept - 1 :]) / 100)
-    if not ((chained > 0) & np.isfinite(chained)).all():
-        raise Problem(
-            422, "These are too large for percent log returns. If they are prices, set `kind`."
-        )
+    chained = _chain(old.kind, old.values[kept - 1], after.values[kept - 1 :])
     dates = None if old.dates is None else np.append(old.dates[:1], np.asarray(after.dates))
     regressors = {
         name: np.append(old.regressors.get(name, [np.nan])[0], values)
         for name, values in after.regressors.items()
     }
-    prices = Series("prices", np.append(old.values[:kept], chained), dates, regressors)
-    message = "The dataset holds prices, so these rows were taken as its percent log returns."
+    prices = Series(old.kind, np.append(old.values[:kept], chained), dates, regressors)
+    taken_as = "percent log returns" if old.kind == "prices" else "differences"
+    message = f"The dataset holds {old.kind}, so these rows were taken as its {taken_as}."
     return replace(merged, series=prices, warnings=[Notice("kind", message), *merged.warnings])
+
+
+def _chain(kind: Kind, start: float, returns: Floats) -> Floats:
+    """The prices or levels that follow `start`."""
+    if kind == "levels":
+        return start + np.cumsum(returns)
+    with np.errstate(over="ignore"):
+        prices = start * np.exp(np.cumsum(returns) / 100)
+    if not ((prices > 0) & np.isfinite(prices)).all():
+        raise Problem(
+            422, "These are too large for percent log returns. If they are prices, set `kind`."
+        )
+    return prices
 
 
 def _merge_alike(old: Series, new: Series, revise: bool) -> Merged:
@@ -132,6 +153,12 @@ def _doubts(old: Series, new: Series, was: Floats, now: Floats) -> list[Notice]:
         sizes = np.mean(np.abs(old.values)), np.mean(np.abs(new.values))
         if max(sizes) > 20 * min(sizes):
             message = f"The new returns average {sizes[1]:.3g} in size, the old {sizes[0]:.3g}."
+            return [Notice("unit", f"{message} Check for percent against decimals.")]
+    if old.kind == "levels" and len(old) > 1 and new.dates[0] > old.dates[-1]:
+        last, first = old.values[-1], new.values[0]
+        leaps = abs(first - last) > np.abs(np.diff(old.values)).max()
+        if leaps and max(abs(last), abs(first)) > 20 * min(abs(last), abs(first)) > 0:
+            message = f"The last stored level is {last:.6g}, and the first new one {first:.6g}."
             return [Notice("unit", f"{message} Check for percent against decimals.")]
     if old.kind == "prices" and len(new) >= 3 and new.dates[0] > old.dates[0]:
         ratios = now[:3] / was[:3]

@@ -27,7 +27,7 @@ class ReadAs(Result):
     date_coding: str | None = Field(default=None, description="Where dates were held as numbers.")
     date_order: DateOrder | None = Field(description="Null where the spelling leaves no choice.")
     row_order: Literal["oldest_first", "newest_first", "unsorted"] | None
-    rows: int = Field(description="The prices or returns that were read.")
+    rows: int = Field(description="The prices, returns or levels that were read.")
     rows_without_value: int
 
 
@@ -47,8 +47,10 @@ class Dataset(Result):
     name: str | None
     version: int
     kind: Kind
-    observations: int = Field(description="The number of returns: one fewer than of prices.")
-    first_date: date | None = Field(description="Of the first row, which for prices has no return.")
+    observations: int = Field(
+        description="The number of returns: one fewer than of prices or levels."
+    )
+    first_date: date | None = Field(description="Of the first row. A first price has no return.")
     last_date: date | None
     regressors: list[str]
     changes: RowChanges = Field(description="What this upload did to the rows.")

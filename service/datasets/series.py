@@ -1,4 +1,4 @@
-"""A series as it was given: prices or returns, with dates and regressors where it has them."""
+"""A series as it was given: prices, returns or levels, with any dates and regressors."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from core.arrays import Floats
 
-Kind = Literal["prices", "returns"]
+Kind = Literal["prices", "returns", "levels"]
 Days = NDArray[np.datetime64]
 
 
@@ -36,12 +36,18 @@ class Series:
             )
         )
 
+    @property
+    def observations(self) -> int:
+        """The number of returns. The first price or level has none."""
+        return len(self) - (self.kind != "returns")
+
     def as_returns(self) -> "Series":
-        """Prices become percent log returns, dated by the later price."""
+        """Prices become percent log returns and levels differences, dated by the later row."""
         if self.kind == "returns":
             return self
-        later = self.take(slice(1, None))
-        return replace(later, kind="returns", values=100 * np.diff(np.log(self.values)))
+        prices = self.kind == "prices"
+        values = 100 * np.diff(np.log(self.values)) if prices else np.diff(self.values)
+        return replace(self.take(slice(1, None)), kind="returns", values=values)
 
     def take(self, rows: slice | np.ndarray) -> "Series":
         dates = None if self.dates is None else self.dates[rows]

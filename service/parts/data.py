@@ -8,15 +8,21 @@ from core.errors import InputError
 from service.parts.fields import Id, Numbers, Regressors, optional
 from service.schema import IsoDate, Schema
 
+SOURCES = ("returns", "prices", "levels", "dataset")
 Dates = Annotated[list[IsoDate], Field(fail_fast=True)]
 
 
 class DataSpec(Schema):
-    """One of `returns`, `prices` and `dataset`."""
+    """One of `returns`, `prices`, `levels` and `dataset`."""
 
     returns: Numbers | None = optional("In any unit, oldest first.")
     prices: Numbers | None = optional("They become percent log returns, dated by the later price.")
-    dates: Dates | None = optional("One for each return or price, rising.")
+    levels: Numbers | None = optional(
+        "Rates, spreads or prices that may be negative. They become first differences, in their "
+        "own unit, dated by the later level."
+    )
+    confirm_returns: bool | None = optional("Takes `returns` as such though they look like prices.")
+    dates: Dates | None = optional("One for each return, price or level, rising.")
     regressors: Regressors | None = optional("Row t is used for return t: lag them yourself.")
     dataset: Id | None = optional("The id of an uploaded dataset.")
     version: int | None = optional("Of the dataset; by default its newest.", ge=1, lt=2**31)
@@ -26,9 +32,12 @@ class DataSpec(Schema):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        given = [x for x in ("returns", "prices", "dataset") if getattr(self, x) is not None]
+        given = [x for x in SOURCES if getattr(self, x) is not None]
         if len(given) != 1:
-            raise InputError(tuple(given[1:2]), "Give exactly one of returns, prices and dataset.")
+            message = "Give exactly one of returns, prices, levels and dataset."
+            raise InputError(tuple(given[1:2]), message)
+        if self.confirm_returns is not None and self.returns is None:
+            raise InputError(("confirm_returns",), "This is only for `returns`. Remove it.")
         for name in ("dates", "regressors") if self.dataset else ():
             if getattr(self, name) is not None:
                 raise InputError((name,), f"A dataset has its own {name}. Remove these.")

@@ -1,18 +1,14 @@
-"""Chooses the series' column, the dates that go with it, and whether it is prices or returns."""
+"""Chooses the series' column, and the dates that go with it."""
 
 import numpy as np
 
-from service.datasets.series import Kind
 from service.reading import vocabulary
 from service.reading.date_spellings import split_date
 from service.reading.grid import Floats
 from service.reading.layout import Table
 from service.reading.numbers import Numerals
 from service.reading.options import FileError, Options, quote
-from service.reading.vocabulary import Role
-
-_PRICE_ROLES = (Role.ADJUSTED, Role.CLOSE, Role.PRICE)
-_KINDS = ["prices", "returns"]
+from service.reading.vocabulary import PRICE_ROLES, Role
 
 
 def choose_column(table: Table, options: Options) -> int:
@@ -24,9 +20,8 @@ def choose_column(table: Table, options: Options) -> int:
     meanings = vocabulary.meanings(table.names)
     if len(candidates) == 1 and meanings[candidates[0]].role != Role.BESIDE:
         return candidates[0]
-    wanted = {"prices": _PRICE_ROLES, "returns": (Role.RETURN,)}.get(
-        options.kind or "", (*_PRICE_ROLES, Role.RETURN)
-    )
+    roles = {None: (*PRICE_ROLES, Role.RETURN), "returns": (Role.RETURN,)}
+    wanted = roles.get(options.kind, PRICE_ROLES)
     named = [j for j in candidates if meanings[j].role in wanted]
     unknown = [j for j in candidates if meanings[j].role == Role.UNKNOWN]
     # A bare "Close" is the file's own. "VIX Close" is, only if nothing speaks of another series.
@@ -162,46 +157,3 @@ def _refuse_unread_dates(table: Table, value: int) -> None:
                 f"Row {table.row_numbers[at]}: {quote(column[at])} in {quote(name)} is not a date "
                 "with a day, a month and a year. Write dates like 2024-01-31, or drop the column."
             )
-
-
-def choose_kind(name: str, values: Floats, percent: bool, given: Kind | None) -> Kind:
-    """`values` are in date order; `percent` says that they carry a percent sign."""
-    if given:
-        return given
-    role = vocabulary.meaning(name).role
-    if role in _PRICE_ROLES and not percent:
-        return "prices"
-    wanders = is_a_level(values)
-    if role == Role.RETURN or percent:
-        if not wanders and not _are_gross_returns(values):
-            return "returns"
-        cause = "is marked as returns, but its numbers look like a level or like gross returns"
-    elif (values < 0).mean() > 0.15 and not wanders:
-        return "returns"
-    elif _moves_like_a_price(values) and not _are_gross_returns(values):
-        return "prices"
-    else:
-        cause = "could be prices or returns: neither its name nor its numbers say which"
-    raise FileError(f"Column {quote(name)} {cause}.", "kind", _KINDS)
-
-
-def is_a_level(values: Floats) -> bool:
-    """A level stays near its last value; a return does not."""
-    if len(values) < 20:
-        return len(values) > 4 and _moves_like_a_price(values) and values.min() > 5
-    spread = np.median(np.abs(values - np.median(values)))
-    steps = np.median(np.abs(np.diff(values)))
-    return bool(steps < 0.4 * spread or (_moves_like_a_price(values) and values.min() > 5))
-
-
-def _moves_like_a_price(values: Floats) -> bool:
-    positive = values[values > 0]
-    if len(positive) < 0.7 * len(values):
-        return False
-    return len(positive) < 2 or bool(np.median(np.abs(np.diff(np.log(positive)))) < 0.2)
-
-
-def _are_gross_returns(values: Floats) -> bool:
-    if len(values) < 30 or abs(np.median(values) - 1) > 0.02 or values.min() <= 0:
-        return False
-    return bool(np.var(np.diff(values)) > 1.4 * np.var(values))

@@ -17,7 +17,7 @@ _LISTED = 3
 
 def doubts(series: Series) -> list[Notice]:
     days, values, kind = series.dates, series.values, series.kind
-    moves = np.diff(np.log(values)) if kind == "prices" else values
+    moves = np.diff(np.log(values)) if kind == "prices" else series.as_returns().values
     skipped = len(values) - len(moves)
 
     def places(positions: Indices) -> list[str]:
@@ -45,8 +45,9 @@ def doubts(series: Series) -> list[Notice]:
     )
     stale = starts[lengths >= _STALE_RUN - 1]
     if stale.size:
+        noun = "level" if kind == "levels" else "price"
         message = (
-            f"The price is stale for up to {lengths.max() + 1} rows in a row, from "
+            f"The {noun} is stale for up to {lengths.max() + 1} rows in a row, from "
             f"{_join(places(stale), stale)}. A fit may take such stretches for a calm regime."
         )
         notices.append(Notice("stale_prices", message))

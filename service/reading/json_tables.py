@@ -11,6 +11,7 @@ from service.reading.grid import Grid, check_size, grid_of_values
 from service.reading.options import FileError, quote
 
 _DEEPEST = 8
+_KINDS: tuple[Kind, ...] = ("prices", "returns", "levels")
 
 
 def read_json(text: str) -> list[Grid]:
@@ -39,14 +40,9 @@ def read_json(text: str) -> list[Grid]:
 def _declared_kind(document: Any) -> Kind | None:
     """A request's `data` says what it holds, whatever its regressors are called."""
     data = document.get("data", document) if isinstance(document, dict) else None
-    if not isinstance(data, dict) or not data.keys() <= {
-        "prices",
-        "returns",
-        "dates",
-        "regressors",
-    }:
+    if not isinstance(data, dict) or not data.keys() <= {*_KINDS, "dates", "regressors"}:
         return None
-    kinds: list[Kind] = [kind for kind in ("prices", "returns") if data.get(kind)]
+    kinds = [kind for kind in _KINDS if data.get(kind)]
     flat = len(kinds) == 1 and isinstance(data[kinds[0]], list)
     return kinds[0] if flat and not _is_nested(data[kinds[0]][0]) else None
 

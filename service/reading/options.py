@@ -24,6 +24,7 @@ class Options:
     date_column: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    stored_kind: Kind | None = None  # of the dataset that these rows are added to
 
 
 class FileError(InputError):
@@ -45,6 +46,14 @@ class FileError(InputError):
 
 class NoTableError(FileError):
     """Nothing here looks like a series, so another sheet may hold it."""
+
+
+class NegativePriceError(FileError):
+    """A price has no logarithm. `finding` says where, without the advice."""
+
+    def __init__(self, finding: str, advice: str):
+        self.finding = finding
+        super().__init__(f"{finding} {advice}", "kind", ["levels"])
 
 
 class TooLargeError(FileError):

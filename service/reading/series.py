@@ -14,9 +14,17 @@ from service.reading.decimal_mark import choose_mark, own_mark
 from service.reading.doubts import doubts
 from service.reading.formats import read_grids
 from service.reading.grid import Floats, Grid, Indices
+from service.reading.kind import USE_LEVELS, choose_kind, kind_warnings, zeros_for_no_price
 from service.reading.layout import Table, find_table
-from service.reading.options import DecimalMark, FileError, NoTableError, Options, quote
-from service.reading.rows import select_rows, sort_by_date
+from service.reading.options import (
+    DecimalMark,
+    FileError,
+    NegativePriceError,
+    NoTableError,
+    Options,
+    quote,
+)
+from service.reading.rows import list_rows, select_rows, sort_by_date
 
 DEFAULT_MAX_BYTES = 64 * 1024**2
 _LARGEST = 1e100  # its square must stay finite
@@ -36,7 +44,8 @@ def read_file(
     options = options or Options()
     table = _choose_table(read_grids(content, options, max_bytes), options)
     if kind := table.grid.declares:
-        options = replace(options, column=kind, kind=kind)
+        as_levels = kind == "prices" and "levels" in (options.kind, options.stored_kind)
+        options = replace(options, column=kind, kind="levels" if as_levels else kind)
     value = columns.choose_column(table, options)
     date = columns.choose_date_column(table, value, options)
     return _read_table(table, value, date, options)
@@ -92,11 +101,16 @@ def _read_table(table: Table, value: int, date: int | None, options: Options) ->
         warnings += [*of_the_coding, *dates.notices, *notices]
     else:
         warnings.append(Notice("no_dates", "With no dates, the rows are taken as oldest first."))
-    kind = columns.choose_kind(name, values, percent, options.kind)
+    kind = choose_kind(name, values, percent, options)
     if kind == "prices":
+        if (zeros := zeros_for_no_price(values)).any() and not vocabulary.names_a_rate(name):
+            where = list_rows(np.sort(table.row_numbers[rows[zeros]]))
+            message = f"Dropped {zeros.sum()} with a price of zero, as days without trading"
+            warnings.append(Notice("zero_prices", f"{message}: {where}."))
+            rows, values = rows[~zeros], values[~zeros]
+            days = None if days is None else days[~zeros]
         _refuse_non_positive(table, value, rows, values)
-    elif columns.is_a_level(values):
-        warnings.append(Notice("looks_like_prices", f"{quote(name)} moves like a price."))
+    warnings += kind_warnings(name, kind, values, options)
     regressors = _regressors(table, value, rows, mark)
     read_as = {
         **table.grid.facts,
@@ -149,10 +163,10 @@ def _refuse_non_positive(table: Table, index: int, rows: Indices, prices: Floats
     wrong = rows[prices <= 0]
     if wrong.size:
         at = int(wrong.min())
-        raise FileError(
+        raise NegativePriceError(
             f"Row {table.row_numbers[at]}: the price {quote(table.column(index)[at])} is zero or "
-            "less, so it has no log return. Leave the cell empty if there was no price, or set "
-            "`kind` to returns if the column holds returns."
+            "less, so it has no log return. Leave the cell empty if there was no price.",
+            USE_LEVELS,
         )
 
 

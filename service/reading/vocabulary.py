@@ -76,6 +76,18 @@ _FILLER = word_set(
     "of the for and in de di du del am na w stopa daily log simple pct percent obs observation "
     "per share trade trading effective official net total utc local"
 )
+_RATES = word_set(
+    "yield yields yld ytm spread oas tbill bill bills libor euribor shibor hibor tibor wibor "
+    "pribor stibor nibor sofr sonia eonia estr saron tona effr fedfunds selic overnight zins "
+    "zinssatz umlaufrendite rente juros ставка 金利 利回り 利率 금리"
+)
+_RATE = word_set("rate rates taux tasa tasso taxa")  # of interest, unless it is of exchange
+_EXCHANGE = word_set("exchange fx forex spot change cambio cross conversion")
+# A maturity alone (10 Yr, 3M, O/N), or the Federal Reserve's code for one (DGS10, DTB3).
+_TENOR = re.compile(
+    r"\d+(\.\d+)?[ _-]?(w|wk|weeks?|m|mo|months?|y|yr|years?|年)|o/n|(d?gs|d?tb|dfii)\d+\w{0,2}"
+    r"|[a-z]{2} ?\d+y"
+)
 _SHORTHAND = {"c": "close", "o": "open", "h": "high", "l": "low", "v": "volume", "n": "trades"}
 
 CALENDAR = YEAR | MONTH | DAY | word_set("week weekday quarter")
@@ -91,6 +103,9 @@ class Role(IntEnum):
     RETURN = 3
     UNKNOWN = 4
     BESIDE = 5
+
+
+PRICE_ROLES = (Role.ADJUSTED, Role.CLOSE, Role.PRICE)
 
 
 class Meaning(NamedTuple):
@@ -133,6 +148,17 @@ def names_a_series(name: str) -> bool:
     """Whether the cell is a column name and nothing else, as no title is."""
     role, subject = meaning(name)
     return not subject and (role != Role.UNKNOWN or bool(set(words(name)) & _VALUE))
+
+
+def names_a_rate(name: str) -> bool:
+    """Whether the name is that of an interest rate, a yield or a spread."""
+    found = set(words(name))
+    if meaning(name).role == Role.RETURN or found & {"etf", "fund", "nav", "price", "futures"}:
+        return False
+    of_interest = found & _RATE and not found & (_EXCHANGE | CURRENCIES)
+    # In capitals and alone, BILL is a ticker.
+    named = found & _RATES and name != "BILL"
+    return bool(named or of_interest or _TENOR.fullmatch(fold(name)))
 
 
 def names_a_date(name: str) -> bool:

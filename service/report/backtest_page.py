@@ -130,7 +130,8 @@ def _breaches(series: Columns, at: float, units: Units) -> Figure:
     shown = np.flatnonzero(hits)
     shown = shown[np.argsort(returns[shown])[:2000]]
     axes.plot(time.days[shown], returns[shown], "o", color=RED, markersize=3, label="Breach")
-    axes.set_title(f"Returns against the {level(at)} VaR" + (" (%)" if units.percent else ""))
+    title = f"{units.noun.title()}s against the {level(at)} VaR"
+    axes.set_title(title + (" (%)" if units.percent else ""))
     legend_above(axes)
     days = np.round(time.mean(np.cumsum(np.isfinite(var)).astype(float)))
     low, high = stats.binom.interval(0.95, days, 1 - at)

@@ -35,7 +35,7 @@ def history(series: Columns, regimes: list[Regime], units: Units) -> Figure:
     time, unit = Timeline(series["date"]), " (%)" if units.percent else ""
     figure, axes = panels([2.0, 0.7, 1.2] if len(regimes) > 1 else [2.0, 1.2])
     axes[0].plot(*time.extremes(series["return"]), color=INK, linewidth=0.45)
-    axes[0].set_title(f"Returns{unit}")
+    axes[0].set_title(f"{units.noun.title()}s{unit}")
     if len(regimes) > 1:
         smoothed = np.array([time.mean(series[f"smoothed[{k + 1}]"]) for k in range(len(regimes))])
         _shade_regimes(axes[0], axes[1], time, smoothed, regimes)

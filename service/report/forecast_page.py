@@ -18,7 +18,7 @@ _FANNED_LEVELS = 4
 def forecast_page(subject: Subject) -> Page:
     result, units = subject.result, subject.units
     origin = f", to {result['origin']}" if result["origin"] else ""
-    returns = wording.count(result["observations"], "return")
+    returns = wording.count(result["observations"], units.noun)
     subtitle = f"{wording.describe_model(result['model'])}. From {returns}{origin}."
     sections = [risk_section(subject)]
     if result["horizon"] > 1:
@@ -122,7 +122,7 @@ def _fan(past: Floats, steps: list[Json], units: Units) -> Figure:
         ahead, shortfall, color=RED, linestyle="--", label=f"ES {wording.level(levels[worst])}"
     )
     axes.axvline(0, color=SOFT, linewidth=0.6)
-    axes.set_title("Cumulative return" + (" (%)" if units.percent else ""))
+    axes.set_title(f"Cumulative {units.noun}" + (" (%)" if units.percent else ""))
     _label_steps(axes, units, -len(past), len(steps))
     axes.legend(
         loc="lower right",

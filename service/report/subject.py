@@ -5,6 +5,7 @@ from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
+from service.datasets.appending import OF_THE_KIND, OF_THE_ROWS
 from service.kinds.inputs.series import SERIES, Series
 from service.problems import Problem
 from service.report.wording import Json, Units
@@ -14,7 +15,7 @@ from service.store.schema import AnyRow, as_time
 from service.store.stored import StoredJob
 
 # What was dropped on the way in is a matter for the small print, not the verdict.
-_GRAVE = ("possible_split", "outlier", "partly_adjusted", "unit", "looks_like_prices")
+_GRAVE = ("possible_split", "outlier", *OF_THE_KIND, *OF_THE_ROWS)
 
 
 @dataclass(frozen=True)
@@ -62,13 +63,19 @@ class Subject:
 
     @cached_property
     def units(self) -> Units:
-        prices = self._dataset.kind == "prices" if self._dataset else bool(self._data.get("prices"))
-        return Units.of(self.series.dates if self.series else None, prices)
+        kind = self.series.kind if self.series else None
+        if kind is None and self._dataset:
+            kind = self._dataset.kind
+        elif kind is None:
+            kind = next((name for name in ("prices", "levels") if self._data.get(name)), None)
+        dates = self.series.dates if self.series else None
+        return Units.of(dates, kind == "prices", levels=kind == "levels")
 
     @property
     def warnings(self) -> list[Json]:
         of_the_file = self._dataset.warnings if self._dataset else []
-        return self.result["warnings"] + [w for w in of_the_file if w["code"] in _GRAVE]
+        own = self.result["warnings"]
+        return own + [w for w in of_the_file if w["code"] in _GRAVE and w not in own]
 
     @property
     def provenance(self) -> dict[str, str]:

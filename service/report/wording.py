@@ -85,14 +85,15 @@ class Units:
 
     step: str
     percent: bool
+    levels: bool = False  # the returns are the differences of a rate, a spread or a price
 
     @classmethod
-    def of(cls, dates: np.ndarray | None, percent: bool) -> "Units":
+    def of(cls, dates: np.ndarray | None, percent: bool, *, levels: bool = False) -> "Units":
         if dates is None or len(dates) < 2 or np.isnat(dates).any():
-            return cls("step", percent)
+            return cls("step", percent, levels)
         days = float(np.median(np.diff(dates).astype("m8[D]").astype(float)))
         steps = {"day": days < 4, "week": 5 <= days <= 9, "month": 27 <= days <= 33, "step": True}
-        return cls(next(name for name, fits in steps.items() if fits), percent)
+        return cls(next(name for name, fits in steps.items() if fits), percent, levels)
 
     def size(self, value: float | None) -> str:
         """A return, a volatility or a loss."""
@@ -110,7 +111,14 @@ class Units:
 
     @property
     def name(self) -> str:
+        if self.levels:
+            return "changes of the level, in its own unit (a loss is a fall)"
         return "percent log returns" if self.percent else "the data's own unit"
+
+    @property
+    def noun(self) -> str:
+        """What one value of the series is called."""
+        return "change" if self.levels else "return"
 
 
 def regime_name(regime: int, regimes: int) -> str:

@@ -54,13 +54,14 @@ def _facts(read_as: dict, warnings: list[Notice], *counts: int) -> dict[str, Any
 
 @router.post("", status_code=201, openapi_extra=UPLOAD_OPENAPI)
 def create_dataset(upload: UploadedFile, app: App, owner: Owner, response: Response) -> Dataset:
-    """The body is a file of prices or returns, as it was downloaded."""
+    """The body is a file of prices, returns or levels, as it was downloaded."""
     limit = app.settings.max_body_bytes
     with _READERS:
         reading = upload.read(lambda content, options: read_file(content, options, limit))
     series = reading.series
-    if not len(series.as_returns()):
-        raise Problem(422, "The file has one price, and a return needs two. Send a longer history.")
+    if not series.observations:
+        detail = f"The file has one {series.kind[:-1]}, and a return needs two."
+        raise Problem(422, f"{detail} Send a longer history.")
     facts = _facts(reading.read_as, reading.warnings, len(series), 0, 0)
     with app.database.write(owner) as db:
         row = _own(db, owner, datasets.add(db, owner, upload.name, series, **facts))
@@ -87,7 +88,7 @@ def append_dataset_rows(
         row = _own(db, owner, id)
         old = _series(db, row)
         merged = merge(old, reading.series, revise=revise)
-        warnings = warnings_after(reading, old, merged)
+        warnings = warnings_after(reading, old, merged, row.warnings)
         facts = _facts(reading.read_as, warnings, merged.added, merged.skipped, merged.revised)
         if merged.series != old:
             datasets.add_version(db, row, old, merged.series, **facts)

@@ -75,7 +75,7 @@ def _add_version(
     db.execute(
         insert(versions).values(
             dataset_id=dataset_id,
-            observations=len(whole) - (whole.kind == "prices"),
+            observations=whole.observations,
             first_date=first,
             last_date=last,
             regressors=list(whole.regressors),

@@ -35,13 +35,14 @@ def extend(own: Series, given: Series, path: Path) -> Series:
         dates = own.dates
     elif dates is not None and own.dates is not None:
         dates = np.concatenate([own.dates, dates[common:]])
+    kind = own.kind or given.kind
     if not (own_start or given_start):
-        return Series(data, dates, warnings)
+        return Series(data, dates, warnings, kind)
     message = (
         f"The data do not start where the fit's own do, on {own.date(0)}. They agree on the "
         f"{common} days in common, so the fit's series was extended by the {len(new)} after them."
     )
-    return Series(data, dates, (*warnings, Notice("data_joined", message)))
+    return Series(data, dates, (*warnings, Notice("data_joined", message)), kind)
 
 
 def _first_common_day(own: Series, given: Series, path: Path) -> tuple[int, int]:
@@ -66,7 +67,10 @@ def _check_agreement(own: Series, given: Series, path: Path) -> None:
         if (wrong := np.flatnonzero(np.abs(ours - theirs) > allowed)).size:
             at = int(wrong[0])
             found = f"the {what} at {own.place(at)} is {theirs[at]:.9g}"
-            raise _refusal(path, f"{found}, where the fit has {ours[at]:.9g}")
+            found += f", where the fit has {ours[at]:.9g}"
+            if own.kind not in (None, given.kind) and what == "return":
+                found += f". The fit was given {own.kind}, and these were sent as {given.kind}"
+            raise _refusal(path, found)
 
 
 def _refusal(path: Path, reason: str) -> InputError:

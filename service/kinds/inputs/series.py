@@ -3,21 +3,24 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Floats
-from core.diagnostics.data import looks_like_prices, repeated_values
+from core.diagnostics.data import could_be_interest, looks_like_prices, repeated_values
 from core.errors import InputError, Notice
 from core.model.data import Data
+from service.datasets.appending import OF_THE_KIND, OF_THE_ROWS
+from service.datasets.series import Kind
 from service.datasets.series import Series as Given
 from service.kinds.base import Scope
 from service.kinds.inputs.packing import pack, unpack
-from service.parts.data import DataSpec
+from service.parts.data import SOURCES, DataSpec
 from service.problems import Path
 from service.reading.doubts import doubts
+from service.reading.kind import is_a_level
 from service.store import datasets
 
 Days = NDArray[np.datetime64]
@@ -35,12 +38,14 @@ class Series:
     data: Data
     dates: Days | None
     warnings: tuple[Notice, ...] = ()
+    kind: Kind | None = None  # what the returns were made from; release 0.1.0 did not record it
 
     def __len__(self) -> int:
         return len(self.data)
 
     def __getitem__(self, days: slice) -> "Series":
-        return Series(self.data[days], None if self.dates is None else self.dates[days])
+        dates = None if self.dates is None else self.dates[days]
+        return Series(self.data[days], dates, kind=self.kind)
 
     def date(self, index: int) -> datetime.date | None:
         return None if self.dates is None else self.dates[index].item()
@@ -57,7 +62,7 @@ class Series:
     def to_bytes(self) -> bytes:
         names = list(self.data.regressors)
         dates = np.empty(0, "datetime64[D]") if self.dates is None else self.dates
-        head = {"regressors": names, "warnings": self.warnings}
+        head = {"regressors": names, "warnings": self.warnings, "kind": self.kind}
         return pack(head, self.data.returns, dates, self.data.columns(names).T)
 
     @classmethod
@@ -65,7 +70,8 @@ class Series:
         head, (returns, dates, columns) = unpack(content)
         regressors = dict(zip(head["regressors"], np.ascontiguousarray(columns), strict=True))
         warnings = tuple(Notice(**notice) for notice in head["warnings"])
-        return cls(Data(returns, regressors), dates if len(dates) else None, warnings)
+        data = Data(returns, regressors)
+        return cls(data, dates if len(dates) else None, warnings, head.get("kind"))
 
 
 def resolve_series(
@@ -75,7 +81,10 @@ def resolve_series(
 
     The first `beyond` days do not count towards the limit.
     """
-    spec, given = _from_dataset(spec, scope) if spec.dataset else (spec, _inline(spec))
+    if spec.dataset:
+        spec, given, warnings = _from_dataset(spec, scope)
+    else:
+        given, warnings = _inline(spec), _unused_regressors(spec, regressors)
     path, given = values_path(spec), _window(given, spec)
     series = _with_regressors(given.as_returns(), regressors, spec)
     limit = scope.settings.max_observations
@@ -86,18 +95,16 @@ def resolve_series(
             "(REGIMEVOL_MAX_OBSERVATIONS). Keep the newest with `last`.",
         )
     _check_size(series, path)
-    if spec.returns is not None and looks_like_prices(series.data.returns):
-        raise InputError(
-            path,
-            "These look like prices, not returns: all are above zero and each is close to the one "
-            "before. Send them as `prices`. If they are the series to model, subtract their mean.",
-        )
-    warnings = [notice for notice in doubts(given) if notice.code in _DOUBTS]
-    return spec, replace(series, warnings=(*warnings, *repeated_values(series.data.returns)))
+    # Longer data for a fit must agree with the fit's own, which have passed this check.
+    if spec.returns is not None and not spec.confirm_returns and not beyond:
+        warnings += _check_returns(series.data.returns, path)
+    warnings += [notice for notice in doubts(given) if notice.code in _DOUBTS]
+    warnings += repeated_values(series.data.returns)
+    return spec, replace(series, warnings=tuple(warnings), kind=given.kind)
 
 
 def values_path(spec: DataSpec) -> Path:
-    return "data", next(x for x in ("returns", "prices", "dataset") if getattr(spec, x) is not None)
+    return "data", next(x for x in SOURCES if getattr(spec, x) is not None)
 
 
 def regressor_values(values: list[float], path: Path) -> Floats:
@@ -107,7 +114,8 @@ def regressor_values(values: list[float], path: Path) -> Floats:
     return array
 
 
-def _from_dataset(spec: DataSpec, scope: Scope) -> tuple[DataSpec, Given]:
+def _from_dataset(spec: DataSpec, scope: Scope) -> tuple[DataSpec, Given, list[Notice]]:
+    """Also the dataset's warnings that bear on every result."""
     row = datasets.find(scope.db, scope.owner, str(spec.dataset), spec.version)
     stored = None if row is None else datasets.series(scope.db, row)
     if row is None or stored is None:
@@ -116,21 +124,27 @@ def _from_dataset(spec: DataSpec, scope: Scope) -> tuple[DataSpec, Given]:
         message = f"There is no dataset {spec.dataset!r}. It may have been deleted."
         raise InputError(("data", "dataset"), message)
     scope.keep_dataset(row.id, row.version)
-    return spec.model_copy(update={"version": row.version}), stored
+    lasting = [w for w in row.warnings if w["code"] in OF_THE_KIND + OF_THE_ROWS]
+    warnings = [Notice(w["code"], w["message"]) for w in lasting]
+    return spec.model_copy(update={"version": row.version}), stored, warnings
 
 
 def _inline(spec: DataSpec) -> Given:
-    kind: Literal["prices", "returns"] = "prices" if spec.returns is None else "returns"
+    kinds: tuple[Kind, ...] = ("returns", "prices", "levels")
+    kind = next(name for name in kinds if getattr(spec, name) is not None)
     values = np.array(getattr(spec, kind), dtype=float)
+    if len(values) < (1 if kind == "returns" else 2):
+        amount = "some" if kind == "returns" else "at least two"
+        raise InputError(("data", kind), f"Give {amount} {kind}.")
     if kind == "prices":
         _check_prices(values)
-    elif not len(values):
-        raise InputError(("data", kind), "Give some returns.")
+    elif kind == "levels":
+        regressor_values(spec.levels or [], ("data", kind))  # their differences must stay finite
     regressors = {}
     for name, column in (spec.regressors or {}).items():
         path = ("data", "regressors", name)
         regressors[name] = regressor_values(column, path)
-        if kind == "prices" and len(column) == len(values) - 1:  # the first price has no return
+        if kind != "returns" and len(column) == len(values) - 1:  # the first row has no return
             regressors[name] = np.r_[np.nan, regressors[name]]
         elif len(column) != len(values):
             raise InputError(
@@ -147,14 +161,38 @@ def _inline(spec: DataSpec) -> Given:
 
 
 def _check_prices(prices: Floats) -> None:
-    if len(prices) < 2:
-        raise InputError(("data", "prices"), "Give at least two prices.")
     if (wrong := np.flatnonzero(prices <= 0)).size:
+        advice = "send a rate, a spread or a price that can be negative as `levels`"
+        if len(prices) < 20 or not is_a_level(prices):
+            advice += ", and returns as `returns`"
         raise InputError(
             ("data", "prices", int(wrong[0])),
             f"The price {prices[wrong[0]]:g} is not above zero, so it has no log return. "
-            "Correct it, or send `returns` if that is what these are.",
+            f"Drop it if there was no price that day. Otherwise, {advice}.",
         )
+
+
+def _check_returns(returns: Floats, path: Path) -> list[Notice]:
+    """Refuses prices that were sent as returns, and warns where they may be either."""
+    if not looks_like_prices(returns):
+        return []
+    message = (
+        "These look like prices, not returns: all are above zero and each is close to the one "
+        "before. Send prices as `prices`, and a rate or a spread as `levels`. From gross returns, "
+        "subtract 1. If these are the series to model, add `confirm_returns: true` to `data`."
+    )
+    if not could_be_interest(returns):
+        raise InputError(path, message)
+    return [Notice("looks_like_prices", message)]
+
+
+def _unused_regressors(spec: DataSpec, used: Sequence[str]) -> list[Notice]:
+    unused = ", ".join(repr(name) for name in spec.regressors or {} if name not in used)
+    message = (
+        f"The model does not name these regressors, so they were ignored: {unused}. To use one, "
+        "list it in the `regressors` of the model's `mean`, `variance` or `transitions`."
+    )
+    return [Notice("unused_regressors", message)] if unused else []
 
 
 def _rising_days(dates: list[datetime.date]) -> Days:
@@ -171,8 +209,8 @@ def _rising_days(dates: list[datetime.date]) -> Days:
 
 
 def _window(given: Given, spec: DataSpec) -> Given:
-    """The rows that make the chosen returns: for prices, one more."""
-    extra = int(given.kind == "prices")
+    """The rows that make the chosen returns: for prices and levels, one more."""
+    extra = len(given) - given.observations
     first, stop = 0, len(given) - extra
     if stop < 1:
         raise InputError(values_path(spec), "There is no return yet. Add rows.")

@@ -82,7 +82,7 @@ def test_two_readings_give_the_parameter_and_its_choices(service):
     ("request_", "status", "words"),
     [
         ({"content": rows(0, 1)}, 422, "one price"),
-        ({"content": rows(0, 9), "params": {"kind": "levels"}}, 422, "'prices' or 'returns'"),
+        ({"content": rows(0, 9), "params": {"kind": "yields"}}, 422, "'returns' or 'levels'"),
         ({"files": [("a", b"1"), ("b", b"2")]}, 422, "2 files"),
         ({"content": gzip.compress(bytes(65 * 2**20), 1)}, 413, "unpacks past the limit"),
         (

@@ -66,7 +66,7 @@ def with_row(number, text):
             "decimal",
             {"point": 1.234, "comma": 1234},
         ),
-        (b"x\n0.2\n1.5\n0.1\n0.9", "kind", {"prices": 0.2, "returns": 0.2}),
+        (b"x\n0.2\n1.5\n0.1\n0.9", "kind", {"prices": 0.2, "returns": 0.2, "levels": 0.2}),
         (
             b"Trade,Expiry,Close\n2024-01-02,2024-06-01,5\n2024-01-03,2024-03-01,6",
             "date_column",
@@ -115,8 +115,7 @@ def test_levels_and_gross_returns_are_not_taken_at_their_name():
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (with_row(7, "2023-11-27,0"), ["Row 7", "zero or less"]),
-        (with_row(7, "2023-11-27,-37.63"), ["Row 7", "-37.63"]),
+        (with_row(7, "2023-11-27,-37.63"), ["Row 7", "-37.63", "kind=levels"]),
         (with_row(7, "2023-11-24,1001"), ["2023-11-24", "row 6", "row 7"]),
         (with_row(7, "2023-11-27,10O1.5"), ["Row 7", "10O1.5"]),
         (with_row(7, "2023-11-27,1001²"), ["Row 7", "1001²"]),
@@ -180,6 +179,7 @@ def changed(rows, factor=None):
         (changed(slice(40, 47)), "stale_prices", "7 rows"),
         (lines("{d},{p}", days=DAYS[:45] + weekdays(45, date(2024, 6, 3))), "gaps", "2024-06-03"),
         (with_row(7, "2023-11-27,Holiday"), "missing_values", "row 7"),
+        (with_row(7, "2023-11-27,0"), "zero_prices", "row 7"),
         (CLEAN + b"Total,90000", "rows_ignored", "row 92"),
         (CLEAN + CLEAN, "repeated_rows", "rows 93"),
         (with_row(7, "2023-11-17,1000"), "unsorted", "row 7"),
