@@ -14,8 +14,8 @@ from core.errors import InputError, Notice
 from core.estimation.bounds import bounds_as_prior
 from core.estimation.doubts import doubts, unrepresentative
 from core.estimation.gibbs import SAMPLERS
-from core.estimation.mcmc import sampler
 from core.estimation.mcmc.evidence import evidence_of_draws
+from core.estimation.mcmc.sampler import sample_posterior
 from core.estimation.ml import maximise
 from core.estimation.posterior.target import Target
 from core.estimation.results import Estimate, Fit, Method
@@ -128,14 +128,14 @@ def _estimate(
     if method.type != "mcmc":
         return maximise(target, method, rng, control)
     if method.sampler == "auto":
-        return sampler.sample(target, method, rng, control)
+        return sample_posterior(target, method, rng, control)
     estimate = SAMPLERS[method.sampler].sample(
         target.family, target.data, target.space, method, seed, control
     )
     assert estimate.draws is not None
     theta = target.layout.assemble(estimate.draws)
     pooled = theta.reshape(-1, *theta.shape[2:])
-    resolution, error = target.resolve(pooled, target.filter.ladder[0])
+    resolution, error = target.accurate_resolution(pooled, target.filter.ladder[0])
     criteria = evidence_of_draws(target, theta, resolution, rng)
     return replace(estimate, resolution=resolution, likelihood_error=error, criteria=criteria)
 

@@ -1,86 +1,147 @@
-"""The `auto` sampler: tempering finds the modes, then walkers draw until the rule is met."""
+"""The `auto` sampler: adaptive population MCMC, started by sequential Monte Carlo.
 
-import math
+The regimes are integrated out by the filter, so only the parameters are sampled. The run is a
+sequence of phases over one `State` (state.py). Each phase is a file of the same name:
+
+    search     tempering from the prior finds the modes, and gives the first state
+    warm_up    a short run chooses the resolution of the likelihood and the number of walkers
+    sample     the walkers draw a round, by Metropolis-Hastings steps from a fitted mixture
+    check      R-hat, the effective sample sizes and a test of drift are computed
+    adapt      if they fall short, the steps are tuned, and the round is extended or discarded
+    refine     if they pass, the likelihood's numerical error is measured, and lowered if need be
+
+    search → warm_up → sample → check → refine → done
+                          ↑       ↓        ↓
+                          ├──── adapt      │
+                          └────────────────┘
+
+`next_phase` holds every such decision. docs/estimation.md gives the reasons for the design.
+"""
+
+from collections.abc import Callable
+from enum import Enum, auto
 
 import numpy as np
 from numpy.random import Generator
 
-from core.arrays import Floats
 from core.control import Control, Span
-from core.errors import InputError
+from core.estimation.mcmc.adapt import adapt
+from core.estimation.mcmc.check import check, most_steps
 from core.estimation.mcmc.evidence import evidence
-from core.estimation.mcmc.moves import STRIDES, Mover, Z
-from core.estimation.mcmc.resampling import ISLANDS
-from core.estimation.mcmc.rounds import Rounds
-from core.estimation.mcmc.search import temper
+from core.estimation.mcmc.metropolis import STEP_SIZES
+from core.estimation.mcmc.population import Z, pooled
+from core.estimation.mcmc.refine import refine
+from core.estimation.mcmc.sample import sample
+from core.estimation.mcmc.search import search
+from core.estimation.mcmc.state import Run, State
+from core.estimation.mcmc.warm_up import warm_up
 from core.estimation.posterior import convergence
 from core.estimation.posterior.target import Target
 from core.estimation.results import Estimate, Method
 from core.filters.run import TOLERANCE
 
+_SEARCHED, _SAMPLED = 0.35, 0.97  # the progress reported by then: typical shares of the time
+_FEWEST_DRAWS_LEFT = 2  # with fewer under the cap, another check could tell nothing new
 
-def sample(target: Target, method: Method, rng: Generator, control: Control) -> Estimate:
-    mover, points, hints, stages = _search(target, method, rng, Span(control, 0.0, 0.35))
-    rounds = Rounds(mover, points, hints, method, Span(control, 0.35, 0.97))
-    (_, chains, state, drifts), error = rounds.run()
-    walkers, names = rounds.walkers, target.layout.names
-    theta = target.space.decode(chains.reshape(-1, chains.shape[2])[:, Z])[0]
+
+class Phase(Enum):
+    SEARCH = auto()
+    WARM_UP = auto()
+    SAMPLE = auto()
+    CHECK = auto()
+    ADAPT = auto()
+    REFINE = auto()
+    DONE = auto()
+
+
+_PHASES: dict[Phase, Callable[[State, Run], State]] = {
+    Phase.WARM_UP: warm_up,
+    Phase.SAMPLE: sample,
+    Phase.CHECK: check,
+    Phase.ADAPT: adapt,
+    Phase.REFINE: refine,
+}
+
+
+def sample_posterior(target: Target, method: Method, rng: Generator, control: Control) -> Estimate:
+    """Draw from the posterior of `target` until the stopping rule of `method` is met."""
+    run = Run(target, method, rng, Span(control, _SEARCHED, _SAMPLED))
+    state, stages = search(run, Span(control, 0.0, _SEARCHED))
+    state = run_phases(state, run)
+    control.checkpoint(_SAMPLED, "computing the evidence")
+    return _estimate(state, run, stages)
+
+
+def run_phases(state: State, run: Run) -> State:
+    """From a first state to the last. `warm_up.initial_state` makes a first from any population."""
+    phase = Phase.SEARCH
+    while (phase := next_phase(phase, state, run.method)) is not Phase.DONE:
+        state = _PHASES[phase](state, run)
+    return state
+
+
+def next_phase(last: Phase, state: State, method: Method) -> Phase:
+    """The phase that follows `last`, which left `state`. It changes nothing and draws nothing."""
+    if last is Phase.SEARCH:
+        return Phase.WARM_UP
+    if last is Phase.ADAPT:
+        return Phase.SAMPLE
+    if last is Phase.SAMPLE:
+        return Phase.CHECK
+    if last is Phase.CHECK:
+        diagnosis = state.diagnosis
+        assert diagnosis is not None
+        converged = diagnosis.shortfall <= 1 and not diagnosis.drifts
+        at_cap = diagnosis.steps_left < _FEWEST_DRAWS_LEFT * state.thinning
+        return Phase.REFINE if converged or at_cap or method.draws else Phase.ADAPT
+    # What is left is the warm-up and refinement, which both settle a resolution.
+    if state.likelihood_error is not None:
+        return Phase.DONE
+    if state.kept is not None:  # reweighted draws, which must meet the rule again
+        return Phase.CHECK
+    return Phase.ADAPT if method.draws else Phase.SAMPLE
+
+
+def _estimate(state: State, run: Run, stages: int) -> Estimate:
+    target, method, diagnosis = run.target, run.method, state.diagnosis
+    assert diagnosis is not None and state.likelihood_error is not None
+    chains, names, cap = diagnosis.chains, target.layout.names, most_steps(state, run)
+    theta = target.space.decode(pooled(chains)[:, Z])[0]
     draws = target.layout.report(theta).reshape(*chains.shape[:2], len(names))
     remedy = (
         "Raise method.draws, or leave it out to run until they converge."
         if method.draws
-        else f"The sampler stopped at its cap of {rounds.most_steps} steps for each walker. Use "
+        else f"The sampler stopped at its cap of {cap} steps for each walker. Use "
         "fewer regimes, share or fix parameters, tighten the priors, or raise min_ess to lift it."
     )
-    converged, warnings = convergence.verdict(names, state, method.min_ess, remedy, drifts)
-    control.checkpoint(0.97, "computing the evidence")
-    rates = mover.accepted / np.maximum(mover.tried, 1)
+    converged, warnings = convergence.verdict(
+        names, diagnosis.mixing, method.min_ess, remedy, diagnosis.drifts
+    )
+    rates = state.acceptance.accepted / np.maximum(state.acceptance.tried, 1)
     return Estimate(
         theta=theta.mean(axis=0),
-        resolution=walkers.resolution,
-        converged=converged and error <= TOLERANCE,
-        parameters=convergence.summarise(names, draws, state),
+        resolution=state.resolution,
+        converged=converged and state.likelihood_error <= TOLERANCE,
+        parameters=convergence.summarise(names, draws, diagnosis.mixing),
         draws=draws,
-        criteria=evidence(target, chains, rounds.held_out, walkers.resolution, rng),
+        criteria=evidence(target, chains, state.held_out, state.resolution, run.rng),
         details={
             "sampler": "auto",
             "chains": method.chains,
             "draws": chains.shape[1],
-            "walkers": len(walkers.points),
-            "thinning": rounds.thin,
-            "steps": walkers.steps,
-            "most_steps": rounds.most_steps,
+            "walkers": len(state.walkers),
+            "thinning": state.thinning,
+            "steps": state.steps,
+            "most_steps": cap,
             "tempering_stages": stages,
             "likelihood_evaluations": target.evaluations,
-            "resolution": walkers.resolution,
-            "acceptance": {f"stride {s:g}": float(r) for s, r in zip(STRIDES, rates, strict=True)},
+            "resolution": state.resolution,
+            # "stride" is the step size, under the name that results have always had.
+            "acceptance": {
+                f"stride {size:g}": float(rate)
+                for size, rate in zip(STEP_SIZES, rates, strict=True)
+            },
         },
         warnings=warnings,
-        likelihood_error=error,
-    )
-
-
-def _search(
-    target: Target, method: Method, rng: Generator, control: Control
-) -> tuple[Mover, Floats, Floats, int]:
-    """The mover, a population of the posterior, the start's points, and the number of stages.
-
-    It sets out from the prior even with a start, whose draws lack any mode that is new since.
-    """
-    size = target.space.dimension
-    z = target.draw_prior(128 * min(max(size * size // 20, 4), 24), rng)[0]
-    earlier = z[:0]
-    if method.start is not None:
-        start = method.start[:: math.ceil(len(method.start) / len(z))]
-        earlier = target.space.encode(target.relabel(start), rng)
-        z[:ISLANDS] = earlier[-1]
-    mover = Mover(target, rng)
-    if found := temper(mover, z, control):
-        points, stages = found
-        hints = mover.evaluate(np.repeat(earlier, 2, axis=0)) if len(earlier) else points[:0]
-        return mover, points, hints, stages
-    raise InputError(
-        ("prior",),
-        "The likelihood overflows wherever this prior has mass. Check that the priors and the "
-        "fixed values suit the unit of the data.",
+        likelihood_error=state.likelihood_error,
     )

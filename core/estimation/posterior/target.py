@@ -1,4 +1,4 @@
-"""What every estimator works on: a family, its filter and its prior, with the labels settled."""
+"""The posterior density that every estimator works on."""
 
 import math
 from collections.abc import Mapping
@@ -15,12 +15,23 @@ from core.model.data import Data
 from core.model.space import Space
 from core.model.terms import Prior
 
-_MOST_PRIOR_DRAWS = 200_000
-_PROBES = 64
+_MOST_PRIOR_DRAWS = 200_000  # a region that none of these hits is taken to be empty
+_LARGEST_BATCH = 20_000  # of prior draws, for memory and so that a cancel is seen
+# The likelihood's error is measured at this many draws. Past the cost given, in nominal
+# nanoseconds a day, the filter is a scalar one, and many probes would cost more than the fit.
+_PROBES, _FEW_PROBES, _SCALAR_COST = 64, 16, 2000
+# Shares of the tolerance that the error may take. A pilot misses the tails, so it leaves room: this
+# share times the ratio of the next resolution's cost to this one's, up to a limit.
+_FINAL_SHARE, _PILOT_SHARE, _MOST_PILOT_SHARE = 0.98, 0.35, 0.8
 
 
 class Target:
-    """Exchangeable regimes are held in order of turbulence, which leaves one of K! equal modes."""
+    """p(z | y) ∝ prior(z) × likelihood(theta(z)), inside the stationarity region.
+
+    z (B, D) are the free parameters in unconstrained coordinates, and theta (B, rows, K) are the
+    vectors that a filter reads. Exchangeable regimes are held in order from calm to turbulent,
+    which leaves one of K! equal modes.
+    """
 
     def __init__(
         self,
@@ -39,7 +50,7 @@ class Target:
         self._tie_row = self._find_tie_row()
 
     def prior(self, z: Floats) -> tuple[Floats, Floats]:
-        """theta and the log prior density, which is -inf outside the region or out of order."""
+        """theta, and the log prior density (B,) of z: -inf outside the region or out of order."""
         theta, log_prior = self.space.decode(z)
         margin, keys = self._region(theta)
         inside = margin > 0
@@ -50,7 +61,7 @@ class Target:
     def log_likelihood(
         self, theta: Floats, resolution: str, wanted: Bools | None = None, *, fast: bool = True
     ) -> Floats:
-        """-inf where a vector is not wanted."""
+        """(B,), and -inf where a vector is not `wanted`. `fast` allows single precision."""
         if wanted is None:
             self.evaluations += len(theta)
             return self.filter.log_likelihood(theta, resolution, self.control, fast=fast)
@@ -59,30 +70,48 @@ class Target:
             values[wanted] = self.log_likelihood(theta[wanted], resolution, fast=fast)
         return values
 
-    def resolve(self, theta: Floats, least: str, pilot: bool = False) -> tuple[str, float]:
-        """The first rung from `least` on with a small error at these draws, and that error.
+    def log_likelihood_at(self, z: Floats, resolution: str, wanted: Bools | None = None) -> Floats:
+        """As `log_likelihood`, at points z (B, D)."""
+        return self.log_likelihood(self.space.decode(z)[0], resolution, wanted)
 
-        A pilot misses the tails, so it leaves room: the more, the less the next rung costs.
+    def level(self, resolution: str) -> int:
+        """A resolution's place among the filter's, from 0 for the cheapest."""
+        return self.filter.ladder.index(resolution)
+
+    @property
+    def smooth_resolutions(self) -> tuple[str, ...]:
+        """The resolutions that a search may use, cheapest first: fast, and smooth in theta."""
+        levels = self.filter.ladder
+        return levels[: len(levels) - self.filter.rough_rungs] or levels
+
+    def accurate_resolution(
+        self, theta: Floats, least: str, pilot: bool = False
+    ) -> tuple[str, float]:
+        """The first resolution from `least` on with a small error at draws theta, and that error.
+
+        The error is the root mean square of what a finer resolution changes in the log likelihood.
         """
-        ladder = self.filter.ladder
-        # A scalar filter at the top of the ladder would make many probes cost more than the fit.
-        count = _PROBES if self.filter.cost(self.filter.finer(least) or least) < 2000 else 16
+        levels, cost = self.filter.ladder, self.filter.cost
+        count = _PROBES if cost(self.filter.finer(least) or least) < _SCALAR_COST else _FEW_PROBES
         probes = theta[np.linspace(0, len(theta) - 1, count).astype(np.int64)]
         known: dict[str, Floats] = {}
-        for resolution in ladder[max(ladder.index(least), self.filter.least_final) :]:
+        for resolution in levels[max(self.level(least), self.filter.least_final) :]:
             finer = self.filter.finer(resolution)
             if finer is None:
                 return resolution, 0.0
             for name in {resolution, finer} - known.keys():
                 known[name] = self.log_likelihood(probes, name)
             error = float(np.sqrt(np.mean((known[resolution] - known[finer]) ** 2)))
-            following = ladder[min(ladder.index(resolution) + 1, len(ladder) - 1)]
-            step = self.filter.cost(following) / self.filter.cost(resolution)
-            if error <= TOLERANCE * (min(0.35 * step, 0.8) if pilot else 0.98):
+            following = levels[min(self.level(resolution) + 1, len(levels) - 1)]
+            pilot_share = min(
+                _PILOT_SHARE * (cost(following) / cost(resolution)), _MOST_PILOT_SHARE
+            )
+            if error <= TOLERANCE * (pilot_share if pilot else _FINAL_SHARE):
                 break
         return resolution, error
 
     def relabel(self, theta: Floats) -> Floats:
+        """The vectors (B, rows, K) with their exchangeable regimes put in order."""
         keys = self._region(theta)[1]
         order = np.tile(np.arange(keys.shape[1]), (len(theta), 1))
         for members in self.exchangeable:
@@ -94,17 +123,17 @@ class Target:
 
         Where the region is so small that fewer than `count` are found, some are repeated.
         """
-        found, hits, tried = [], 0, 0
+        inside, hits, tried = [], 0, 0
         while hits < count and tried < _MOST_PRIOR_DRAWS:
             self.control.poll()
-            size = min(max(2 * count, tried), 20_000)
+            size = min(max(2 * count, tried), _LARGEST_BATCH)
             z = self.space.draw(size, rng)
             theta, log_prior = self.space.decode(z)
-            found.append(theta[(self.family.region(theta)[0] > 0) & np.isfinite(log_prior)])
-            hits, tried = hits + len(found[-1]), tried + size
+            inside.append(theta[(self.family.region(theta)[0] > 0) & np.isfinite(log_prior)])
+            hits, tried = hits + len(inside[-1]), tried + size
         if hits == 0:
             raise self._empty_region()
-        theta = np.concatenate(found)[np.arange(count) % hits]
+        theta = np.concatenate(inside)[np.arange(count) % hits]
         error = math.sqrt((1 - hits / tried) / hits)
         return self.space.encode(self.relabel(theta), rng), hits / tried, error
 

@@ -1,11 +1,11 @@
-"""The sampler's proposal, on laws whose density is known."""
+"""The sampler's proposal, on distributions whose density is known."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from core.estimation.mcmc.proposal.cross_fitted import Proposal, Warped
-from core.estimation.mcmc.proposal.transform import fit_warp
+from core.estimation.mcmc.proposal.cross_fitted import Proposal, TransformedMixture
+from core.estimation.mcmc.proposal.transform import fit_transform
 
 
 def bent(count, rng):
@@ -21,33 +21,35 @@ def bent_log_density(z):
     return funnel + stats.norm.logpdf(z[:, 1], -x, 0.02) + stats.norm.logpdf(x)
 
 
-def test_the_warp_has_its_inverse_and_its_jacobian():
+def test_the_transform_has_its_inverse_and_its_jacobian():
     rng = np.random.default_rng(0)
-    warp, z = fit_warp(bent(2000, rng)), 3 * bent(37, rng)
-    image, log_slopes = warp.forward(z)
-    assert warp.inverse(image) == pytest.approx(z, abs=1e-9)
-    columns = [warp.forward(z + h)[0] - warp.forward(z - h)[0] for h in 1e-6 * np.eye(3)]
-    assert np.linalg.slogdet(np.stack(columns, -1) / 2e-6)[1] == pytest.approx(log_slopes, abs=1e-5)
+    transform, z = fit_transform(bent(2000, rng)), 3 * bent(37, rng)
+    image, log_jacobian = transform.forward(z)
+    assert transform.inverse(image) == pytest.approx(z, abs=1e-9)
+    columns = [transform.forward(z + h)[0] - transform.forward(z - h)[0] for h in 1e-6 * np.eye(3)]
+    assert np.linalg.slogdet(np.stack(columns, -1) / 2e-6)[1] == pytest.approx(
+        log_jacobian, abs=1e-5
+    )
 
 
 def test_draws_have_the_stated_density_and_follow_a_thin_ridge():
     rng = np.random.default_rng(1)
     z = bent(2000, rng)
-    law = Warped.fitted(z, bent_log_density(z), 3, 6, rng)
-    drawn = law.draw(40_000, rng)
-    weights = np.exp(bent_log_density(drawn) - law.log_density(drawn))
+    fitted = TransformedMixture.fitted(z, bent_log_density(z), 3, 6, rng)
+    drawn = fitted.draw(40_000, rng)
+    weights = np.exp(bent_log_density(drawn) - fitted.log_density(drawn))
     assert weights.mean() == pytest.approx(1, abs=4 * weights.std() / 200)
     assert weights.mean() ** 2 / np.mean(weights**2) > 0.6
 
 
-def test_a_half_learns_from_its_own_rows_only_where_they_are_stranded():
+def test_a_half_is_fitted_to_its_own_rows_only_where_they_are_stuck():
     rng = np.random.default_rng(2)
     z = rng.standard_normal((2000, 3))
     z[:100:2] += 12  # a mode that only the even rows hold
     far, logs = np.full((2, 3), 12.0), np.zeros(len(z))
     apart, shared = (
-        Proposal(()).refitted(z, logs, stranded, 4, 6, rng).log_density(far)
-        for stranded in (np.zeros(len(z), dtype=bool), z[:, 0] > 6)
+        Proposal().refitted(z, logs, stuck, 4, 6, rng).log_density(far)
+        for stuck in (np.zeros(len(z), dtype=bool), z[:, 0] > 6)
     )
     assert apart[0] < apart[1] - 10
     assert shared[0] == pytest.approx(shared[1], abs=3)

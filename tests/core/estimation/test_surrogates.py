@@ -5,10 +5,9 @@ import pytest
 from scipy import stats
 
 from core.control import Control
-from core.estimation.mcmc import sampler
-from core.estimation.mcmc.moves import LIKELIHOOD
-from core.estimation.mcmc.resampling import reweighted
-from core.estimation.mcmc.surrogate import fit_tilt
+from core.estimation.mcmc.population import LIKELIHOOD, reweighted
+from core.estimation.mcmc.sampler import sample_posterior
+from core.estimation.mcmc.surrogate import fit_correction
 from core.estimation.posterior.target import Target
 from core.estimation.results import Method
 from core.families import build
@@ -24,20 +23,20 @@ CONSTANT = {
 }
 
 
-def test_a_tilt_removes_a_smooth_gap_and_stays_within_what_it_saw():
+def test_a_correction_removes_a_smooth_gap_and_stays_within_what_it_saw():
     rng = np.random.default_rng(0)
     seen, fresh = rng.normal(5, 0.1, (2, 2000, 4))
 
     def gap(z):
         return 10 * z[:, 0] + 100 * (z[:, 1] - 5) * (z[:, 2] - 5)
 
-    tilt = fit_tilt(seen, np.where(np.arange(2000) % 100, gap(seen), np.nan))
-    assert np.std(gap(fresh) - tilt(fresh)) < 0.15 * np.std(gap(fresh))
-    assert np.ptp(tilt(rng.normal(5, 100, (2000, 4)))) <= np.ptp(gap(seen))
-    assert fit_tilt(seen[:40], gap(seen[:40])) is None
+    correction = fit_correction(seen, np.where(np.arange(2000) % 100, gap(seen), np.nan))
+    assert np.std(gap(fresh) - correction(fresh)) < 0.15 * np.std(gap(fresh))
+    assert np.ptp(correction(rng.normal(5, 100, (2000, 4)))) <= np.ptp(gap(seen))
+    assert fit_correction(seen[:40], gap(seen[:40])) is None
 
 
-def test_reweighting_gives_the_finer_law_in_the_walkers_order():
+def test_reweighting_gives_the_finer_distribution_in_the_walkers_order():
     rng = np.random.default_rng(0)
     record = np.zeros((64, 500, 6))
     record[..., 0], record[..., 1] = rng.normal(size=(64, 500)), np.arange(64)[:, None]
@@ -57,7 +56,7 @@ def test_a_wrong_surrogate_leaves_the_conjugate_posterior(costs, draws):
     family = build(CONSTANT, data)
     prior = {"omega": {"type": "inverse_gamma", "shape": 3, "scale": 2}}
     target = Target(family, data, resolve_prior(family.layout, data, prior), Control())
-    bound, exact = target.filter, target.filter.log_likelihood
+    filter_, exact = target.filter, target.filter.log_likelihood
     errors = {"rough": 0.7, "near": 0.4, "exact": 0.0}  # the shift of the posterior, in sds
 
     def log_likelihood(theta, resolution, control, *, fast=False):
@@ -65,12 +64,12 @@ def test_a_wrong_surrogate_leaves_the_conjugate_posterior(costs, draws):
         error = errors[resolution] * np.log(omega) * np.sqrt(posterior.args[0])
         return exact(theta, "exact", control) + error
 
-    bound.ladder, bound.rough_rungs, bound.log_likelihood = tuple(errors), 0, log_likelihood
-    bound.finer = {"rough": "exact", "near": "exact"}.get
-    bound.cost = dict(zip(errors, costs, strict=True)).get
+    filter_.ladder, filter_.rough_rungs, filter_.log_likelihood = tuple(errors), 0, log_likelihood
+    filter_.finer = {"rough": "exact", "near": "exact"}.get
+    filter_.cost = dict(zip(errors, costs, strict=True)).get
     method = Method(min_ess=400 if draws else 8000, draws=draws)
     with np.errstate(all="ignore"):
-        estimate = sampler.sample(target, method, np.random.default_rng(1), Control())
+        estimate = sample_posterior(target, method, np.random.default_rng(1), Control())
     found = estimate.parameters["omega[1]"]
     assert estimate.resolution == "exact" and estimate.converged
     assert found["estimate"] == pytest.approx(posterior.mean(), abs=4 * found["mcse"])

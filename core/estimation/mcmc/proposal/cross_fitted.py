@@ -1,10 +1,10 @@
-"""Proposals for each half of a population, fitted to the other half.
+"""A proposal for each half of a population, fitted to the other half.
 
-A mixture fitted to the points that it then moves is too dense where they stand, so they leave the
+A mixture fitted to the points that it then moves is too dense where they stand. They leave the
 tails too readily, and the population shrinks to the core while every diagnostic looks fine. So the
 even rows of a population propose from a mixture fitted to the odd rows, and the other way round.
-The exception is a stranded point, in a mode that only its own half has found: it would wait for
-thousands of steps, so both mixtures learn from it.
+The exception is a stuck point, in a mode that only its own half has found: it would wait for
+thousands of steps, so both mixtures are fitted to it.
 """
 
 from dataclasses import dataclass
@@ -15,14 +15,14 @@ from numpy.random import Generator
 from core.arrays import Bools, Floats
 from core.estimation.mcmc.proposal.fitting import fit_mixture
 from core.estimation.mcmc.proposal.mixture import Mixture
-from core.estimation.mcmc.proposal.transform import Warp, fit_warp
+from core.estimation.mcmc.proposal.transform import Transform, fit_transform
 
 
 @dataclass(frozen=True)
-class Warped:
-    """A law of z: the mixture, seen through the warp."""
+class TransformedMixture:
+    """The distribution of z whose image T(z) follows a mixture: q(z) = m(T(z)) |det T'(z)|."""
 
-    warp: Warp
+    transform: Transform
     mixture: Mixture
 
     @classmethod
@@ -33,71 +33,76 @@ class Warped:
         components: int,
         iterations: int,
         rng: Generator,
-        start: "Warped | None" = None,
-    ) -> "Warped":
-        warp = fit_warp(z)
-        image, log_slopes = warp.forward(z)
-        shares = start.mixture.weigh(start.warp.forward(z)[0]) if start else None
-        log_target = None if log_target is None else log_target - log_slopes
-        return cls(warp, fit_mixture(image, log_target, components, iterations, rng, shares))
+        start: "TransformedMixture | None" = None,
+    ) -> "TransformedMixture":
+        """Fit the transform to z (N, D), and then the mixture to their image: see `fit_mixture`."""
+        transform = fit_transform(z)
+        image, log_jacobian = transform.forward(z)
+        memberships = start.mixture.memberships(start.transform.forward(z)[0]) if start else None
+        log_target = None if log_target is None else log_target - log_jacobian
+        mixture = fit_mixture(image, log_target, components, iterations, rng, memberships)
+        return cls(transform, mixture)
 
     def log_density(self, z: Floats) -> Floats:
-        image, log_slopes = self.warp.forward(z)
-        return self.mixture.log_density(image) + log_slopes
+        """log q (N,) at z (N, D)."""
+        image, log_jacobian = self.transform.forward(z)
+        return self.mixture.log_density(image) + log_jacobian
 
     def draw(self, count: int, rng: Generator) -> Floats:
-        return self.warp.inverse(self.mixture.draw(count, rng))
+        """Independent draws (count, D)."""
+        return self.transform.inverse(self.mixture.draw(count, rng))
 
-    def walk(self, z: Floats, strides: Floats, rng: Generator) -> Floats:
-        return self.warp.inverse(self.mixture.walk(self.warp.forward(z)[0], strides, rng))
+    def step(self, z: Floats, step_sizes: Floats, rng: Generator) -> Floats:
+        """Proposals (N, D) from z (N, D) that are reversible under q: see `Mixture.step`."""
+        image = self.transform.forward(z)[0]
+        return self.transform.inverse(self.mixture.step(image, step_sizes, rng))
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """Every array that it takes or gives has its rows in pairs."""
+    """Row n of every array that it takes or gives belongs to `halves[n % 2]`."""
 
-    mixtures: tuple[Warped, ...]  # for the even rows, and for the odd
+    halves: tuple[TransformedMixture, ...] = ()  # empty until the first fit
 
     def refitted(
         self,
         z: Floats,
         log_target: Floats,
-        stranded: Bools,
+        stuck: Bools,
         components: int,
         iterations: int,
         rng: Generator,
     ) -> "Proposal":
+        """Fit each half to the other's rows of z (N, D), and to every row that is `stuck`."""
         odd = np.arange(len(z)) % 2 == 1
-        lessons = zip((odd | stranded, ~odd | stranded), self.mixtures or (None, None), strict=True)
+        samples = zip((odd | stuck, ~odd | stuck), self.halves or (None, None), strict=True)
         return Proposal(
             tuple(
-                Warped.fitted(z[rows], log_target[rows], components, iterations, rng, start)
-                for rows, start in lessons
+                TransformedMixture.fitted(z[rows], log_target[rows], components, iterations, rng, q)
+                for rows, q in samples
             )
         )
 
     def log_density(self, z: Floats) -> Floats:
-        return _paired(
-            [mixture.log_density(z[own::2]) for own, mixture in enumerate(self.mixtures)]
-        )
+        """The log density (N,) of each row of z (N, D) under its own half's distribution."""
+        return _interleaved([q.log_density(z[half::2]) for half, q in enumerate(self.halves)])
 
     def draw(self, count: int, rng: Generator) -> Floats:
-        return _paired([mixture.draw(count // 2, rng) for mixture in self.mixtures])
+        """Independent draws (count, D), for an even count."""
+        return _interleaved([q.draw(count // 2, rng) for q in self.halves])
 
-    def walk(self, z: Floats, strides: Floats, rng: Generator) -> Floats:
-        return _paired(
-            [
-                mixture.walk(z[own::2], strides[own::2], rng)
-                for own, mixture in enumerate(self.mixtures)
-            ]
+    def step(self, z: Floats, step_sizes: Floats, rng: Generator) -> Floats:
+        """Proposals (N, D) from z (N, D), with step sizes (N,)."""
+        return _interleaved(
+            [q.step(z[half::2], step_sizes[half::2], rng) for half, q in enumerate(self.halves)]
         )
 
     def pooled_log_density(self, z: Floats) -> Floats:
-        """Of a draw from any row."""
-        return np.logaddexp(*(mixture.log_density(z) for mixture in self.mixtures)) - np.log(2)
+        """The log density (N,) of the even mixture of both halves, which a random row follows."""
+        return np.logaddexp(*(q.log_density(z) for q in self.halves)) - np.log(2)
 
 
-def _paired(halves: list[Floats]) -> Floats:
+def _interleaved(halves: list[Floats]) -> Floats:
     rows = np.empty((2 * len(halves[0]), *halves[0].shape[1:]))
     rows[::2], rows[1::2] = halves
     return rows

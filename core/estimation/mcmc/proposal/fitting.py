@@ -1,13 +1,27 @@
-"""Fitting the proposal mixture to draws."""
+"""Fitting the proposal's mixture of t distributions to draws, by weighted EM."""
 
 import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
-from core.estimation.mcmc.proposal.mixture import FREEDOM, Mixture, Weighed
+from core.estimation.mcmc.proposal.mixture import DEGREES_OF_FREEDOM, Memberships, Mixture
 
-_WIDE_WEIGHT = 0.1  # of a last component over everything, which keeps the tails reachable
-_STRESS, _MOST_STRESS = 0.8, 15.0
+# A last, defensive component (Hesterberg, 1995) keeps the tails within reach. It has this weight,
+# and this multiple of the covariance of all the draws.
+_DEFENSIVE_WEIGHT, _DEFENSIVE_VARIANCE = 0.1, 3
+# The others are widened by 1 + 1.5 / D, to reach into tails that have no draws yet. A fixed factor
+# would cost more acceptance as D grows. A small D counts as 8.
+_INFLATION, _LEAST_DIMENSION = 1.5, 8
+# A draw counts by this power of its importance weight, up to a limit, so that no one draw rules.
+_EMPHASIS_POWER, _MOST_EMPHASIS = 0.8, 15.0
+_WIDEST_LOG_WEIGHT = 20.0  # from the median, so that their mean is finite
+_NEGLIGIBLE_WEIGHT = 1e-3  # such draws are left out of a component's scatter, for speed
+# Each scale matrix is shrunk by D / 2 pseudo-draws, so that repeated draws cannot make a spike that
+# traps a walker. Their covariance has this share of the pooled one within components, and the rest
+# is the component's own diagonal. The pooled one has a little of the overall one, for full rank.
+_POOLED_SHARE, _DIAGONAL_SHARE = 0.3, 0.7
+_WITHIN_SHARE, _OVERALL_SHARE = 0.98, 0.02
+_POWER_ITERATIONS = 3  # a split needs only the rough direction of the longest axis
 
 
 def fit_mixture(
@@ -16,75 +30,85 @@ def fit_mixture(
     components: int,
     iterations: int,
     rng: Generator,
-    start: Weighed | None = None,
+    start: Memberships | None = None,
 ) -> Mixture:
-    """EM on the draws z (N, D), with components split or dropped. `start` is z in an earlier fit.
+    """EM on draws z (N, D), which splits components up to `components` and drops empty ones.
 
-    A walker waits about as long as its importance weight, so what matters is that no region is
-    short of proposals. Given the target's log density, a draw therefore counts for more the
-    thinner the mixture is there, which halves the autocorrelation time against plain EM.
+    `start` has the draws' memberships in an earlier fit. A walker waits about as long as its
+    importance weight, so what matters is that no region is short of proposals. Given the target's
+    log density (N,), a draw therefore counts for more the thinner the mixture is there, which
+    halves the autocorrelation time against plain EM.
     """
     size, centre = z.shape[1], z.mean(axis=0)
-    inflation = 1 + 1.5 / max(size, 8)  # reaches past the draws, into tails not yet found
     gaps = z - centre
-    whole = gaps.T @ gaps / len(z)
-    whole += np.diag(1e-8 * whole.diagonal() + 1e-24)
-    mixture = Mixture(np.ones(1), centre[None], np.linalg.cholesky(whole)[None])
-    if start is not None:  # less its wide component
+    overall = gaps.T @ gaps / len(z)
+    overall += np.diag(1e-8 * overall.diagonal() + 1e-24)  # so that it has a Cholesky factor
+    mixture = Mixture(np.ones(1), centre[None], np.linalg.cholesky(overall)[None])
+    if start is not None:  # less its defensive component
         shares = start.shares[:-1] + 1e-300
-        start = Weighed(start.log_density, shares / shares.sum(axis=0), start.distances[:-1])
-    stress = np.ones(len(z))
+        start = Memberships(start.log_density, shares / shares.sum(axis=0), start.distances[:-1])
+    emphasis = np.ones(len(z))
     for iteration in range(iterations):
-        log_density, shares, distances = mixture.weigh(z) if iteration or not start else start
+        log_density, shares, distances = mixture.memberships(z) if iteration or not start else start
         if log_target is not None and iteration:
-            excess = np.nan_to_num(log_target - log_density, nan=-np.inf)
-            excess = np.clip(excess - np.median(excess), -20.0, 20.0)
-            weights = np.minimum(np.exp(_STRESS * (excess - excess.mean())), _MOST_STRESS)
-            stress = (stress + weights / weights.mean()) / 2
-        shares *= stress
-        pull = (FREEDOM + size) / (FREEDOM + distances)  # each draw's expected precision
+            emphasis = (emphasis + _emphasis(log_target - log_density)) / 2  # damped
+        shares *= emphasis
+        # A t is a normal with a random precision, and this is each draw's expected one.
+        precisions = (DEGREES_OF_FREEDOM + size) / (DEGREES_OF_FREEDOM + distances)
         mass = shares.sum(axis=1)
-        enough = mass >= min(size + 2.0, mass.max())
-        shares, pull = shares[enough], pull[enough]
+        enough = mass >= min(size + 2.0, mass.max())  # draws for a covariance matrix
+        shares, precisions = shares[enough], precisions[enough]
         if iteration < iterations - 1:
-            shares, pull = _split(shares, pull, gaps / whole.diagonal() ** 0.5, components, rng)
-        mixture = _maximise(gaps, centre, whole, shares.sum(axis=1), shares * pull)
+            standardised = gaps / overall.diagonal() ** 0.5
+            shares, precisions = _split(shares, precisions, standardised, components, rng)
+        mixture = _maximise(gaps, centre, overall, shares.sum(axis=1), shares * precisions)
+    inflation = 1 + _INFLATION / max(size, _LEAST_DIMENSION)
+    defensive = np.linalg.cholesky(_DEFENSIVE_VARIANCE * overall)
     return Mixture(
-        np.append(mixture.weights * (1 - _WIDE_WEIGHT), _WIDE_WEIGHT),
+        np.append(mixture.weights * (1 - _DEFENSIVE_WEIGHT), _DEFENSIVE_WEIGHT),
         np.vstack([mixture.means, centre]),
-        np.concatenate([inflation * mixture.roots, np.linalg.cholesky(3 * whole)[None]]),
+        np.concatenate([inflation * mixture.roots, defensive[None]]),
     )
 
 
+def _emphasis(log_weights: Floats) -> Floats:
+    """How much each draw counts, with a mean of one."""
+    excess = np.nan_to_num(log_weights, nan=-np.inf)
+    excess = np.clip(excess - np.median(excess), -_WIDEST_LOG_WEIGHT, _WIDEST_LOG_WEIGHT)
+    weights = np.minimum(np.exp(_EMPHASIS_POWER * (excess - excess.mean())), _MOST_EMPHASIS)
+    return weights / weights.mean()
+
+
 def _maximise(
-    gaps: Floats, centre: Floats, whole: Floats, mass: Floats, weights: Floats
+    gaps: Floats, centre: Floats, overall: Floats, mass: Floats, weights: Floats
 ) -> Mixture:
+    """The M step, from centred draws (N, D), the components' masses (M,) and weights (M, N)."""
     size = gaps.shape[1]
     totals = np.maximum(weights.sum(axis=1), 1e-300)
     means = weights @ gaps / totals[:, None]
     scatter = np.empty((len(mass), size, size))
     for m, row in enumerate(weights):
-        near = np.flatnonzero(row > 1e-3)
-        own = gaps[near] - means[m]
-        scatter[m] = (own.T * row[near]) @ own
-    # A few made-up draws, so that repeated ones cannot make a spike that traps a walker.
-    typical = 0.98 * scatter.sum(axis=0) / len(gaps) + 0.02 * whole
-    spread = np.einsum("mdd->md", scatter + typical) / (mass + 1)[:, None]
-    made_up = size / 2 * (0.3 * typical + 0.7 * spread[:, None] * np.eye(size))
-    scales = (scatter + made_up) / (mass + size / 2)[:, None, None]
+        near = np.flatnonzero(row > _NEGLIGIBLE_WEIGHT)
+        residuals = gaps[near] - means[m]
+        scatter[m] = (residuals.T * row[near]) @ residuals
+    pooled = _WITHIN_SHARE * scatter.sum(axis=0) / len(gaps) + _OVERALL_SHARE * overall
+    variances = np.einsum("mdd->md", scatter + pooled) / (mass + 1)[:, None]
+    pseudo = _POOLED_SHARE * pooled + _DIAGONAL_SHARE * variances[:, None] * np.eye(size)
+    scales = (scatter + size / 2 * pseudo) / (mass + size / 2)[:, None, None]
     return Mixture((mass + 1) / (mass + 1).sum(), centre + means, np.linalg.cholesky(scales))
 
 
 def _split(
-    shares: Floats, pull: Floats, z: Floats, components: int, rng: Generator
+    shares: Floats, precisions: Floats, z: Floats, components: int, rng: Generator
 ) -> tuple[Floats, Floats]:
     """Halve the heaviest components across their longest axes, until there are enough."""
     for m in np.argsort(-shares.sum(axis=1))[: max(components - len(shares), 0)]:
         gaps = z - shares[m] @ z / shares[m].sum()
         side = gaps @ rng.standard_normal(z.shape[1])
-        for _ in range(3):
+        for _ in range(_POWER_ITERATIONS):
             side = gaps @ ((shares[m] * side) @ gaps)
             side /= np.abs(side).max() + 1e-300
-        shares, pull = np.vstack([shares, shares[m] * (side > 0)]), np.vstack([pull, pull[m]])
+        shares = np.vstack([shares, shares[m] * (side > 0)])
+        precisions = np.vstack([precisions, precisions[m]])
         shares[m] *= side <= 0
-    return shares, pull
+    return shares, precisions
