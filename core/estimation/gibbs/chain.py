@@ -13,10 +13,12 @@ from core.model.space import Scalar
 
 CHUNK = 20_000_000  # days followed in one call: about a tenth of a second
 _RECORDED_DAYS = 2_000_000  # in one call, for the memory's sake
-_GOOD_ACCEPTANCE = 0.7
+_GOOD_ACCEPTANCE = 0.7  # a grid that resolves its conditional is accepted far more often
 
 
 class Chain:
+    """It begins at theta (rows, K) and the regimes (T,), and follows the steps of `plan`."""
+
     def __init__(
         self,
         eq: Equations,
@@ -24,7 +26,7 @@ class Chain:
         plan: Plan,
         theta: Floats,
         regimes: Regimes,
-        trail: Floats,
+        history: Floats,
         grids: Floats,
         rng: Generator,
     ) -> None:
@@ -33,7 +35,7 @@ class Chain:
         self.state = State(
             theta=pad(theta),
             regimes=regimes.copy(),
-            trails=np.repeat(trail[None], theta.shape[1] + 1, axis=0),
+            histories=np.repeat(history[None], theta.shape[1] + 1, axis=0),
             remaining=np.zeros(len(regimes) + 1),
             grids=grids.copy(),
             accepted=np.zeros(len(plan.kinds), dtype=np.int64),
@@ -43,6 +45,7 @@ class Chain:
 
     @property
     def work(self) -> int:
+        """The days of the recursion that it has computed so far."""
         return int(self.state.cursor[WORK])
 
     def advance(self, sweeps: int, budget: int = CHUNK) -> tuple[Floats, Regimes]:
@@ -67,7 +70,7 @@ class Chain:
             centre, scale = values.mean(), 2 * values.std()
             if not (self._fitted[j] and scale > 1e-9 * abs(centre)):
                 continue
-            lower, upper = self.priors.laws[j, [LOWER, UPPER]]
+            lower, upper = self.priors.marginals[j, [LOWER, UPPER]]
             lower = 0.0 if self.priors.levels[j] else lower
             ends = np.clip([centre - 5 * scale, centre + 5 * scale], lower, upper)
             first, last = np.arcsinh((ends - centre) / scale)

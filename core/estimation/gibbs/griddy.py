@@ -12,9 +12,10 @@ from core.estimation.gibbs.regimes import pick
 from core.jit import inline, kernel
 from core.model.prior_density import LOWER, UPPER
 
-POINTS = 33
+POINTS = 33  # as in the paper
 _WHOLE_NUMBERS = 64  # tried at a time
 _FLOOR = 1e-5  # of the highest ordinate: every part of the grid can be proposed, and left
+_LOG_STEP_RANGE = 7  # a random-walk step is log-uniform, from the grid's width down to e^-7 of it
 
 
 @kernel
@@ -23,7 +24,7 @@ def griddy_step(
     priors: Priors,
     theta: Floats,
     regimes: Regimes,
-    trail: Floats,
+    history: Floats,
     j: int,
     grid: Floats,
     rng: Generator,
@@ -33,28 +34,37 @@ def griddy_step(
     Where the grid does not span the prior, a random-walk step follows, to reach the rest.
     """
     value = value_of(priors, theta, j)
-    current = log_posterior(eq, priors, theta, regimes, trail)
+    current = log_posterior(eq, priors, theta, regimes, history)
     heights, top = np.empty(len(grid)), -np.inf
     # A prior may have no density on its bound, so the two ends are read just inside.
     lowest, highest = 0.98 * grid[0] + 0.02 * grid[1], 0.98 * grid[-1] + 0.02 * grid[-2]
     for n in range(len(grid)):
         assign(priors, theta, j, min(max(grid[n], lowest), highest))
-        heights[n] = log_posterior(eq, priors, theta, regimes, trail)
+        heights[n] = log_posterior(eq, priors, theta, regimes, history)
         top = max(top, heights[n])
     for n in range(len(grid)):
         heights[n] = _FLOOR + (math.exp(heights[n] - top) if top > -np.inf else 0.0)
 
     drawn = _invert(grid, heights, rng.random())
     assign(priors, theta, j, drawn)
-    proposed = log_posterior(eq, priors, theta, regimes, trail)
+    proposed = log_posterior(eq, priors, theta, regimes, history)
     accepted = math.log(rng.random()) < proposed - current + log_odds(grid, heights, value, drawn)
     if accepted:
         value, current = drawn, proposed
 
-    if grid[0] > priors.laws[j, LOWER] or grid[-1] < priors.laws[j, UPPER] or priors.levels[j]:
-        drawn = value + (grid[-1] - grid[0]) * math.exp(-7 * rng.random()) * rng.standard_normal()
+    if (
+        grid[0] > priors.marginals[j, LOWER]
+        or grid[-1] < priors.marginals[j, UPPER]
+        or priors.levels[j]
+    ):
+        drawn = (
+            value
+            + (grid[-1] - grid[0])
+            * math.exp(-_LOG_STEP_RANGE * rng.random())
+            * rng.standard_normal()
+        )
         assign(priors, theta, j, drawn)
-        if math.log(rng.random()) < log_posterior(eq, priors, theta, regimes, trail) - current:
+        if math.log(rng.random()) < log_posterior(eq, priors, theta, regimes, history) - current:
             value = drawn
     assign(priors, theta, j, value)
     return accepted
@@ -66,7 +76,7 @@ def discrete_step(
     priors: Priors,
     theta: Floats,
     regimes: Regimes,
-    trail: Floats,
+    history: Floats,
     j: int,
     rng: Generator,
 ) -> None:
@@ -74,13 +84,16 @@ def discrete_step(
 
     A longer range is drawn within a window, placed at random around the present value.
     """
-    lowest, count = priors.laws[j, LOWER], priors.laws[j, UPPER] - priors.laws[j, LOWER]
+    lowest, count = (
+        priors.marginals[j, LOWER],
+        priors.marginals[j, UPPER] - priors.marginals[j, LOWER],
+    )
     if count > _WHOLE_NUMBERS:
         lowest = value_of(priors, theta, j) - math.floor(rng.random() * _WHOLE_NUMBERS)
     log_weights = np.empty(int(min(count, _WHOLE_NUMBERS)))
     for n in range(len(log_weights)):
         assign(priors, theta, j, lowest + n)
-        log_weights[n] = log_posterior(eq, priors, theta, regimes, trail)
+        log_weights[n] = log_posterior(eq, priors, theta, regimes, history)
     assign(priors, theta, j, lowest + pick(log_weights, rng.random()))
 
 

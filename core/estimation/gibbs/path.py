@@ -1,4 +1,10 @@
-"""The likelihood of the returns given one path of regimes. No filter is involved."""
+"""The likelihood of the returns given one path of regimes. No filter is involved.
+
+With the coefficients of day t's regime, and u normal or t with unit variance,
+
+    y[t] = mu + Σ phi y[t-i] + Σ psi e[t-j] + Σ b x[t] + e[t],    e[t] = sqrt(g h[t]) u[t],
+    h[t] = omega + Σ alpha (e²/g)[t-i] + Σ beta h[t-j] + Σ c x[t].
+"""
 
 import math
 from typing import NamedTuple
@@ -13,7 +19,7 @@ from core.model.data import Data
 
 Regimes = NDArray[np.int8]
 
-# The rows of a trail (3, lags + T): e, e²/g and h, after their pre-sample values.
+# The rows of a history (3, lags + T): e, e²/g and h, after their pre-sample values.
 RESIDUAL, SQUARE, LEVEL = range(3)
 # A change of regime is followed until h agrees with what it was to this share.
 AGREEMENT = 1e-6
@@ -47,6 +53,7 @@ class Equations(NamedTuple):
 
 
 def equations_of(family: Family, data: Data) -> Equations:
+    """The model and the data as the kernels read them."""
     layout, model = family.layout, family.model
     zeros, ones = layout.shape[0], layout.shape[0] + 1
     rows = {group: np.arange(zeros)[layout.rows(group)] for group in ("phi", "b", "c")}
@@ -77,13 +84,15 @@ def equations_of(family: Family, data: Data) -> Equations:
 
 
 def pad(theta: Floats) -> Floats:
+    """theta (rows, K) with a row of zeros and a row of ones below it."""
     return np.vstack([theta, np.zeros(theta.shape[1]), np.ones(theta.shape[1])])
 
 
-def empty_trail(family: Family, eq: Equations) -> Floats:
-    trail = np.zeros((3, eq.lags + len(eq.returns)))
-    trail[[SQUARE, LEVEL], : eq.lags] = family.model.presample_variance
-    return trail
+def empty_history(family: Family, eq: Equations) -> Floats:
+    """A history (3, lags + T) that holds only the pre-sample values."""
+    history = np.zeros((3, eq.lags + len(eq.returns)))
+    history[[SQUARE, LEVEL], : eq.lags] = family.model.presample_variance
+    return history
 
 
 @kernel
@@ -112,11 +121,11 @@ def follow(
     constants: Floats,
     regimes: Regimes,
     start: int,
-    trail: Floats,
+    history: Floats,
     known: Floats,
     agreement: float,
 ) -> tuple[float, int]:
-    """Write the trail from day `start`, until all its lags agree with `known`, or to the end.
+    """Write the history from day `start`, until all its lags agree with `known`, or to the end.
 
     Returns their log density and the day after them. A negative `agreement` is never met.
     """
@@ -124,7 +133,7 @@ def follow(
     general = lags > 1 or len(eq.mean_rows) + len(eq.variance_rows) > 0
     t, agreed, total = start, 0, 0.0
     before = lags + t - 1
-    e, square, h = trail[RESIDUAL, before], trail[SQUARE, before], trail[LEVEL, before]
+    e, square, h = history[RESIDUAL, before], history[SQUARE, before], history[LEVEL, before]
     # Products stand in for sums of logs, and are cashed in before they leave the range of a float.
     levels = 1.0
     while t < days and agreed < lags:
@@ -137,12 +146,12 @@ def follow(
             now = np.uint64(lags + t)  # unsigned, or each index is checked for a minus sign
             rest, floor = y[np.uint64(t)] - mu, omega
             if general:
-                more_mean, more_level = _further_terms(eq, theta, trail, t, k)
+                more_mean, more_level = _further_terms(eq, theta, history, t, k)
                 rest, floor = rest - more_mean, floor + more_level
             h = floor + alpha * square + beta * h
             e = rest - psi * e
             square = e * e * shrink
-            trail[RESIDUAL, now], trail[SQUARE, now], trail[LEVEL, now] = e, square, h
+            history[RESIDUAL, now], history[SQUARE, now], history[LEVEL, now] = e, square, h
             standard = square / h
             squares += standard
             tails *= 1 + standard * spread
@@ -169,7 +178,7 @@ def follow(
 
 @inline
 def _further_terms(
-    eq: Equations, theta: Floats, trail: Floats, t: int, k: int
+    eq: Equations, theta: Floats, history: Floats, t: int, k: int
 ) -> tuple[float, float]:
     """What regressors, AR terms and lags past the first add to the mean and to h."""
     mean, level, before = 0.0, 0.0, eq.lags + t - 1
@@ -178,16 +187,16 @@ def _further_terms(
     for n in range(len(eq.variance_rows)):
         level += theta[eq.variance_rows[n], k] * eq.design[t, eq.variance_rows[n]]
     for i in range(1, eq.ma):
-        mean += theta[eq.psi + i, k] * trail[RESIDUAL, before - i]
+        mean += theta[eq.psi + i, k] * history[RESIDUAL, before - i]
     for i in range(1, eq.arch):
-        level += theta[eq.alpha + i, k] * trail[SQUARE, before - i]
+        level += theta[eq.alpha + i, k] * history[SQUARE, before - i]
     for i in range(1, eq.garch):
-        level += theta[eq.beta + i, k] * trail[LEVEL, before - i]
+        level += theta[eq.beta + i, k] * history[LEVEL, before - i]
     return mean, level
 
 
 @kernel
-def log_likelihood(eq: Equations, theta: Floats, regimes: Regimes, trail: Floats) -> float:
-    """Equation 8 of Bauwens et al., less the transitions. Writes the whole trail."""
+def log_likelihood(eq: Equations, theta: Floats, regimes: Regimes, history: Floats) -> float:
+    """Equation 8 of Bauwens et al., less the transitions. Writes the whole history."""
     start = 0 * eq.lags  # numba would compile `follow` again for a literal
-    return follow(eq, theta, log_constants(eq, theta), regimes, start, trail, trail, -1.0)[0]
+    return follow(eq, theta, log_constants(eq, theta), regimes, start, history, history, -1.0)[0]

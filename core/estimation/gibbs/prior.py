@@ -14,13 +14,15 @@ from core.model.prior_density import DISCRETE, LOWER, UPPER, A, B, log_kernel
 from core.model.space import Scalar, Space
 
 NONE, COVARIANCE, STRICT = range(3)
+# The trapezoid rule of the Lyapunov exponent covers |u| from e^-18 to e^10, past any t's tails.
+_FIRST_NODE, _LAST_NODE, _NODE_SPACING = -90, 50, 0.2
 
 
 class Priors(NamedTuple):
     """The D parameters that have a prior of their own, and the Dirichlet rows of p."""
 
     kinds: Ints  # (D,)
-    laws: Floats  # (D, 5), as in `Coordinates`
+    marginals: Floats  # (D, 5), as in `Coordinates`
     rows: Ints  # (D,)
     owners: Floats  # (D, K): 1 for the regimes that take the value
     columns: Ints  # (D,) the first of those
@@ -29,16 +31,18 @@ class Priors(NamedTuple):
     spreads: Floats  # (D,) its sd, as if it were normal
     concentration: Floats  # (K, K): 0 where p is fixed, and 1 where an entry's own prior rules
     independent: bool
-    bound: int
+    stationarity: int  # NONE, COVARIANCE or STRICT
 
 
-def own_scalars(space: Space) -> list[Scalar]:
+def scalars_with_priors(space: Space) -> list[Scalar]:
+    """The coordinates that are drawn as parameters: all but the Dirichlet rows of p."""
     return [scalar for scalar in space.scalars if scalar.name in space.prior]
 
 
 def priors_of(space: Space) -> Priors:
+    """The prior as arrays that a kernel can read."""
     layout, model = space.layout, space.layout.model
-    scalars = own_scalars(space)
+    scalars = scalars_with_priors(space)
     chosen = [space.scalars.index(scalar) for scalar in scalars]
     rows, columns = np.divmod(np.array([s.cells[0] for s in scalars], dtype=int), model.regimes)
     owners = np.zeros((len(scalars), model.regimes))
@@ -54,7 +58,7 @@ def priors_of(space: Space) -> Priors:
     concentration[rows[rows >= p.start] - p.start] = 1.0
     return Priors(
         kinds=space.coordinates.kinds[chosen],
-        laws=space.coordinates.laws[chosen],
+        marginals=space.coordinates.laws[chosen],
         rows=rows,
         owners=owners,
         columns=columns,
@@ -63,17 +67,19 @@ def priors_of(space: Space) -> Priors:
         spreads=(high - low) / 2,
         concentration=concentration * layout.mask(layout.free)[p],
         independent=model.independent,
-        bound=["none", "covariance", "strict"].index(model.stationarity),
+        stationarity=["none", "covariance", "strict"].index(model.stationarity),
     )
 
 
 @inline
 def value_of(priors: Priors, theta: Floats, j: int) -> float:
+    """Parameter j of a padded theta."""
     return theta[priors.rows[j], priors.columns[j]]
 
 
 @inline
 def assign(priors: Priors, theta: Floats, j: int, value: float) -> None:
+    """Set parameter j in every regime that shares it."""
     for k in range(theta.shape[1]):
         if priors.owners[j, k]:
             theta[priors.rows[j], k] = value
@@ -91,9 +97,11 @@ def log_marginal(eq: Equations, priors: Priors, theta: Floats, j: int, x: float)
                 carried += priors.owners[j, k] * theta[eq.beta + i, k]
         room -= carried / count
     x = x + 0.5 if priors.kinds[j] == DISCRETE else x / room
-    if not (room > 0 and priors.laws[j, LOWER] < x < priors.laws[j, UPPER]):
+    if not (room > 0 and priors.marginals[j, LOWER] < x < priors.marginals[j, UPPER]):
         return -np.inf
-    return log_kernel(priors.kinds[j], priors.laws[j, A], priors.laws[j, B], x) - math.log(room)
+    return log_kernel(
+        priors.kinds[j], priors.marginals[j, A], priors.marginals[j, B], x
+    ) - math.log(room)
 
 
 @kernel
@@ -102,35 +110,35 @@ def log_prior(eq: Equations, priors: Priors, theta: Floats) -> float:
     total = 0.0
     for j in range(len(priors.kinds)):
         total += log_marginal(eq, priors, theta, j, value_of(priors, theta, j))
-    if priors.bound == NONE or total == -np.inf:
+    if priors.stationarity == NONE or total == -np.inf:
         return total
     for k in range(theta.shape[1]):
         if not (_stable(theta, eq.phi, eq.ar, k, 1.0) and _stable(theta, eq.psi, eq.ma, k, -1.0)):
             return -np.inf
-    if _finite_variance(eq, theta) or (priors.bound == STRICT and _lyapunov(eq, theta) < 0):
+    if _finite_variance(eq, theta) or (priors.stationarity == STRICT and _lyapunov(eq, theta) < 0):
         return total
     return -np.inf
 
 
 @kernel
 def log_posterior(
-    eq: Equations, priors: Priors, theta: Floats, regimes: Regimes, trail: Floats
+    eq: Equations, priors: Priors, theta: Floats, regimes: Regimes, history: Floats
 ) -> float:
     """Given the regimes, for a move that leaves p alone."""
     total = log_prior(eq, priors, theta)
-    return total if total == -np.inf else total + log_likelihood(eq, theta, regimes, trail)
+    return total if total == -np.inf else total + log_likelihood(eq, theta, regimes, history)
 
 
 @kernel
-def first_law(eq: Equations, theta: Floats) -> Floats:
-    """π, the law of the first regime."""
+def initial_probabilities(eq: Equations, theta: Floats) -> Floats:
+    """π (K,), the probabilities of the first regime."""
     size = theta.shape[1]
-    law, matrix = np.empty(size), np.empty((size, size))
+    probabilities, matrix = np.empty(size), np.empty((size, size))
     for i in range(size):
         for j in range(size):
             matrix[i, j] = theta[eq.p + i, j]
-    solve_stationary(matrix, law)
-    return law
+    solve_stationary(matrix, probabilities)
+    return probabilities
 
 
 @inline
@@ -181,17 +189,17 @@ def _finite_variance(eq: Equations, theta: Floats) -> bool:
 @inline
 def _lyapunov(eq: Equations, theta: Floats) -> float:
     """Assumption A3 of Bauwens et al., by the trapezoid rule in log |u|."""
-    law, total = first_law(eq, theta), 0.0
-    for i in range(len(law)):
+    probabilities, total = initial_probabilities(eq, theta), 0.0
+    for i in range(len(probabilities)):
         mass, growth = 0.0, 0.0
-        for node in range(-90, 50):
-            size = math.exp(0.2 * node)
+        for node in range(_FIRST_NODE, _LAST_NODE):
+            size = math.exp(_NODE_SPACING * node)
             weight = size * math.exp(log_tail(theta[eq.nu, i], size * size))
             mass += weight
-            for k in range(len(law)):
+            for k in range(len(probabilities)):
                 factor = theta[eq.alpha, k] * size * size + theta[eq.beta, k]
-                if factor == 0 and law[i] * theta[eq.p + i, k] > 0:
+                if factor == 0 and probabilities[i] * theta[eq.p + i, k] > 0:
                     return -np.inf
                 growth += weight * theta[eq.p + i, k] * math.log(max(factor, 1e-300))
-        total += law[i] * growth / mass
+        total += probabilities[i] * growth / mass
     return total

@@ -16,7 +16,7 @@ from core.estimation.gibbs.path import (
     log_likelihood,
     log_tail,
 )
-from core.estimation.gibbs.prior import first_law
+from core.estimation.gibbs.prior import initial_probabilities
 from core.jit import inline, kernel
 
 
@@ -40,7 +40,7 @@ def draw_regimes(
     eq: Equations,
     theta: Floats,
     regimes: Regimes,
-    trails: Floats,
+    histories: Floats,
     remaining: Floats,
     day: int,
     budget: int,
@@ -48,15 +48,19 @@ def draw_regimes(
 ) -> tuple[int, int]:
     """Redraw from `day` on, until `budget` days were followed. Returns the next day and that count.
 
-    trails[k] (K + 1 of them) is for trying regime k, and the last is the path's own. remaining[t]
-    is the log density of days t onward. Both carry over to the call that goes on.
+    histories[k] (K + 1 of them) is for trying regime k, and the last is the path's own.
+    remaining[t] is the log density of days t onward. Both carry over to the call that goes on.
     """
     size, days, work = theta.shape[1], len(regimes), 0
-    constants, law, known = log_constants(eq, theta), first_law(eq, theta), trails[size]
+    constants, initial, known = (
+        log_constants(eq, theta),
+        initial_probabilities(eq, theta),
+        histories[size],
+    )
     log_p = np.empty((size + 1, size))  # the last row is for the first day
     for i in range(size + 1):
         for j in range(size):
-            log_p[i, j] = math.log(theta[eq.p + i, j] if i < size else law[j])
+            log_p[i, j] = math.log(theta[eq.p + i, j] if i < size else initial[j])
     if day == 0:
         log_likelihood(eq, theta, regimes, known)
         _sum_backwards(eq, theta, constants, regimes, known, remaining, day, days)
@@ -68,16 +72,18 @@ def draw_regimes(
             if day + 1 < days:
                 log_weights[k] += log_p[k, regimes[day + 1]]
             if k != current and log_weights[k] > -np.inf:
-                trail = trails[k]
-                _copy(known, trail, day, day + eq.lags)
+                history = histories[k]
+                _copy(known, history, day, day + eq.lags)
                 regimes[day] = k
-                ahead, stop = follow(eq, theta, constants, regimes, day, trail, known, eq.agreement)
+                ahead, stop = follow(
+                    eq, theta, constants, regimes, day, history, known, eq.agreement
+                )
                 log_weights[k] += ahead - (remaining[day] - remaining[stop])
                 stops[k] = stop
                 work += stop - day
         regimes[day] = chosen = pick(log_weights, rng.random())
         if chosen != current:
-            _copy(trails[chosen], known, eq.lags + day, eq.lags + stops[chosen])
+            _copy(histories[chosen], known, eq.lags + day, eq.lags + stops[chosen])
             _sum_backwards(eq, theta, constants, regimes, known, remaining, day, stops[chosen])
         day += 1
     return day, work
@@ -96,12 +102,12 @@ def _sum_backwards(
     theta: Floats,
     constants: Floats,
     regimes: Regimes,
-    trail: Floats,
+    history: Floats,
     remaining: Floats,
     start: int,
     stop: int,
 ) -> None:
     for t in range(stop - 1, start - 1, -1):
-        k, h = regimes[t], trail[LEVEL, eq.lags + t]
-        tail = log_tail(theta[eq.nu, k], trail[SQUARE, eq.lags + t] / h)
+        k, h = regimes[t], history[LEVEL, eq.lags + t]
+        tail = log_tail(theta[eq.nu, k], history[SQUARE, eq.lags + t] / h)
         remaining[t] = remaining[t + 1] + constants[k] - math.log(h) / 2 + tail

@@ -17,9 +17,12 @@ from core.estimation.gibbs.prior import Priors, assign, log_marginal, log_poster
 from core.jit import inline, kernel
 from core.model.prior_density import NORMAL, B
 
+# Half the steps are full ones. The rest are log-uniform down to e^-6, to suit any misfit.
+_LOG_STEP_RANGE = 6
+
 
 class Proposal(NamedTuple):
-    """A normal law."""
+    """A normal distribution."""
 
     mean: Floats
     root: Floats  # the lower Cholesky factor of its precision
@@ -31,7 +34,7 @@ def regression_step(
     priors: Priors,
     theta: Floats,
     regimes: Regimes,
-    trail: Floats,
+    history: Floats,
     block: Ints,
     rng: Generator,
 ) -> bool:
@@ -40,9 +43,9 @@ def regression_step(
     The full step is the papers'. Alone it sticks wherever the regression fits badly: far from the
     mode, and where the estimate lies past a bound.
     """
-    stride = min(math.exp(6 - 12 * rng.random()), 1.0)
-    current = log_posterior(eq, priors, theta, regimes, trail)
-    forward = regress(eq, priors, theta, regimes, trail, block, stride)
+    step_size = min(math.exp(_LOG_STEP_RANGE - 2 * _LOG_STEP_RANGE * rng.random()), 1.0)
+    current = log_posterior(eq, priors, theta, regimes, history)
+    forward = regress(eq, priors, theta, regimes, history, block, step_size)
     old, new, moved = np.empty(len(block)), np.empty(len(block)), theta.copy()
     for a in range(len(block) - 1, -1, -1):
         shock = rng.standard_normal()
@@ -51,10 +54,10 @@ def regression_step(
         old[a] = value_of(priors, theta, block[a])
         new[a] = forward.mean[a] + shock / forward.root[a, a]
         assign(priors, moved, block[a], new[a])
-    gain = log_posterior(eq, priors, moved, regimes, trail) - current
+    gain = log_posterior(eq, priors, moved, regimes, history) - current
     if not gain > -np.inf:
         return False
-    backward = regress(eq, priors, moved, regimes, trail, block, stride)
+    backward = regress(eq, priors, moved, regimes, history, block, step_size)
     if not math.log(rng.random()) < gain + log_density(backward, old) - log_density(forward, new):
         return False
     for a in range(len(block)):
@@ -64,6 +67,7 @@ def regression_step(
 
 @kernel
 def log_density(proposal: Proposal, x: Floats) -> float:
+    """The proposal's log density at x, less a constant."""
     total = 0.0
     for a in range(len(x)):
         shock = 0.0
@@ -79,13 +83,17 @@ def regress(
     priors: Priors,
     theta: Floats,
     regimes: Regimes,
-    trail: Floats,
+    history: Floats,
     block: Ints,
-    stride: float,
+    step_size: float,
 ) -> Proposal:
-    """`trail` is theta's. A `stride` below one keeps the regression's law as the stationary one."""
+    """The proposal for the parameters in `block`, given theta's `history`.
+
+    The regression gives N(x + d, V) at the present value x. With step size s, the proposal is
+    N(x + s d, s (2 - s) V), the autoregression whose stationary distribution is that normal.
+    """
     size = len(block)
-    score, root = _normal_equations(eq, priors, theta, regimes, trail, block)
+    score, root = _normal_equations(eq, priors, theta, regimes, history, block)
     for a in range(size):
         slope, precision = _prior_as_normal(eq, priors, theta, block[a])
         score[a] += slope
@@ -104,9 +112,9 @@ def regress(
             score[a] -= root[b, a] * score[b]
         score[a] /= root[a, a]
     for a in range(size):
-        score[a] = value_of(priors, theta, block[a]) + stride * score[a]
+        score[a] = value_of(priors, theta, block[a]) + step_size * score[a]
         for b in range(a + 1):
-            root[a, b] /= math.sqrt(stride * (2 - stride))
+            root[a, b] /= math.sqrt(step_size * (2 - step_size))
     return Proposal(score, root)
 
 
@@ -118,13 +126,13 @@ def _prior_as_normal(eq: Equations, priors: Priors, theta: Floats, j: int) -> tu
     rise = log_marginal(eq, priors, theta, j, x + nudge) - log_marginal(eq, priors, theta, j, x)
     slope = rise / nudge if math.isfinite(rise / nudge) else 0.0
     if priors.kinds[j] == NORMAL and not priors.levels[j]:
-        return slope, priors.laws[j, B] ** -2
+        return slope, priors.marginals[j, B] ** -2
     return slope, slope**2 + 1 / (priors.spreads[j] ** 2 + (x - priors.centres[j]) ** 2)
 
 
 @inline
 def _normal_equations(
-    eq: Equations, priors: Priors, theta: Floats, regimes: Regimes, trail: Floats, block: Ints
+    eq: Equations, priors: Priors, theta: Floats, regimes: Regimes, history: Floats, block: Ints
 ) -> tuple[Floats, Floats]:
     """X'Wr and the lower half of X'WX, with both regressions stacked.
 
@@ -135,11 +143,11 @@ def _normal_equations(
     ring = 1
     while ring < eq.lags:
         ring = 2 * ring + 1
-    slopes = np.zeros((ring + 1, size, 3))  # of the last days' trail, by parameter
+    slopes = np.zeros((ring + 1, size, 3))  # of the last days' history, by parameter
     relative = np.empty(size)  # of log(g h)
     for t in range(len(regimes)):
         k, now = regimes[t], eq.lags + t
-        e, square, h = trail[RESIDUAL, now], trail[SQUARE, now], trail[LEVEL, now]
+        e, square, h = history[RESIDUAL, now], history[SQUARE, now], history[LEVEL, now]
         nu, shrink, precision = theta[eq.nu, k], 1 / theta[eq.g, k], 1 / h
         weight, of_mean, of_variance = 1.0, shrink * precision, 0.5
         if nu > 0:
@@ -152,11 +160,11 @@ def _normal_equations(
                 if row == eq.g:
                     dg = shrink
                 elif eq.psi <= row < eq.psi + eq.ma:
-                    de = -trail[RESIDUAL, now - 1 - row + eq.psi]
+                    de = -history[RESIDUAL, now - 1 - row + eq.psi]
                 elif eq.alpha <= row < eq.alpha + eq.arch:
-                    dh = trail[SQUARE, now - 1 - row + eq.alpha]
+                    dh = history[SQUARE, now - 1 - row + eq.alpha]
                 elif eq.beta <= row < eq.beta + eq.garch:
-                    dh = trail[LEVEL, now - 1 - row + eq.beta]
+                    dh = history[LEVEL, now - 1 - row + eq.beta]
                 elif row < eq.omega:
                     de = -design[t, row]
                 else:

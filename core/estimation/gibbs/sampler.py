@@ -10,9 +10,9 @@ from core.arrays import Floats, Ints
 from core.control import Control, Span
 from core.estimation.gibbs import coverage
 from core.estimation.gibbs.chain import Chain, prior_grids
-from core.estimation.gibbs.path import Regimes, empty_trail, equations_of
+from core.estimation.gibbs.path import Regimes, empty_history, equations_of
 from core.estimation.gibbs.plans import Step, first_steps, plan_of, whole_sweep
-from core.estimation.gibbs.prior import own_scalars, priors_of
+from core.estimation.gibbs.prior import priors_of, scalars_with_priors
 from core.estimation.gibbs.start import starting_point
 from core.estimation.posterior import convergence
 from core.estimation.results import Estimate, Method
@@ -22,15 +22,22 @@ from core.model.space import Space
 from core.model.terms import Prior
 from core.parallel import map_blocks
 
-WARMUP = 1000
+WARMUP = 1000  # sweeps, unless the request gives a number
 MAX_SWEEPS = 100_000  # of each chain, under `min_ess`
-_FIRST_CHECK = 500
+_FIRST_CHECK = 500  # sweeps. Single moves never meet the rule sooner
+# After a check the run grows by its shortfall and a margin, within limits, as that is noisy.
+_MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.1, 1.25, 2.0
+_TYPICAL_SWEEPS, _TYPICAL_CHECKS = 20 * WARMUP, 8  # only to report progress
+_DRAWS_PER_ESS = 10  # that thinning leaves at least
+_LEAST_TUNING = 10  # sweeps that a grid can be fitted to
 _KEPT_CELLS, _KEPT_DRAWS = 10_000_000, 40_000  # under `min_ess`, a longer run is thinned to these
 _TUNINGS = (0.05, 0.15, 0.4, 1.0)  # shares of the warm-up after which the grids are fitted
 
 
 @dataclass(frozen=True)
 class Sampler:
+    """A Gibbs sampler. The two differ only in how they draw the mean and variance parameters."""
+
     name: str
     parameter_steps: Callable[[Space], list[Step]]
 
@@ -41,26 +48,29 @@ class Sampler:
     def sample(
         self, family: Family, data: Data, space: Space, method: Method, seed: int, control: Control
     ) -> Estimate:
+        """Warm the chains up, and sweep until `method.draws` or the stopping rule is met."""
         steps = whole_sweep(space, self.parameter_steps)
         run = _Run(family, data, space, steps, method, seed, Span(control, 0.0, 0.0))
         warmup = WARMUP if method.warmup is None else method.warmup
-        begun = warmup / (warmup + (method.draws or 20 * WARMUP))
+        begun = warmup / (warmup + (method.draws or _TYPICAL_SWEEPS))
         run.warm_up(warmup, Span(control, 0.0, begun))
         warmup_work = run.work
 
         names, sweeps, reached = family.layout.names, 0, begun
         target = method.draws or _FIRST_CHECK
         while True:
-            ahead = 1.0 if method.draws else reached + (1 - reached) / 8
+            ahead = 1.0 if method.draws else reached + (1 - reached) / _TYPICAL_CHECKS
             run.extend(target - sweeps, Span(control, reached, ahead))
             sweeps, reached = target, ahead
-            stride = 1 if method.draws else _stride(method, sweeps, len(names))
-            draws = run.draws(stride)
+            thinning = 1 if method.draws else _thinning(method, sweeps, len(names))
+            draws = run.draws(thinning)
             mixing = convergence.mixing(draws)
             missing = 0.0 if method.draws else convergence.shortfall(mixing, method.min_ess)
             if missing <= 1 or sweeps >= MAX_SWEEPS:
                 break
-            target = min(int(sweeps * np.clip(1.1 * missing, 1.25, 2.0)), MAX_SWEEPS)
+            target = min(
+                int(sweeps * np.clip(_MARGIN * missing, _LEAST_GROWTH, _MOST_GROWTH)), MAX_SWEEPS
+            )
 
         remedy = (
             "Ask for more draws"
@@ -80,7 +90,7 @@ class Sampler:
                 "chains": method.chains,
                 "warmup": warmup,
                 "sweeps": sweeps,
-                "thinning": stride,
+                "thinning": thinning,
                 "warmup_share": warmup_work / run.work,
                 "acceptance": {
                     name: float(accepted[step]) / (sweeps * method.chains)
@@ -92,8 +102,8 @@ class Sampler:
         )
 
 
-def _stride(method: Method, sweeps: int, parameters: int) -> int:
-    kept = min(max(_KEPT_DRAWS, 10 * method.min_ess), _KEPT_CELLS / max(parameters, 1))
+def _thinning(method: Method, sweeps: int, parameters: int) -> int:
+    kept = min(max(_KEPT_DRAWS, _DRAWS_PER_ESS * method.min_ess), _KEPT_CELLS / max(parameters, 1))
     return math.ceil(method.chains * sweeps / kept)
 
 
@@ -112,11 +122,11 @@ class _Run:
     ) -> None:
         self.family, self.exchangeable = family, space.exchangeable()
         eq, priors, plan = equations_of(family, data), priors_of(space), plan_of(steps)
-        trail, grids = empty_trail(family, eq), prior_grids(own_scalars(space))
+        history, grids = empty_history(family, eq), prior_grids(scalars_with_priors(space))
         self.chains = []
         for rng in np.random.default_rng(seed).spawn(method.chains):
             theta, regimes = starting_point(family, space, eq, priors, method.start, rng, control)
-            self.chains.append(Chain(eq, priors, plan, theta, regimes, trail, grids, rng))
+            self.chains.append(Chain(eq, priors, plan, theta, regimes, history, grids, rng))
         self.occupancy = np.zeros((len(data), family.model.regimes))
         self._draws: list[list[Floats]] = [[] for _ in self.chains]
 
@@ -124,13 +134,13 @@ class _Run:
     def work(self) -> int:
         return sum(chain.work for chain in self.chains)
 
-    def draws(self, stride: int) -> Floats:
-        return np.stack([np.concatenate(parts)[::stride] for parts in self._draws])
+    def draws(self, thinning: int) -> Floats:
+        return np.stack([np.concatenate(parts)[::thinning] for parts in self._draws])
 
     def warm_up(self, sweeps: int, control: Control) -> None:
         begun = 0
         for end in [round(share * sweeps) for share in _TUNINGS]:
-            if end - begun < 10 and end < sweeps:
+            if end - begun < _LEAST_TUNING and end < sweeps:
                 continue
             seen: list[list[Floats]] = [[] for _ in self.chains]
             span = Span(control, begun / max(sweeps, 1), end / max(sweeps, 1))

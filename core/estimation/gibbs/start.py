@@ -7,14 +7,16 @@ from scipy.ndimage import uniform_filter1d
 from core.arrays import Floats
 from core.control import Control
 from core.errors import InputError
-from core.estimation.gibbs.path import Equations, Regimes, empty_trail, pad
+from core.estimation.gibbs.path import Equations, Regimes, empty_history, pad
 from core.estimation.gibbs.prior import Priors, log_posterior, log_prior
 from core.families.family import Family
 from core.model.chain import stationary_law
 from core.model.space import Space
 
-_CANDIDATES = 100
-_PRIOR_DRAWS, _ROUNDS = 1000, 100
+_CANDIDATES = 100  # enough to avoid an absurd start, and few enough that chains start apart
+_PRIOR_DRAWS, _ROUNDS = 1000, 100  # a region that none of these hits is taken to be empty
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 15, 60  # days of local volatility: about a regime's length
+_CALM_WEIGHT, _TURBULENT_WEIGHT = 16, 8  # of the bands' Dirichlet shares: calm days are commoner
 
 
 def starting_point(
@@ -30,7 +32,10 @@ def starting_point(
 
     Single moves seldom revive an empty regime, so days are dealt out by their local volatility.
     """
-    ranks, trail = _volatility_ranks(eq.returns, family.model.regimes, rng), empty_trail(family, eq)
+    ranks, history = (
+        _volatility_ranks(eq.returns, family.model.regimes, rng),
+        empty_history(family, eq),
+    )
     for attempt in range(_ROUNDS):
         control.checkpoint(0.0, "starting")
         if attempt == 0 and given is not None:
@@ -46,7 +51,7 @@ def starting_point(
         for theta, turbulence in zip(thetas, family.region(thetas)[1], strict=True):
             wanted = np.argsort(turbulence)[ranks].astype(np.int8)
             regimes = _possible(wanted, family.layout.group(theta, "p"))
-            if (height := log_posterior(eq, priors, pad(theta), regimes, trail)) > highest:
+            if (height := log_posterior(eq, priors, pad(theta), regimes, history)) > highest:
                 best, highest = (theta, regimes), height
         if best is not None:
             return best
@@ -59,8 +64,10 @@ def starting_point(
 
 def _volatility_ranks(returns: Floats, regimes: int, rng: Generator) -> np.ndarray:
     """Each day's band of local volatility, from 0. The window and the bands' shares are random."""
-    local = uniform_filter1d(np.abs(returns - np.median(returns)), int(rng.integers(15, 60)))
-    shares = np.cumsum(rng.dirichlet(np.linspace(16, 8, regimes)))[:-1]
+    local = uniform_filter1d(
+        np.abs(returns - np.median(returns)), int(rng.integers(_SHORTEST_WINDOW, _LONGEST_WINDOW))
+    )
+    shares = np.cumsum(rng.dirichlet(np.linspace(_CALM_WEIGHT, _TURBULENT_WEIGHT, regimes)))[:-1]
     return np.searchsorted(np.quantile(local, shares), local)
 
 

@@ -30,7 +30,7 @@ class State(NamedTuple):
 
     theta: Floats  # padded
     regimes: Regimes
-    trails: Floats  # (K + 1, 3, lags + T)
+    histories: Floats  # (K + 1, 3, lags + T)
     remaining: Floats  # (T + 1,)
     grids: Floats  # (D, POINTS)
     accepted: Ints  # by step
@@ -49,25 +49,25 @@ def advance(
     rng: Generator,
 ) -> int:
     """Record a sweep in each row of `thetas` and `paths`, or as many as `budget` work allows."""
-    theta, regimes, cursor, trail = state.theta, state.regimes, state.cursor, state.trails[0]
+    theta, regimes, cursor, history = state.theta, state.regimes, state.cursor, state.histories[0]
     days, done, limit = len(regimes), 0, cursor[WORK] + budget
     while done < len(thetas) and cursor[WORK] < limit:
         n = cursor[STEP]
         kind, j, accepted, passes = plan.kinds[n], plan.members[n, 0], True, POINTS + 2
         if kind == GRIDDY:
-            accepted = griddy_step(eq, priors, theta, regimes, trail, j, state.grids[j], rng)
+            accepted = griddy_step(eq, priors, theta, regimes, history, j, state.grids[j], rng)
         elif kind == DISCRETE:
-            discrete_step(eq, priors, theta, regimes, trail, j, rng)
+            discrete_step(eq, priors, theta, regimes, history, j, rng)
         elif kind == REGRESSION:
             block = plan.members[n, : plan.sizes[n]]
-            accepted = regression_step(eq, priors, theta, regimes, trail, block, rng)
+            accepted = regression_step(eq, priors, theta, regimes, history, block, rng)
             passes = 4 + 6 * len(block)
         elif kind == ROW:
             accepted, passes = draw_row(eq, priors, theta, regimes, j, rng), 1
         else:
             left = limit - cursor[WORK]
             cursor[DAY], work = draw_regimes(
-                eq, theta, regimes, state.trails, state.remaining, cursor[DAY], left, rng
+                eq, theta, regimes, state.histories, state.remaining, cursor[DAY], left, rng
             )
             cursor[WORK] += work
             if cursor[DAY] < days:

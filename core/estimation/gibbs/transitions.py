@@ -11,8 +11,10 @@ from numpy.random import Generator
 
 from core.arrays import Floats
 from core.estimation.gibbs.path import Equations, Regimes
-from core.estimation.gibbs.prior import Priors, first_law, log_prior
+from core.estimation.gibbs.prior import Priors, initial_probabilities, log_prior
 from core.jit import inline, kernel
+
+_LOG_STEP_RANGE = 8  # a random-walk step is log-uniform, from 1 down to e^-8
 
 
 @kernel
@@ -36,24 +38,24 @@ def draw_row(
     for j in range(size):
         if priors.concentration[row, j] > 0:
             proposal[eq.p + row, j] *= share / total
-    accepted = _settle(eq, priors, theta, proposal, regimes, row, 0.0, rng.random())
+    accepted = _accept(eq, priors, theta, proposal, regimes, row, 0.0, rng.random())
 
     # A narrow prior, or the edge of the region, can lie where the Dirichlet never goes.
     for j in range(size):
         proposal[eq.p + row, j] = theta[eq.p + row, j]
-    step = rng.standard_normal() * math.exp(-8 * rng.random())
+    step = rng.standard_normal() * math.exp(-_LOG_STEP_RANGE * rng.random())
     proposal[eq.p + row, first] += step
     proposal[eq.p + row, last] -= step
     if min(proposal[eq.p + row, first], proposal[eq.p + row, last]) > 0:
         gain = 0.0
         for j in (first, last):
             gain += (shapes[j] - 1) * math.log(proposal[eq.p + row, j] / theta[eq.p + row, j])
-        _settle(eq, priors, theta, proposal, regimes, row, gain, rng.random())
+        _accept(eq, priors, theta, proposal, regimes, row, gain, rng.random())
     return accepted
 
 
 @inline
-def _settle(
+def _accept(
     eq: Equations,
     priors: Priors,
     theta: Floats,
@@ -69,7 +71,10 @@ def _settle(
             for j in range(size):
                 proposal[eq.p + i, j] = proposal[eq.p + row, j]
     gain += log_prior(eq, priors, proposal) - log_prior(eq, priors, theta)
-    gain += math.log(first_law(eq, proposal)[regimes[0]] / first_law(eq, theta)[regimes[0]])
+    gain += math.log(
+        initial_probabilities(eq, proposal)[regimes[0]]
+        / initial_probabilities(eq, theta)[regimes[0]]
+    )
     if not math.log(uniform) < gain:
         return False
     for i in range(size):

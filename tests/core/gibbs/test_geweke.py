@@ -1,4 +1,4 @@
-"""Geweke (2004): sweeps, with the data redrawn between them, must preserve the joint law.
+"""Geweke (2004): sweeps, with the data redrawn between them, must preserve the joint distribution.
 
 The prior, the stationarity cut and the model are written out again here, over many replicates.
 """
@@ -11,9 +11,9 @@ import pytest
 from scipy import stats
 
 from core.estimation.gibbs import SAMPLERS, chain, griddy, regression, sweep
-from core.estimation.gibbs.path import empty_trail, equations_of
+from core.estimation.gibbs.path import empty_history, equations_of
 from core.estimation.gibbs.plans import plan_of, whole_sweep
-from core.estimation.gibbs.prior import own_scalars, priors_of
+from core.estimation.gibbs.prior import priors_of, scalars_with_priors
 from core.families import build
 from core.model.data import Data
 from core.model.priors import resolve_prior
@@ -27,7 +27,7 @@ PRESAMPLE = {"mean": 0.5, "variance": 1.5}
 @dataclass
 class Case:
     model: dict
-    prior: dict  # by name: the request's prior, and the same law from SciPy
+    prior: dict  # by name: the request's prior, and the same distribution from SciPy
     concentration: list
     draw_p: object
 
@@ -122,13 +122,17 @@ def term(case, values, name, default=0.0):
     return np.column_stack([np.broadcast_to(value, count) for value in found])
 
 
-def law_of(p):
+def stationary_of(p):
     return np.linalg.matrix_power(p, 2**24)[:, 0]
 
 
 def draw_prior(case, count, rng):
     size = 20 * count
-    values = {name: law.rvs(size, random_state=rng) for name, (_, law) in case.prior.items() if law}
+    values = {
+        name: distribution.rvs(size, random_state=rng)
+        for name, (_, distribution) in case.prior.items()
+        if distribution
+    }
     values["p"] = p = case.draw_p(rng, size)
     if "omega[2]" in values:
         values["omega[2]"] = values["omega[2]"] * (1 - values["beta1[2]"])
@@ -143,7 +147,7 @@ def draw_prior(case, count, rng):
 
 
 def draw_regimes(p, rng):
-    every, row, days = np.arange(len(p)), law_of(p), []
+    every, row, days = np.arange(len(p)), stationary_of(p), []
     for _ in range(DAYS):
         days.append((rng.random((len(p), 1)) > np.cumsum(row, axis=1)[:, :-1]).sum(axis=1))
         row = p[every, days[-1]]
@@ -171,8 +175,8 @@ def run_model(case, values, regimes, returns=None, rng=None):
     ]
     c = types.SimpleNamespace(**{name: along(name) for name in names})
     g, nu = along("g", 1.0), along("nu", 1e9)
-    law = stats.t(nu, scale=np.sqrt((nu - 2) / nu))
-    u = np.empty(regimes.shape) if rng is None else law.rvs(random_state=rng)
+    distribution = stats.t(nu, scale=np.sqrt((nu - 2) / nu))
+    u = np.empty(regimes.shape) if rng is None else distribution.rvs(random_state=rng)
     y, e, square, h = [PRESAMPLE["mean"]], [0, 0], *([PRESAMPLE["variance"]] * 2 for _ in "ab")
     for t in range(DAYS):
         mean = c.mu[:, t] + c.phi1[:, t] * y[-1] + c.b_x[:, t] * X[t]
@@ -184,7 +188,7 @@ def run_model(case, values, regimes, returns=None, rng=None):
         e.append(np.sqrt(g[:, t] * h[-1]) * u[:, t])
         y.append(mean + e[-1])
         square.append(e[-1] ** 2 / g[:, t])
-    return np.column_stack(y[1:]), law.cdf(u)
+    return np.column_stack(y[1:]), distribution.cdf(u)
 
 
 def least_p_value(case, sampler, count, rounds=4):
@@ -199,8 +203,8 @@ def least_p_value(case, sampler, count, rounds=4):
     given["p"] = {"type": "dirichlet", "concentration": case.concentration}
     space = Space(layout, resolve_prior(layout, data, given))
     eq, plan = equations_of(family, data), plan_of(whole_sweep(space, sampler.parameter_steps))
-    grids = chain.prior_grids(own_scalars(space))
-    first = (layout.template, regimes[0].astype(np.int8), empty_trail(family, eq))
+    grids = chain.prior_grids(scalars_with_priors(space))
+    first = (layout.template, regimes[0].astype(np.int8), empty_history(family, eq))
     walker = chain.Chain(eq, priors_of(space), plan, *first, grids, rng)
 
     def table(values):
@@ -228,7 +232,7 @@ def least_p_value(case, sampler, count, rounds=4):
     def statistics(values, regimes):
         every = np.arange(len(regimes))
         moves = values["p"][every[:, None], regimes[:, :-1], regimes[:, 1:]]
-        start = law_of(values["p"])[every, regimes[:, 0]]
+        start = stationary_of(values["p"])[every, regimes[:, 0]]
         return [*table(values).T, start, np.log(moves).sum(axis=1), regimes.sum(axis=1)]
 
     p_values = []
@@ -244,7 +248,7 @@ def least_p_value(case, sampler, count, rounds=4):
 
 @pytest.mark.parametrize("case", [ARMA, SWARCH], ids=["arma", "swarch"])
 @pytest.mark.parametrize("name", list(SAMPLERS))
-def test_sweeps_preserve_the_joint_law(name, case):
+def test_sweeps_preserve_the_joint_distribution(name, case):
     assert least_p_value(case, SAMPLERS[name], count=1000) > 1e-3
 
 

@@ -51,7 +51,7 @@ def test_the_likelihood_of_a_long_path_keeps_its_digits(unit):
     student = stats.t.logpdf(data.returns, 2.1, scale=sds * np.sqrt(0.1 / 2.1))
     expected = np.where(regimes, student, stats.norm.logpdf(data.returns, scale=sds)).sum()
     eq = path.equations_of(family, data)
-    found = path.log_likelihood(eq, theta, regimes, path.empty_trail(family, eq))
+    found = path.log_likelihood(eq, theta, regimes, path.empty_history(family, eq))
     assert found == pytest.approx(expected, rel=1e-11)
 
 
@@ -60,7 +60,7 @@ def test_regimes_are_drawn_with_their_enumerated_probabilities():
     mu, psi, omega, alpha, beta = np.array(
         [[0.2, -0.5], [0.6, -0.3], [0.1, 2], [0.3, 0], [0.6, 0.2]]
     )
-    p, law = np.array([[0.8, 0.2], [0.4, 0.6]]), [2 / 3, 1 / 3]
+    p, distribution = np.array([[0.8, 0.2], [0.4, 0.6]]), [2 / 3, 1 / 3]
     fixed = {"p[1,1]": 0.8, "p[2,2]": 0.6}
     for term, pair in {
         "mu": mu,
@@ -71,7 +71,7 @@ def test_regimes_are_drawn_with_their_enumerated_probabilities():
     }.items():
         fixed |= {f"{term}[1]": pair[0], f"{term}[2]": pair[1]}
     paths = np.array(list(product([0, 1], repeat=len(y))))
-    weights = np.take(law, paths[:, 0]) * p[paths[:, :-1], paths[:, 1:]].prod(axis=1)
+    weights = np.take(distribution, paths[:, 0]) * p[paths[:, :-1], paths[:, 1:]].prod(axis=1)
     e, square, h = 0.0, y.var(), y.var()
     for value, k in zip(y, paths.T, strict=True):
         e, h = value - mu[k] - psi[k] * e, omega[k] + alpha[k] * square + beta[k] * h
