@@ -1,3 +1,4 @@
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -13,6 +14,8 @@ from core.families import build
 from core.model.data import Data
 from core.model.priors import resolve_prior
 from core.model.space import Space
+from core.model.spec import Model
+from core.model.terms import Term, normal
 from tests.shared import shared_reference, shared_returns
 
 BOTH = pytest.mark.parametrize("name", list(SAMPLERS))
@@ -218,6 +221,26 @@ def test_a_model_that_is_not_covered_is_pointed_to_auto(name, model):
     with pytest.raises(InputError, match="set sampler to auto") as refusal:
         SAMPLERS[name].check(build(MODEL | model), {})
     assert refusal.value.path == ("method", "sampler")
+
+
+@BOTH
+def test_an_option_that_models_gain_later_is_refused(name):
+    @dataclass(frozen=True)
+    class Extended(Model):
+        jumps: bool = True
+
+    with pytest.raises(InputError, match="leave jumps at the default"):
+        SAMPLERS[name].check(build(Extended(**vars(Model.from_dict(MODEL)))), {})
+
+
+@BOTH
+def test_a_term_that_a_family_gains_later_is_refused(name):
+    class Extended(type(build(MODEL))):
+        def variance_terms(self, regime):
+            return [*super().variance_terms(regime), Term("rho", "rho", lambda _: normal(0, 1))]
+
+    with pytest.raises(InputError, match="without the parameter rho"):
+        SAMPLERS[name].check(Extended(Model.from_dict(MODEL)), {})
 
 
 @BOTH
