@@ -31,7 +31,8 @@ class ParameterSummary(Result):
     estimate: float | None = Field(description="The posterior mean, or the ML point.")
     sd: float | None = Field(None, description="The posterior sd, or the robust standard error.")
     quantiles: dict[str, float | None] | None = None
-    mcse: float | None = None
+    mcse: float | None = Field(None, description="The Monte Carlo error of the posterior mean.")
+    sd_mcse: float | None = Field(None, description="The Monte Carlo error of the posterior sd.")
     ess_bulk: float | None = None
     ess_tail: float | None = None
     r_hat: float | None = None

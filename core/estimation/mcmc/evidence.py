@@ -9,7 +9,7 @@ from scipy import special
 from core.arrays import Floats
 from core.estimation.mcmc.population import LIKELIHOOD, PRIOR, Z
 from core.estimation.mcmc.proposal.cross_fitted import Proposal, TransformedMixture
-from core.estimation.posterior.convergence import mean_ess
+from core.estimation.posterior.convergence import LEAST_LENGTH, mean_ess
 from core.estimation.posterior.target import Target
 
 # 512 draws of the proposal for each 12 parameters give a standard error of about 0.05.
@@ -38,7 +38,11 @@ def evidence(
     criteria: dict[str, float | None] = {
         "mean_deviance": -2 * float(chains[..., LIKELIHOOD].mean())
     }
-    if drawn.shape[1] < 4 or not np.isfinite(proposed).any() or not np.isfinite(drawn).all():
+    if (
+        drawn.shape[1] < LEAST_LENGTH
+        or not np.isfinite(proposed).any()
+        or not np.isfinite(drawn).all()
+    ):
         return criteria
     value, error = _bridge(drawn, proposed)
     # The prior is normalised over the region, of which the ordered part is one labelling.

@@ -14,7 +14,8 @@ from scipy import fft, special
 from core.arrays import Floats
 from core.errors import Notice
 
-R_HAT_LIMIT = 1.01
+R_HAT_LIMIT = 1.01  # as Vehtari et al. advise
+LEAST_LENGTH = 4  # of a chain, so that each of its halves has a variance
 _DRIFT = 4.0  # standard errors, which one quantity in 5,000 passes by chance with 64 walkers
 QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 
@@ -28,8 +29,12 @@ class Mixing(NamedTuple):
 
 
 def mixing(draws: Floats) -> Mixing:
-    """draws (chains, draws, parameters)."""
-    if draws.shape[1] < 4 or draws.shape[2] == 0:
+    """The diagnostics of draws (chains, draws, parameters), with each chain split in two.
+
+    The bulk ESS is that of the ranks' normal scores, and the tail ESS is the lesser of those of the
+    5% and 95% quantiles. R-hat is the larger of those for the draws and for the folded draws.
+    """
+    if draws.shape[1] < LEAST_LENGTH or draws.shape[2] == 0:
         return Mixing(*np.full((3, draws.shape[2]), np.nan))
     pooled = draws.reshape(-1, draws.shape[2]).T
     low, median, high = np.quantile(pooled, [0.05, 0.5, 0.95], axis=1)[..., None, None]
@@ -44,8 +49,11 @@ def mixing(draws: Floats) -> Mixing:
 
 
 def drifting(record: Floats) -> bool:
-    """Whether the walkers (walkers, draws, quantities) move one way together, as they do into a
-    mode that was found late. R-hat cannot see that: each half of a chain has whole walkers."""
+    """Whether the walkers (walkers, draws, quantities) move one way together.
+
+    They do so into a mode that was found late. R-hat cannot see that, because each half of a chain
+    has whole walkers. This is a t test, over walkers, of the later half's mean less the earlier's.
+    """
     half = record.shape[1] // 2
     if not half:
         return False
@@ -86,16 +94,21 @@ def verdict(
 def summarise(
     names: Sequence[str], draws: Floats, state: Mixing | None = None
 ) -> dict[str, dict[str, Any]]:
-    """The `parameters` of a result. Pass `mixing(draws)` if it is at hand."""
+    """The `parameters` of a result, from draws (chains, draws, len(names)).
+
+    `mcse` is the Monte Carlo error of the mean, sd / sqrt(ESS), and `sd_mcse` is that of the sd.
+    Pass `mixing(draws)` if it is at hand.
+    """
     if not names:
         return {}
     state = state or mixing(draws)
     pooled = draws.reshape(-1, len(names)).T
     with np.errstate(all="ignore"):
         sd = pooled.std(axis=1, ddof=min(1, pooled.shape[1] - 1))
-        mcse = sd / np.sqrt(_ess(_halves(draws)) if draws.shape[1] >= 4 else np.nan)
+        mcse = sd / np.sqrt(mean_ess(draws))
     quantiles = np.quantile(pooled, QUANTILES, axis=1).T.tolist()
-    columns = {"estimate": pooled.mean(axis=1), "sd": sd, "mcse": mcse, **state._asdict()}
+    columns = {"estimate": pooled.mean(axis=1), "sd": sd, "mcse": mcse, "sd_mcse": _sd_mcse(draws)}
+    columns |= state._asdict()
     return {
         name: {
             "quantiles": dict(zip(map(str, QUANTILES), quantiles[j], strict=True)),
@@ -106,9 +119,19 @@ def summarise(
 
 
 def mean_ess(series: Floats) -> Floats:
-    """The ESS for a mean, of draws (chains, draws, quantities)."""
+    """The ESS for a mean, of draws (chains, draws, quantities). NaN if they are too few."""
+    if series.shape[1] < LEAST_LENGTH:
+        return np.full(series.shape[2], np.nan)
     with np.errstate(all="ignore"):
         return _ess(_halves(series))
+
+
+def _sd_mcse(draws: Floats) -> Floats:
+    """The variance is the mean of the squared deviations s, and the sd is its root. By the delta
+    method the sd's error is then sd(s) / sqrt(ESS of s) / (2 sd), which assumes no normality."""
+    squares = (draws - draws.mean(axis=(0, 1))) ** 2
+    with np.errstate(all="ignore"):
+        return squares.std(axis=(0, 1)) / np.sqrt(4 * squares.mean(axis=(0, 1)) * mean_ess(squares))
 
 
 def _halves(draws: Floats) -> Floats:

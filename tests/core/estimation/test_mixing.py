@@ -34,8 +34,24 @@ def test_every_figure_equals_arviz(shape):
             "r_hat": array_stats.rhat(draws[name]),
             "mcse": array_stats.mcse(draws[name], method="mean"),
         }
+        # arviz divides by the ESS for the mean, where we take that for the sd.
+        for_mean, for_sd = (array_stats.ess(draws[name], method=of) for of in ("mean", "sd"))
+        expected["sd_mcse"] = array_stats.mcse(draws[name], method="sd") * np.sqrt(
+            for_mean / for_sd
+        )
         for figure, value in expected.items():
             assert found[figure] == pytest.approx(float(value), rel=tolerance), (name, figure)
+
+
+def test_the_error_of_an_sd_covers_its_spread_over_runs_where_rare_draws_rule_it():
+    """One draw in a hundred is 20 sds out, and draws repeat as those of a Markov chain do."""
+    rng, shape = np.random.default_rng(0), (4, 250, 400)
+    draws = np.repeat(rng.normal(size=shape) + 20 * (rng.random(shape) < 0.01), 2, axis=1)
+    runs = summarise([str(run) for run in range(shape[2])], draws).values()
+    sds, errors = np.array([(run["sd"], run["sd_mcse"]) for run in runs]).T
+    assert sds.max() > 2 * sds.min()
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(sds.std(), rel=0.15)
+    assert np.mean(np.abs(sds - np.sqrt(1 + 400 * 0.01 * 0.99)) < 2 * errors) > 0.9
 
 
 def test_walkers_that_move_to_another_mode_together_have_not_converged():
