@@ -73,7 +73,7 @@ def test_files():
 def test_datasets(service, tmp_path):
     printed = shell("".join(blocks("datasets", "sh")), tmp_path, URL=service.url)
     assert printed.startswith("date,return\n2024-01-03,0.99503")
-    assert re.findall(r'"version":(\d)', printed) == ["2", "3"]
+    assert re.findall(r'"version":(\d)', printed) == ["2", "3", "2"]
 
 
 def test_command(service, tmp_path):

@@ -14,6 +14,7 @@ def _option(panel: str, text: str, default: str = "", *names: str, **more: Any) 
 
 _FAMILIES = "path_dependent, haas, klaassen, simplified_klaassen, dueker, gray, swarch or sv."
 _DISTRIBUTIONS = "normal, student, ged, skew_normal, skew_student or skew_ged."
+_SYMBOL = ("--symbol", "--symbols")  # the second is the upload's own spelling
 _NAME = {"metavar": "NAME"}
 
 
@@ -64,6 +65,13 @@ def fit(
     column: Annotated[
         str | None, _option("File", "The series' name, or its position from 1.", **_NAME)
     ] = None,
+    symbol: Annotated[
+        str | None,
+        _option("File", "The series to take from a file of many.", "", *_SYMBOL, **_NAME),
+    ] = None,
+    symbol_column: Annotated[
+        str | None, _option("File", "The column of a long file that has the symbols.", **_NAME)
+    ] = None,
     kind: Annotated[
         Literal["prices", "returns", "levels"] | None,
         _option("File", "What the column holds. Levels, such as rates, are differenced."),
@@ -109,6 +117,8 @@ def fit(
         request_file=request,
         reading={
             "column": column,
+            "symbols": symbol,
+            "symbol_column": symbol_column,
             "kind": kind,
             "date_order": date_order,
             "decimal": decimal,

@@ -60,6 +60,7 @@ def progress(task: str) -> Iterator[Callable[[Job], None]]:
 def show_reading(dataset: Json) -> None:
     read_as = dataset["read_as"]
     facts = [f"{read_as['rows']:,} {read_as['kind']} from column '{read_as['column']}'"]
+    facts += dataset.get("symbols", [])
     if dataset["first_date"]:
         facts.append(f"{dataset['first_date']} to {dataset['last_date']}")
     if read_as["date_order"]:

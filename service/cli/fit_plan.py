@@ -32,7 +32,7 @@ _FIT_POINTERS = {
     "last": "/data/last",
 }
 _FORECAST_POINTERS = {"horizon": "/horizon", "level": "/levels", "future": "/future_regressors"}
-_READING = "column|kind|date_order|decimal|date_column|sheet|encoding"
+_READING = "column|kind|date_order|decimal|date_column|sheet|encoding|symbols|symbol_column"
 
 
 def as_flags(message: str) -> str:
@@ -41,6 +41,8 @@ def as_flags(message: str) -> str:
     def flag(match: re.Match[str]) -> str:
         return " ".join(filter(None, ("--" + match[1].replace("_", "-"), match[2])))
 
+    # One fit takes one series, so the advice to read them all would lead nowhere.
+    message = re.sub(r" (To read|If each)[^.`]*`symbols=\*`[^.]*\.", "", message)
     return re.sub(rf"`({_READING})(?:=(\w+))?`", flag, message)
 
 
@@ -78,6 +80,8 @@ class Plan:
             reason = error.errors()[0]["msg"].removeprefix("Value error, ")
             raise BadInput(f"--level: {reason}") from None
         self.future_values()
+        if (symbol := self.reading["symbols"]) == "*":
+            raise BadInput(f"--symbol: a fit takes one series; give its name in place of {symbol}")
 
     def ignored(self) -> list[str]:
         """A line for each flag that can have no effect."""

@@ -1,13 +1,16 @@
 """A dataset as clients see it."""
 
 from datetime import date, datetime
+from itertools import chain
 from typing import Literal, Self
 
 from pydantic import Field
 
 from service.datasets.series import Kind
+from service.parts.fields import optional
 from service.reading.options import DateOrder, DecimalMark
 from service.schema import Result
+from service.store import datasets
 from service.store.schema import AnyRow, as_time
 
 
@@ -20,7 +23,12 @@ class ReadAs(Result):
     separator: str | None = None
     sheet: str | None
     header_row: int | None
-    column: str
+    layout: Literal["wide", "long", "tables"] | None = Field(
+        default=None,
+        description="With `symbols`: a series is a column, some rows, or a sheet or archived file.",
+    )
+    symbol_column: str | None = None
+    column: str = Field(description="`*` where each column is a symbol.")
     kind: Kind
     decimal: DecimalMark
     date_column: str | None
@@ -34,6 +42,7 @@ class ReadAs(Result):
 class DatasetWarning(Result):
     code: str
     message: str
+    symbol: str | None = optional("The series that it concerns, in a dataset with symbols.")
 
 
 class RowChanges(Result):
@@ -47,8 +56,9 @@ class Dataset(Result):
     name: str | None
     version: int
     kind: Kind
+    symbols: list[str] = Field(description="Empty where the upload did not set `symbols`.")
     observations: int = Field(
-        description="The number of returns: one fewer than of prices or levels."
+        description="Returns in the longest series: one fewer than of prices or levels."
     )
     first_date: date | None = Field(description="Of the first row. A first price has no return.")
     last_date: date | None
@@ -62,7 +72,9 @@ class Dataset(Result):
     @classmethod
     def of(cls, row: AnyRow, **replaced: object) -> Self:
         times = {name: as_time(getattr(row, name)) for name in ("created_at", "updated_at")}
-        return cls.model_validate({**row._mapping, **times, **replaced})
+        regressors = dict.fromkeys(chain.from_iterable(datasets.regressors(row).values()))
+        names = {"symbols": datasets.symbols(row), "regressors": list(regressors)}
+        return cls.model_validate({**row._mapping, **times, **names, **replaced})
 
 
 class DatasetPage(Result):

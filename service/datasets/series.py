@@ -1,5 +1,6 @@
 """A series as it was given: prices, returns or levels, with any dates and regressors."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Floats
+from core.errors import Notice
 
 Kind = Literal["prices", "returns", "levels"]
 Days = NDArray[np.datetime64]
@@ -53,3 +55,22 @@ class Series:
         dates = None if self.dates is None else self.dates[rows]
         regressors = {name: values[rows] for name, values in self.regressors.items()}
         return Series(self.kind, self.values[rows], dates, regressors)
+
+
+# A dataset's series by symbol, all of one kind and each on its own days.
+Panel = dict[str, Series]
+UNNAMED = ""  # the symbol of the one series of a dataset that was read without `symbols`
+MAX_SYMBOLS = 10_000
+
+
+@dataclass(frozen=True)
+class SymbolNotice(Notice):
+    """A warning about one series of several. Its message starts with the symbol."""
+
+    symbol: str
+
+
+def about(symbol: str, warnings: Iterable[Notice]) -> list[Notice]:
+    if symbol == UNNAMED:
+        return list(warnings)
+    return [SymbolNotice(w.code, f"{symbol}: {w.message}", symbol) for w in warnings]

@@ -25,6 +25,9 @@ class DataSpec(Schema):
     dates: Dates | None = optional("One for each return, price or level, rising.")
     regressors: Regressors | None = optional("Row t is used for return t: lag them yourself.")
     dataset: Id | None = optional("The id of an uploaded dataset.")
+    symbol: str | None = optional(
+        "One of the dataset's series, where it has several.", min_length=1, max_length=256
+    )
     version: int | None = optional("Of the dataset; by default its newest.", ge=1, lt=2**31)
     start: IsoDate | None = optional("Keeps the returns from this date on.")
     end: IsoDate | None = optional("Keeps the returns up to this date.")
@@ -43,6 +46,8 @@ class DataSpec(Schema):
                 raise InputError((name,), f"A dataset has its own {name}. Remove these.")
         if self.version and not self.dataset:
             raise InputError(("version",), "Only a dataset has versions. Remove this field.")
+        if self.symbol and not self.dataset:
+            raise InputError(("symbol",), "Only a dataset has symbols. Remove this field.")
         if self.start and self.end and self.start > self.end:
             raise InputError(("start",), "start is after end. Swap them.")
         return self

@@ -13,6 +13,7 @@ from service.reading.options import Options
 
 TITLE_ROWS = 100  # how far down a header is looked for
 _SERIAL_ORIGIN = np.datetime64("1899-12-30")
+_YEAR_DOT_MONTH = "yyyy.mm"
 _SECONDS_A_DAY = 86_400
 _CODE = r"^-?(?:\d{4,19}(?:[.,]\d+)?|\d(?:\.\d+)?[eE]\+?\d\d?|0)$"
 
@@ -23,10 +24,15 @@ def spell_out_dates(grid: Grid, options: Options, *, has_dates: bool) -> Grid:
     if not has_dates and (joined := _join_year_month_day(grid, tops)):
         return joined
     filled = [j for j, top in enumerate(tops) if any(top)]
+    # A symbol may stand before the dates.
+    numeric = [j for j in filled if any(cell[:1].isdigit() for cell in tops[j][-5:])]
     for j in filled:
         labels = [cell for cell in tops[j] if any(map(str.isalpha, cell))]
         named = any(vocabulary.names_a_date(c) or c == options.date_column for c in labels)
-        leads = j == filled[0] and len(filled) > 1 and not has_dates
+        named = named or options.date_column == str(j + 1)
+        leads = j in filled[:1] + numeric[:1] and j != filled[-1] and not has_dates
+        if has_dates and labels and labels[-1] in vocabulary.TICKERS_FOR_TIME:
+            continue
         if named or (leads and not any(map(vocabulary.names_a_series, labels))):
             grid = _decode_column(grid, j, named)
     return grid
@@ -44,9 +50,12 @@ def _decode_column(grid: Grid, index: int, named: bool) -> Grid:
     text = pc.replace_substring(column.text.filter(coded), ",", ".")
     codes = text.cast(pa.float64()).to_numpy()
     decoded = _decode(codes)
-    if decoded is None or not (named or _steps_like_a_calendar(codes, decoded[1])):
+    if decoded is None:
         return grid
     spelling, dates = decoded
+    monthly = spelling == _YEAR_DOT_MONTH and len(codes) > 2
+    if not (named or monthly or _steps_like_a_calendar(codes, dates)):
+        return grid
     columns = list(grid.columns)
     spelled = pc.replace_with_mask(column.text, pa.array(coded), pa.array(dates, pa.string()))
     columns[index] = Column.of_text(spelled)
@@ -54,11 +63,16 @@ def _decode_column(grid: Grid, index: int, named: bool) -> Grid:
     if spelling == "Unix time" and (_seconds(codes) % _SECONDS_A_DAY).any():
         message = "The dates are Unix times, which name no time zone, so each is its date in UTC."
         notices.append(Notice("time_zone", message))
+    if spelling == _YEAR_DOT_MONTH:
+        message = "Dates like 2023.09 were read as a year and a month, so 2023.1 is October."
+        notices.append(Notice("date_coding", message))
     return replace(grid, columns=columns, codings={**grid.codings, index: (spelling, notices)})
 
 
 def _decode(codes: Floats) -> tuple[str, list[str]] | None:
     low, high = codes.min(), codes.max()
+    if low > 1600 and high < 2200 and _are_year_dot_month(codes):
+        return _YEAR_DOT_MONTH, [f"{code // 1:.0f}-{code % 1 * 100:02.0f}-01" for code in codes]
     if 5_000 <= low < 80_000 and high < 400_000 and not _holds_month_and_day(codes, 1):
         return "spreadsheet serial days", _iso(_SERIAL_ORIGIN + codes.astype(np.int64))
     if low >= 180_001 and high <= 220_012 and _is_monthly(codes):
@@ -88,6 +102,14 @@ def _holds_month_and_day(codes: Floats, unit: float) -> bool:
     # A few serial days pass by chance (41001 to 41031), but they never have six digits.
     passes = ((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all()
     return bool(passes and (codes.max() >= 1e5 or np.ptp(codes) > 31))
+
+
+def _are_year_dot_month(codes: Floats) -> bool:
+    """Unlike prices or fractions of a year, they go from one month to the next."""
+    months = np.round(codes % 1 * 100, 6)
+    steps = np.abs(np.diff(codes // 1 * 12 + months))
+    consecutive = not steps.size or (steps == 1).mean() > 0.9
+    return bool(np.isin(months, np.arange(1, 13)).all() and consecutive)
 
 
 def _is_monthly(codes: Floats) -> bool:

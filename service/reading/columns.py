@@ -1,47 +1,70 @@
 """Chooses the series' column, and the dates that go with it."""
 
+from typing import Literal
+
 import numpy as np
 
+from core.errors import Notice
 from service.reading import vocabulary
 from service.reading.date_spellings import split_date
-from service.reading.grid import Floats
+from service.reading.grid import Floats, Indices
 from service.reading.layout import Table
-from service.reading.numbers import Numerals
+from service.reading.numbers import Numerals, missing_codes
 from service.reading.options import FileError, Options, quote
 from service.reading.vocabulary import PRICE_ROLES, Role
 
+_JUMP = 0.15  # a log return that a dividend does not explain, and the least split does
 
-def choose_column(table: Table, options: Options) -> int:
+
+def series_columns(table: Table) -> list[int]:
+    """The columns of numbers, less those that count the rows or the calendar."""
     numeric = list(table.numerals)
+    return [j for j in numeric if not (_counts_days(table, j) or counts_rows(table, j))] or numeric
+
+
+def choose_column(
+    table: Table, options: Options, symbols: Indices | None = None
+) -> tuple[int, list[Notice]]:
+    """In a long file, `symbols` has a code for the symbol of each row."""
     if options.column is not None:
-        return _named(table, options.column, numeric, "column", "numbers")
-    calendar = [j for j in numeric if vocabulary.fold(table.names[j]) in vocabulary.CALENDAR]
-    candidates = [j for j in numeric if j not in calendar and not counts_rows(table, j)] or numeric
-    meanings = vocabulary.meanings(table.names)
+        return named(table, options.column, list(table.numerals), "column", "numbers"), []
+    candidates = series_columns(table)
+    names = [table.names[j] for j in candidates]
+    meanings = dict(zip(candidates, vocabulary.meanings(names), strict=True))
     if len(candidates) == 1 and meanings[candidates[0]].role != Role.BESIDE:
-        return candidates[0]
+        return candidates[0], []
     roles = {None: (*PRICE_ROLES, Role.RETURN), "returns": (Role.RETURN,)}
     wanted = roles.get(options.kind, PRICE_ROLES)
-    named = [j for j in candidates if meanings[j].role in wanted]
+    marked = [j for j in candidates if meanings[j].role in wanted]
     unknown = [j for j in candidates if meanings[j].role == Role.UNKNOWN]
     # A bare "Close" is the file's own. "VIX Close" is, only if nothing speaks of another series.
-    own = [j for j in named if not meanings[j].subject]
-    if not own and named and len({meanings[j].subject for j in named + unknown}) == 1:
-        own = named
+    own = [j for j in marked if not meanings[j].subject]
+    if not own and marked and len({meanings[j].subject for j in marked + unknown}) == 1:
+        own = marked
     if own:
         best = min(meanings[j].role for j in own)
-        rivals = [j for j in own if meanings[j].role == best]
-        returns = [j for j in own if meanings[j].role == Role.RETURN and j not in rivals]
-        adjusted = [j for j in named if meanings[j].role == Role.ADJUSTED and j not in own]
-        if len(rivals) == 1 and not adjusted and _agree(table, rivals[0], returns):
-            return rivals[0]
-    elif not named and not _lacks_its_close(table, candidates):
+        first, *rivals = [j for j in own if meanings[j].role == best]
+        returns = [j for j in own if meanings[j].role == Role.RETURN != best]
+        adjusted = [j for j in marked if meanings[j].role == Role.ADJUSTED and j not in own]
+        if not adjusted and all(_are_equal(table, first, j) for j in rivals):
+            relations = [_relation(table, first, j, symbols) for j in returns]
+            if set(relations) <= {"own"}:
+                return first, []
+            if relations == ["adjusted"]:
+                message = (
+                    f"{quote(table.names[returns[0]])} was read and not "
+                    f"{quote(table.names[first])}, which jumps where it does not, as in a split."
+                )
+                return returns[0], [Notice("unadjusted_price", message)]
+    elif not marked and not _lacks_its_close(table, candidates):
         values = [j for j in unknown if vocabulary.names_a_series(table.names[j])]
+        values = [] if vocabulary.are_tickers(names) else values
         if len(left := values or unknown or candidates) == 1:
-            return left[0]
+            return left[0], []
     raise FileError(
         "The file does not say which column is the series: it has "
-        f"{len(candidates)} of numbers, and no one name marks the price or the return.",
+        f"{len(candidates)} of numbers, and no one name marks the price or the return. "
+        "If each is a series, `symbols=*` reads them all.",
         "column",
         [table.names[j] for j in candidates],
     )
@@ -53,6 +76,12 @@ def _lacks_its_close(table: Table, candidates: list[int]) -> bool:
     return any(vocabulary.meaning(table.names[j]).role < Role.UNKNOWN for j in others)
 
 
+def _counts_days(table: Table, index: int) -> bool:
+    if vocabulary.fold(table.names[index]) not in vocabulary.CALENDAR:
+        return False
+    return not np.nansum(rough_values(table.numerals[index], 200) % 1)  # DAY is also a ticker
+
+
 def counts_rows(table: Table, index: int) -> bool:
     if vocabulary.meaning(table.names[index]).role < Role.UNKNOWN:
         return False
@@ -62,23 +91,40 @@ def counts_rows(table: Table, index: int) -> bool:
     return bool(enough and abs(steps[0]) == 1 and (steps == steps[0]).mean() > 0.9)
 
 
-def rough_values(numerals: Numerals, count: int) -> Floats:
+def rough_values(numerals: Numerals, count: int | None = None) -> Floats:
     """The first rows, under the likelier decimal mark: good enough to tell columns apart."""
-    n = numerals
-    head = Numerals(n.text[:count], n.typed[:count], n.point[:count], n.comma[:count])
+    head = numerals.part(slice(count))
     return head.values("comma" if head.needing("comma").any() else "point")
 
 
-def _agree(table: Table, price: int, returns: list[int]) -> bool:
-    """Whether each column of returns is only this price's own, worked out beside it."""
-    prices = rough_values(table.numerals[price], 500)
+def _are_equal(table: Table, one: int, other: int) -> bool:
+    first, second = (rough_values(table.numerals[j]) for j in (one, other))
+    return np.array_equal(first, second, equal_nan=True)
+
+
+def _relation(
+    table: Table, price: int, returns: int, symbols: Indices | None
+) -> Literal["own", "adjusted", "unrelated"]:
+    """Whether the returns are this price's own, or those but for its splits, or another's."""
+    prices, given = (rough_values(table.numerals[j]) for j in (price, returns))
+    if symbols is None:
+        symbols = np.zeros(len(prices), np.int64)
+    order = np.argsort(symbols, kind="stable")
+    prices, given = prices[order], given[order]
     with np.errstate(all="ignore"):
-        steps = np.diff(np.log(prices))
-    for index in returns:
-        given = rough_values(table.numerals[index], 500)
-        if not (_correlated(steps, given[1:]) or _correlated(-steps, given[:-1])):
-            return False
-    return True
+        steps = np.where(np.diff(symbols[order]) == 0, np.diff(np.log(np.abs(prices))), np.nan)
+        # The rows run oldest first or newest first.
+        for moves, beside in ((steps, given[1:]), (-steps, given[:-1])):
+            ordinary = (np.abs(moves) < _JUMP) & np.isfinite(beside) & ~missing_codes(beside)
+            if not _correlated(moves[ordinary], beside[ordinary]):
+                continue
+            # The returns are in any unit, and simple or logarithmic.
+            x, y = beside[ordinary], moves[ordinary]
+            scaled = beside * (x @ y) / (x @ x)
+            misses = np.fmin(np.abs(moves - scaled), np.abs(moves - np.log1p(scaled)))
+            jumps = (misses > np.maximum(_JUMP, 0.3 * np.abs(moves))) & ~missing_codes(beside)
+            return "adjusted" if jumps.any() else "own"
+    return "unrelated"
 
 
 def _correlated(first: Floats, second: Floats) -> bool:
@@ -87,7 +133,7 @@ def _correlated(first: Floats, second: Floats) -> bool:
         return bool(both.sum() < 3 or np.corrcoef(first[both], second[both])[0, 1] > 0.95)
 
 
-def _named(table: Table, name: str, allowed: list[int], parameter: str, holds: str) -> int:
+def named(table: Table, name: str, allowed: list[int], parameter: str, holds: str) -> int:
     """By its exact name, then in any case and spelling, then by its position from 1."""
     words = vocabulary.words(name)
     for found in (
@@ -103,16 +149,18 @@ def _named(table: Table, name: str, allowed: list[int], parameter: str, holds: s
 
 def choose_date_column(table: Table, value: int, options: Options) -> int | None:
     if options.date_column is not None:
-        return _named(table, options.date_column, table.date_columns, "date_column", "dates")
+        return named(table, options.date_column, table.date_columns, "date_column", "dates")
     if not table.date_columns:
         _refuse_unread_dates(table, value)
         return None
-    candidates = block_dates(table, value)
+    if len(table.date_columns) == 1:
+        return table.date_columns[0]
+    candidates = _covering(table, block_dates(table, value), value) or table.date_columns
     samples = {j: _sample(table, j) for j in candidates}
     # A column that repeats one date says when the file was made.
     candidates = [j for j in candidates if len(set(samples[j])) > 1] or candidates
-    named = [j for j in candidates if vocabulary.names_a_date(table.names[j])] or candidates
-    plain = [j for j in named if vocabulary.fold(table.names[j]) in vocabulary.DATE] or named
+    marked = [j for j in candidates if vocabulary.names_a_date(table.names[j])] or candidates
+    plain = [j for j in marked if vocabulary.fold(table.names[j]) in vocabulary.DATE] or marked
     if len({samples[j] for j in plain}) > 1:
         choices = [table.names[j] for j in plain]
         raise FileError("The file has several columns of dates.", "date_column", choices)
@@ -122,18 +170,29 @@ def choose_date_column(table: Table, value: int, options: Options) -> int | None
 def block_dates(table: Table, value: int) -> list[int]:
     """The date columns that can belong to a column, where tables may stand side by side."""
     dates = table.date_columns
+    if len(dates) < 2:
+        return dates
     headings = {vocabulary.fold(table.names[j]).split(" (column")[0] for j in dates}
     side_by_side = len(headings) == 1 or all(h.startswith("column ") for h in headings)
     left = [j for j in dates if j < value]
-    if left and len(dates) > 1 and (side_by_side or _has_a_gutter(table)):
-        last_number = max((j for j in table.numerals if j < left[-1]), default=-1)
-        return [j for j in left if j > last_number]
-    return dates
+    if not left:
+        return dates
+    last_number = max((j for j in table.numerals if j < left[-1]), default=-1)
+    block = [j for j in left if j > last_number]
+    return block if side_by_side or _stand_apart(table) else dates
 
 
-def _has_a_gutter(table: Table) -> bool:
+def _stand_apart(table: Table) -> bool:
+    """Whether a nameless empty column divides the dates. An empty field has a name."""
     between = range(table.date_columns[0], table.date_columns[-1])
-    return any(not table.column(j).filled().any() for j in between)
+    nameless = (j for j in between if table.names[j].startswith("column "))
+    return any(not table.column(j).filled().any() for j in nameless)
+
+
+def _covering(table: Table, dates: list[int], value: int) -> list[int]:
+    """Those with a date beside about as many of the numbers as any has: not a dividend's date."""
+    counts = [int((table.column(j).filled() & table.numerals[value].valid).sum()) for j in dates]
+    return [j for j, count in zip(dates, counts, strict=True) if count >= 0.9 * max(counts)]
 
 
 def _sample(table: Table, index: int) -> tuple[tuple[int, ...], ...]:

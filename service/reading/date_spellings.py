@@ -2,6 +2,7 @@
 
 import re
 from enum import IntEnum
+from functools import lru_cache
 
 from service.reading.vocabulary import fold, word_set
 
@@ -37,7 +38,7 @@ _WEEKDAYS = word_set(
     "miércoles jueves viernes sábado domingo lunedì martedì mercoledì giovedì venerdì sabato "
     "domenica maandag dinsdag woensdag donderdag vrijdag zaterdag zondag"
 )
-_FILLER = word_set("st nd rd th er de del of at um r г m z utc gmt 年 月 日") | {
+_FILLER = word_set("st nd rd th er de del of at um r г m z utc gmt 年 月 日 년 월 일") | {
     day[:length] for day in _WEEKDAYS for length in (2, 3, 4, 5, len(day))
 }
 
@@ -61,17 +62,35 @@ _TIME = re.compile(
     r"(?: ?[(\[].*[)\]]| [a-z]+/[a-z_]+)?"
     r"|(?<=\d{4} )\d\d?\.\d\d\.\d\d$|(?<=\d{8})[t ]\d{4,6}z?$"
 )
+_DECIMAL = re.compile(r"-?\d+\.\d+")
 _TOKEN = re.compile(r"[0-9]+|[^\W0-9_]+")
 _MONTHLY = re.compile(r"\d{4}[-/m]\d\d|\d\d?/\d{4}")
 _STRAY = re.compile(r"[^\w\s,./'()-]")
+# The year before the first of each Japanese era, and of the Republic of China's calendar.
+_ERAS = {"m": 1867, "t": 1911, "s": 1925, "h": 1988, "r": 2018, "民國": 1911, "": 1911}
+_ERAS |= {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018}
+_ERA_DATE = re.compile(
+    rf"({'|'.join(filter(None, _ERAS))}|(?=1\d\d[/年])) ?(\d{{1,3}}|元)"
+    r"[-./年] ?(\d\d?)[-./月] ?(\d\d?)日?"
+)
 
 
 def split_date(cell: str) -> Parts:
+    return _split_short_cell(cell) if len(cell) < 80 else NOT_A_DATE
+
+
+@lru_cache(maxsize=1 << 15)  # the files of an archive have the same dates
+def _split_short_cell(cell: str) -> Parts:
     if match := _NUMERIC.fullmatch(cell):
-        return _from_numbers(match[1], match[3], match[4])
-    if not 5 < len(cell) < 80:
+        parts = _from_numbers(match[1], match[3], match[4])
+        if len(match[1]) != 3:
+            return parts
+    if len(cell) <= 5 or _DECIMAL.fullmatch(cell):
         return NOT_A_DATE
     text = fold(cell)
+    if match := _ERA_DATE.fullmatch(text):
+        year = _ERAS[match[1]] + (1 if match[2] == "元" else int(match[2]))
+        return (Form.SETTLED, year, int(match[3]), int(match[4]))
     if ":" in text or "h" in text or text[:8].isdigit() or text.count(".") > 3:
         text = _TIME.sub(" ", text).strip()
     numbers, month, before_month = [], 0, 0

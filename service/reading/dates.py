@@ -25,8 +25,10 @@ class Dates:
 
 def split_column(column: Column) -> Indices:
     """(rows, 4): each cell's form and its three numbers."""
-    parts = chain.from_iterable(map(split_date, column.text.to_pylist()))
-    return np.fromiter(parts, np.int64, 4 * len(column.text)).reshape(-1, 4)
+    distinct = column.text.dictionary_encode()  # a long file has each date many times
+    cells = distinct.dictionary.to_pylist()
+    parts = np.fromiter(chain.from_iterable(map(split_date, cells)), np.int64, 4 * len(cells))
+    return parts.reshape(-1, 4)[distinct.indices.to_numpy()]
 
 
 def read_dates(column: Column, parts: Indices, rows: Indices, order: DateOrder | None) -> Dates:

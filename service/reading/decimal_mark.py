@@ -18,7 +18,7 @@ def choose_mark(table: Table, index: int, rows: Indices) -> tuple[DecimalMark, l
         return own, []
     doubtful = rows[numerals.either_way()[rows]]
     others = {own_mark(n, rows) for j, n in table.numerals.items() if j != index} - {None}
-    shared = others.pop() if len(others) == 1 else None
+    shared = others.pop() if len(others) == 1 else table.usual_mark
     if not doubtful.size:
         return shared or "point", []
     if mark := _smooth_mark(numerals, rows) or shared:
@@ -44,6 +44,13 @@ def own_mark(numerals: Numerals, rows: Indices) -> DecimalMark | None:
     """The mark that most of the telling cells need. The rest are then refused as unreadable."""
     point, comma = (int(numerals.needing(mark)[rows].sum()) for mark in MARKS)
     return None if not point + comma else "point" if point >= comma else "comma"
+
+
+def mark_of_table(table: Table) -> DecimalMark | None:
+    """The mark on which all the columns that show one agree."""
+    rows = np.arange(len(table.row_numbers))
+    marks = {own_mark(numerals, rows) for numerals in table.numerals.values()} - {None}
+    return marks.pop() if len(marks) == 1 else None
 
 
 def _smooth_mark(numerals: Numerals, rows: Indices) -> DecimalMark | None:

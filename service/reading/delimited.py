@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -24,7 +25,10 @@ _SEPARATORS = {
 }
 WHITESPACE = ("aligned", "space")
 _SAMPLE_CHARACTERS = 32_768
-_LONGEST_LINE = 100 * MAX_COLUMNS
+_PLAIN = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
+_NO_SCORE = (-1, 0.0)
+_LEAST_LINES = 8
+_LONGEST_LINE = 25 * MAX_COLUMNS
 
 
 def read_delimited(text: str, name: str = "") -> Grid:
@@ -89,15 +93,28 @@ def _swallows_rows(row: list[str], separator: str) -> bool:
 
 def _find_separator(text: str) -> str:
     """The separator that leaves the most rows with a date, then the most cells whole."""
-    lines = re.split(r"[\r\n]+", text[:_SAMPLE_CHARACTERS])
-    if len(text) > _SAMPLE_CHARACTERS and len(lines) > 1:
+    # A file of many series has few lines in the usual sample, or none.
+    size = _SAMPLE_CHARACTERS
+    while size < min(len(text), 8 * _LONGEST_LINE) and text.count("\n", 0, size) < _LEAST_LINES:
+        size *= 2
+    lines = re.split(r"[\r\n]+", text[:size])
+    if len(text) > size and len(lines) > 1:
         lines.pop()
-    data = [line for line in lines if re.search(r"\d", line)][-60:]
-    scores = {name: _score(data, name) for name in _SEPARATORS}
+    lines = [line[:_SAMPLE_CHARACTERS] for line in lines]
+    data = list(islice((line for line in reversed(lines) if re.search(r"\d", line)), 60))
+    sample = "\n".join(data)
+    scores = {
+        name: _score(data, name) if name == "none" or re.search(_finds(name), sample) else _NO_SCORE
+        for name in _SEPARATORS
+    }
     header = next((line for line in lines if line.strip()), "")
     if re.fullmatch(r"[^\d,]*,[^\d, ][^\d,]*", header) and scores["comma"] >= scores["none"]:
         del scores["none"]  # two names above "1,53" make it two numbers
     return max(scores, key=lambda name: scores[name])
+
+
+def _finds(separator: str) -> str:
+    return r"[^\S\n]" if separator in WHITESPACE else re.escape(_SEPARATORS[separator])
 
 
 def _score(lines: list[str], separator: str) -> tuple[int, float]:
@@ -105,9 +122,10 @@ def _score(lines: list[str], separator: str) -> tuple[int, float]:
     split = [row for row in rows if len(row) > 1 or separator == "none"]
     cells = [cell for row in split for cell in row[:50] if cell]
     if not cells or (len(lines) > 20 and 2 * len(split) < len(lines)):
-        return (-1, 0.0)
+        return _NO_SCORE
     dated = sum(len(row) > 1 and any(map(is_date, row[:50])) for row in split)
-    whole = are_numbers(cells) | np.array([is_date(cell) for cell in cells])
+    whole = np.array([bool(_PLAIN.fullmatch(cell)) or is_date(cell) for cell in cells])
+    whole[~whole] = are_numbers([cell for cell, seen in zip(cells, whole, strict=True) if not seen])
     share = float(whole.mean()) * len(split) / len(rows)
     # A date column is worth more than tidy cells, but one dated title is not a column.
     return (round(2 * dated / len(rows) + 0.2), round(share, 6))

@@ -11,7 +11,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from core.errors import Notice
+from service.datasets.series import MAX_SYMBOLS
 from service.reading.delimited import read_delimited
 from service.reading.encoding import decode
 from service.reading.grid import Grid
@@ -28,27 +31,31 @@ _STREAMS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _MARKUP_ALLOWANCE = 2  # a workbook's XML is several times its data
-_MOST_MEMBERS = 100
+_MOST_MEMBERS = 100  # among which one series is looked for
 
 
 def read_grids(content: bytes, options: Options, max_bytes: int) -> list[Grid]:
     """One grid for each sheet, archived file or JSON table."""
     grids = []
-    for name, member, compression in _unpack(content, max_bytes):
+    most = MAX_SYMBOLS if options.symbols or options.sheet else _MOST_MEMBERS
+    for name, member, compression in _unpack(content, max_bytes, most):
         try:
             found = _read_member(member, options, max_bytes)
         except NoTableError:
-            if name:  # an archive may hold a licence or a picture too
-                continue
-            raise
+            if not name:
+                raise
+            found = [Grid([], np.arange(0))]  # an archive may hold a licence or a picture too
+        except FileError as error:
+            raise error.about(name) from None
         for grid in found:
             facts = {**grid.facts, **({"compression": compression} if compression else {})}
+            facts |= {"member": name} if name else {}
             grid = replace(grid, name="/".join(filter(None, (name, grid.name))), facts=facts)
             grids.append(_split_single_column(grid.without_blank_rows()))
     return grids
 
 
-def _unpack(content: bytes, max_bytes: int) -> list[tuple[str, bytes, str | None]]:
+def _unpack(content: bytes, max_bytes: int, most: int) -> list[tuple[str, bytes, str | None]]:
     """Each file's name, bytes and compression."""
     try:
         for magic, (compression, open_stream) in _STREAMS.items():
@@ -57,17 +64,22 @@ def _unpack(content: bytes, max_bytes: int) -> list[tuple[str, bytes, str | None
                 _check_unpacked(len(unpacked), max_bytes)
                 return [("", unpacked, compression)]
         if content.startswith(b"PK\x03\x04") and not _is_workbook(content, max_bytes):
-            return _unzip(zipfile.ZipFile(io.BytesIO(content)), max_bytes)
+            return _unzip(zipfile.ZipFile(io.BytesIO(content)), max_bytes, most)
     except _DAMAGE as error:
         raise _damaged(error) from None
     return [("", content, None)]
 
 
-def _unzip(archive: zipfile.ZipFile, max_bytes: int) -> list[tuple[str, bytes, str | None]]:
+def _unzip(
+    archive: zipfile.ZipFile, max_bytes: int, most: int
+) -> list[tuple[str, bytes, str | None]]:
     hidden = re.compile(r"(^|/)(\.|__MACOSX)")
     members = [m for m in archive.infolist() if not m.is_dir() and not hidden.search(m.filename)]
-    if len(members) > _MOST_MEMBERS:
-        raise FileError(f"The archive holds {len(members)} files. Send the one with the series.")
+    if len(members) > most:
+        raise FileError(
+            f"The archive holds {len(members):,} files. Name one with `sheet`, or read up to "
+            f"{MAX_SYMBOLS:,} with `symbols=*`."
+        )
     _check_unpacked(sum(member.file_size for member in members), max_bytes)
     # Reading no more than the declared size makes a false declaration harmless.
     return [(m.filename, archive.open(m).read(m.file_size), "zip") for m in members]
@@ -113,7 +125,11 @@ def _read_member(content: bytes, options: Options, max_bytes: int) -> list[Grid]
         message = f"The file is not UTF-8 and was read as {encoding}, which affects names only."
         notices = (Notice("encoding", message + " If they look wrong, set `encoding`."),)
     return [
-        replace(grid, facts={"format": "text", **grid.facts, "encoding": encoding}, notices=notices)
+        replace(
+            grid,
+            facts={"format": "text", **grid.facts, "encoding": encoding},
+            notices=notices + grid.notices,
+        )
         for grid in _read_text(text)
     ]
 

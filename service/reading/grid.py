@@ -20,7 +20,7 @@ Flags = NDArray[np.bool_]
 Indices = NDArray[np.int64]
 
 MAX_ROWS = 2_000_000
-MAX_COLUMNS = 5_000
+MAX_COLUMNS = 20_000
 MAX_CELLS = 20_000_000
 _CHUNK_ROWS = 4096
 _PADDING = " \t\r\n\u00a0\u202f\u2009\u200b\u200e\u200f\u3000\ufeff\x1a"
@@ -81,9 +81,9 @@ class Grid:
         filled = np.zeros(self.height, bool)
         for column in self.columns:
             filled |= column.filled()
-        if filled.all():
-            return self
-        rows = np.flatnonzero(filled)
+        return self if filled.all() else self.take(np.flatnonzero(filled))
+
+    def take(self, rows: Indices) -> "Grid":
         return replace(
             self,
             columns=[column.take(rows) for column in self.columns],
@@ -93,6 +93,11 @@ class Grid:
 
 
 def matches(text: pa.Array, pattern: str) -> Flags:
+    # Arrow compiles the pattern at each call, and Unicode's classes take milliseconds.
+    if not len(text):
+        return np.zeros(0, bool)
+    if r"\p" in pattern and pc.all(pc.string_is_ascii(text)).as_py():
+        pattern = pattern.replace(r"\p{Nd}", r"\d").replace(r"\pL", "[A-Za-z]")
     return pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False)
 
 

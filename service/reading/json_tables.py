@@ -5,12 +5,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from core.errors import Notice
 from service.datasets.series import Kind
 from service.reading.date_spellings import is_date
 from service.reading.grid import Grid, check_size, grid_of_values
-from service.reading.options import FileError, quote
+from service.reading.options import FileError, listed, quote
 
 _DEEPEST = 8
+_OF_ROWS = ("dates", "regressors")
+_OF_JOBS = ("start", "end", "last", "symbol", "confirm_returns")  # these mean nothing in an upload
 _KINDS: tuple[Kind, ...] = ("prices", "returns", "levels")
 
 
@@ -34,13 +37,21 @@ def read_json(text: str) -> list[Grid]:
     except UnicodeEncodeError:
         raise FileError("The JSON holds half of a surrogate pair, which is not text.") from None
     kind = _declared_kind(document)
-    return [replace(grid, facts={"format": "json"}, declares=kind) for grid in grids]
+    notices = _ignored_fields(document) if kind else ()
+    return [replace(g, facts={"format": "json"}, declares=kind, notices=notices) for g in grids]
+
+
+def _ignored_fields(document: dict[str, Any]) -> tuple[Notice, ...]:
+    fields = [name for name in _OF_JOBS if name in document.get("data", document)]
+    fields += [name for name in document if name != "data"] if "data" in document else []
+    message = f"Only the rows of an upload are stored, so these were ignored: {listed(fields)}."
+    return (Notice("ignored_parameter", message),) if fields else ()
 
 
 def _declared_kind(document: Any) -> Kind | None:
     """A request's `data` says what it holds, whatever its regressors are called."""
     data = document.get("data", document) if isinstance(document, dict) else None
-    if not isinstance(data, dict) or not data.keys() <= {*_KINDS, "dates", "regressors"}:
+    if not isinstance(data, dict) or not data.keys() <= {*_KINDS, *_OF_ROWS, *_OF_JOBS}:
         return None
     kinds = [kind for kind in _KINDS if data.get(kind)]
     flat = len(kinds) == 1 and isinstance(data[kinds[0]], list)
@@ -86,7 +97,7 @@ def _tables(node: Any, name: str, lists: dict[str, list[Any]], depth: int) -> It
     elif _is_indexed(node):
         rows = [{"index": key, **_fields(value, name)} for key, value in node.items()]
         yield _from_records(rows, name)
-    elif all(map(_is_indexed, node.values())):
+    elif all(_is_indexed(v) and not _is_nested(next(iter(v.values()))) for v in node.values()):
         keys = list(dict.fromkeys(key for column in node.values() for key in column))
         check_size(len(keys), len(node))
         table = [[key, *(column.get(key) for column in node.values())] for key in keys]

@@ -57,24 +57,25 @@ def choose_kind(name: str, values: Floats, percent: bool, options: Options) -> K
 
 def kind_warnings(name: str, kind: Kind, values: Floats, options: Options) -> list[Notice]:
     """Where the column may be of another kind than it was read as."""
+    called = quote(name) if name else "The series"
     if kind == "returns" and is_a_level(values):
         if options.kind and could_be_interest(values):
             return []
         message = (
-            f"{quote(name)} was read as returns, but each value stays near the last, as a price's "
+            f"{called} was read as returns, but each value stays near the last, as a price's "
             f"does. For prices, use `kind=prices`. {USE_LEVELS}"
         )
         return [Notice("looks_like_prices", message)]
     chosen = options.kind or options.stored_kind
     if kind == "prices" and not chosen and looks_like_a_rate(name, values):
         message = (
-            f"{quote(name)} looks like a rate, but was read as a price, so its returns are "
+            f"{called} looks like a rate, but was read as a price, so its returns are "
             f"relative changes. {USE_LEVELS} For the return on a bill, use `kind=returns`."
         )
         return [Notice("looks_like_levels", message)]
     if kind == "levels" and len(values) >= ENOUGH_TO_TELL and _are_noise_about_zero(values):
         message = (
-            f"{quote(name)} was read as levels, but moves like returns or like changes, which "
+            f"{called} was read as levels, but moves like returns or like changes, which "
             "should not be differenced again. If that is what they are, use `kind=returns`."
         )
         return [Notice("looks_like_returns", message)]
@@ -116,13 +117,14 @@ def _smallest_move(values: Floats) -> float:
 
 def is_a_level(values: Floats) -> bool:
     """A level stays near its last value; a return does not."""
+    far_from_zero = bool(values.min() > 5 or values.max() < 0)
     if len(values) < 20:
-        far_from_zero = values.min() > 5 or values.max() < 0
         return len(values) > 4 and far_from_zero and _moves_like_a_price(np.abs(values))
     spread = np.median(np.abs(values - np.median(values)))
     steps = np.median(np.abs(np.diff(values)))
-    far_from_zero = values.min() > 5 or values.max() < 0
-    return bool(steps < 0.4 * spread or (far_from_zero and _moves_like_a_price(np.abs(values))))
+    if steps < 0.4 * spread or np.var(np.diff(values)) < 0.4 * np.var(values):
+        return True
+    return far_from_zero and _moves_like_a_price(np.abs(values))
 
 
 def _moves_like_a_price(values: Floats) -> bool:

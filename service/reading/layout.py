@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +14,7 @@ from service.reading.date_spellings import is_date
 from service.reading.delimited import WHITESPACE
 from service.reading.grid import Column, Flags, Grid, Indices, grid_of_values
 from service.reading.numbers import Numerals
-from service.reading.options import FileError, NoTableError, Options
+from service.reading.options import DecimalMark, FileError, NoTableError, Options
 
 MISTYPED_DATE = r"\d[\d./-]{5,}"
 _SAMPLE_CELLS = 60
@@ -30,6 +31,7 @@ class Table:
     names: list[str]
     date_columns: list[int]
     numerals: dict[int, Numerals]  # the body's numeric columns
+    usual_mark: DecimalMark | None = None  # of a larger table that this one was cut from
 
     @cached_property
     def row_numbers(self) -> Indices:
@@ -39,17 +41,41 @@ class Table:
         whole = self.grid.columns[index]
         return Column(whole.text[self.start :], whole.typed[self.start :])
 
+    def narrowed(self, names: dict[int, str]) -> "Table":
+        """Only these columns, in this order and under these names."""
+        grid = replace(self.grid, columns=[self.grid.columns[j] for j in names], widths=None)
+        return replace(
+            self,
+            grid=grid,
+            names=list(names.values()),
+            date_columns=[at for at, j in enumerate(names) if j in self.date_columns],
+            numerals={at: self.numerals[j] for at, j in enumerate(names) if j in self.numerals},
+        )
+
+    def take(self, rows: Indices) -> "Table":
+        """Only these rows of the body."""
+        grid = self.grid.take(np.concatenate([np.arange(self.start), self.start + rows]))
+        return replace(
+            self, grid=grid, numerals={j: n.take(rows) for j, n in self.numerals.items()}
+        )
+
 
 def find_table(grid: Grid, options: Options) -> Table:
     if not grid.height:
         raise NoTableError("The file is empty. Export it again.")
     grid = _upright(grid)
-    grid = spell_out_dates(grid, options, has_dates=any(map(_holds_dates, grid.columns)))
     dates = [j for j, column in enumerate(grid.columns) if _holds_dates(column)]
-    numerals = {j: Numerals.of(column) for j, column in enumerate(grid.columns) if j not in dates}
+    grid = spell_out_dates(grid, options, has_dates=bool(dates))
+    dates = [
+        j
+        for j, column in enumerate(grid.columns)
+        if (_holds_dates(column) if j in grid.codings else j in dates)
+    ]
+    others = [j for j in range(len(grid.columns)) if j not in dates]
+    numerals = dict(zip(others, Numerals.of_each([grid.columns[j] for j in others]), strict=True))
     header, start = _find_header(grid, dates, {j: n.valid for j, n in numerals.items()})
     body = {
-        j: Numerals(n.text[start:], n.typed[start:], n.point[start:], n.comma[start:])
+        j: n.part(slice(start, None))
         for j, n in numerals.items()
         if _holds_numbers(grid.columns[j], n.valid, start)
     }
@@ -61,10 +87,10 @@ def find_table(grid: Grid, options: Options) -> Table:
 
 def _upright(grid: Grid) -> Grid:
     """A table whose dates run across the page is turned. Its "rows" are then the file's columns."""
-    if len(grid.columns) <= max(grid.height, 4) or grid.height > TITLE_ROWS:
+    if len(grid.columns) <= max(min(grid.height, TITLE_ROWS), 4):
         return grid
-    across = grid.columns[-20:]
-    if not any(all(is_date(column[row]) for column in across[1:]) for row in range(grid.height)):
+    across, top = grid.columns[-20:], range(min(grid.height, TITLE_ROWS))
+    if not any(all(is_date(column[row]) for column in across[1:]) for row in top):
         return grid
     cells = [
         [
@@ -97,6 +123,8 @@ def _holds_dates(column: Column) -> bool:
 
 def _holds_numbers(column: Column, valid: Flags, start: int) -> bool:
     count = valid[start:].sum()
+    if 2 * count >= len(valid) - start > 0:
+        return True
     return bool(count and 2 * count >= (column.matches(r"^[^#]*\d")[start:]).sum())
 
 
@@ -122,12 +150,24 @@ def _find_header(grid: Grid, dates: list[int], numbers: dict[int, Flags]) -> tup
         if header and (again := _first_data_row(grid, dates, numbers, header + 1)):
             above, first = range(header, again), again
 
-    def score(row: int) -> tuple[bool, int, int, int]:
-        cells = [cell for j, cell in enumerate(grid.row(row)) if j not in dates]
-        filled = sum(bool(cell.strip("-:= ")) and cell.lower() not in _MARKERS for cell in cells)
-        return (filled > 0, known(row), filled, row)
+    def filled(row: int, among: Iterable[int]) -> int:
+        cells = (grid.columns[j][row] for j in among)
+        return sum(bool(cell.strip("-:= ")) and cell.lower() not in _MARKERS for cell in cells)
 
-    candidates = [row for row in above if not _is_dated(grid, dates, row) and score(row)[0]]
+    others = [j for j in range(len(grid.columns)) if j not in dates]
+    candidates = [
+        row
+        for row in above
+        if filled(row, others)
+        and not _is_dated(grid, dates, row)
+        and not _lacks_only_its_date(grid, dates, numbers, row, first)
+    ]
+    widest = max((filled(row, data) for row in candidates), default=0)
+
+    def score(row: int) -> tuple[bool, int, int, int]:
+        # A sentence with a comma in it may have a known word, but it does not span the table.
+        return (2 * filled(row, data) > widest, known(row), filled(row, others), row)
+
     header_row = max(candidates, key=score, default=None)
     floor = -1 if header_row is None else header_row
     if not dates:
@@ -136,9 +176,29 @@ def _find_header(grid: Grid, dates: list[int], numbers: dict[int, Flags]) -> tup
     while first - 1 > floor and (
         _is_dated(grid, dates, first - 1)
         or any(re.fullmatch(MISTYPED_DATE, grid.columns[j][first - 1]) for j in dates)
+        or _lacks_only_its_date(grid, dates, numbers, first - 1, first)
     ):
         first -= 1
     return header_row, first
+
+
+def _lacks_only_its_date(
+    grid: Grid, dates: list[int], numbers: dict[int, Flags], row: int, first: int
+) -> bool:
+    """Whether a row above the first of data has a blank for a date, and numbers like that row's."""
+    if not dates or any(grid.columns[j][row] for j in dates):
+        return False
+    both = [j for j, valid in numbers.items() if valid[row] and valid[first]]
+    if not both or any(grid.columns[j][row] and not valid[row] for j, valid in numbers.items()):
+        return False
+    # Whole numbers may be names: maturities, codes of shares, or pandas' 0, 1, 2.
+    for j in both[:20]:
+        pair = Numerals.of(grid.columns[j].take(np.array([row, first])))
+        here, below = pair.values("point" if pair.point.all() else "comma")
+        if here % 1 == 0 and not abs(here - below) < 0.2 * abs(below):
+            return False
+    named_above = any(grid.columns[both[0]][above] for above in range(max(0, row - 3), row))
+    return named_above or len(both) == 1
 
 
 def _is_dated(grid: Grid, dates: list[int], row: int) -> bool:
@@ -171,7 +231,7 @@ def _names(grid: Grid, header: int | None, start: int, dates: list[int]) -> list
     for row in (header + 1, header - 1, header - 2):
         repeated = {name for name, count in Counter(names).items() if count > 1 and name}
         if 0 <= row < start and repeated - {names[j] for j in dates}:
-            labels = _carried_right(grid.row(row))
+            labels = carried_right(grid.row(row))
             names = [
                 f"{name} {label}".strip() if name and j not in dates else name
                 for j, (name, label) in enumerate(zip(names, labels, strict=True))
@@ -186,7 +246,7 @@ def _names(grid: Grid, header: int | None, start: int, dates: list[int]) -> list
     ]
 
 
-def _carried_right(cells: list[str]) -> list[str]:
+def carried_right(cells: list[str]) -> list[str]:
     """A merged cell has its text in its first column only."""
     carried = [""]
     for cell in cells:
@@ -205,6 +265,10 @@ def _aligned_header(grid: Grid, header: int, start: int, dates: list[int]) -> li
         spilled |= column.matches(r"^[-+]?[\d.]+%?$")
     rows = np.flatnonzero(spilled[start:]) + start
     usual = int(np.median(grid.widths[start:]))
+    # The names may have spaces between them where the rows have tabs.
+    split = [w for j, c in enumerate(cells[:width]) for w in ([c] if j in dates else c.split())]
+    if width < usual == len(split) and grid.facts.get("separator") == "tab":
+        return split + cells[usual:]
     if usual == width + 1 and _has_row_names(grid, cells, start, dates):
         return ["", *cells[:-1]]
     rows = np.array([r for r in rows[:TITLE_ROWS] if not dates or _is_dated(grid, dates, r)])

@@ -1,18 +1,24 @@
 """Numbers as they are printed: decimal commas, thousands marks, currency and percent signs."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from service.reading.grid import Column, Flags, Floats, matches
+from service.reading.grid import Column, Flags, Floats, Indices, matches
 from service.reading.options import DecimalMark
 from service.reading.vocabulary import CURRENCIES
 
 _UNITS = "|".join([*sorted(CURRENCIES), "円", "元", "p", "pkt", "pts", "punkte", "points"])
 _CURRENCY = rf"(?i:[a-z]{{0,2}}\p{{Sc}}|(?:{_UNITS})\.?)"
+_BATCH_CELLS = 200_000
 _MULTIPLES = {"K": 1e3, "M": 1e6, "B": 1e9}
+_CODES = (-99.99, -99.999, -999.0, -999.9, -999.99, -9999.0, -99999.0, -999999.0)
+# These could be a return in percent, so they are codes only where nothing else is below -1.
+_SHORT_CODES = (-99.9, -99.0, -88.0, -77.0, -66.0)
 _REWRITES = (
     (r'^(?:\'|="(.*)"$)', r"\1"),  # a spreadsheet's ways to keep a number as text
     ("[−–]", "-"),
@@ -55,9 +61,27 @@ class Numerals:
             point, comma = matches(text, _POINT), matches(text, _COMMA)
         return cls(text, column.typed, point, comma)
 
+    @classmethod
+    def of_each(cls, columns: Sequence[Column]) -> Iterator["Numerals"]:
+        """Many at a time, since each pattern is compiled anew for each call."""
+        height = len(columns[0].text) if columns else 1
+        count = max(1, _BATCH_CELLS // height)
+        for first in range(0, len(columns), count):
+            batch = columns[first : first + count]
+            text = pa.concat_arrays([column.text for column in batch])
+            joined = cls.of(Column(text, np.concatenate([column.typed for column in batch])))
+            for start in range(0, len(text), height):
+                yield joined.part(slice(start, start + height))
+
+    def part(self, rows: slice) -> "Numerals":
+        return Numerals(self.text[rows], self.typed[rows], self.point[rows], self.comma[rows])
+
     @property
     def valid(self) -> Flags:
         return self.point | self.comma
+
+    def take(self, rows: Indices) -> "Numerals":
+        return Numerals(self.text.take(rows), self.typed[rows], self.point[rows], self.comma[rows])
 
     def needing(self, mark: DecimalMark) -> Flags:
         """The cells that are numbers under this mark alone."""
@@ -91,14 +115,31 @@ def _bare(text: pa.Array) -> pa.Array:
 
 
 def _floats(text: pa.Array, thousands: str) -> Floats:
+    if not len(text):
+        return np.zeros(0)
+    if thousands == ",":
+        with suppress(pa.ArrowInvalid):  # most columns have no mark or suffix to remove
+            return text.cast(pa.float64()).to_numpy()
     scale = np.ones(len(text))
-    if thousands == "." or matches(text, "[,'KMB]").any():
-        for mark, replacement in ((thousands, ""), ("'", ""), (",", ".")):
-            text = pc.replace_substring(text, mark, replacement)
-        for suffix, multiple in _MULTIPLES.items():
-            scale[pc.ends_with(text, suffix).to_numpy(zero_copy_only=False)] = multiple
-        text = pc.ascii_rtrim(text, "".join(_MULTIPLES))
+    for mark, replacement in ((thousands, ""), ("'", ""), (",", ".")):
+        text = pc.replace_substring(text, mark, replacement)
+    for suffix, multiple in _MULTIPLES.items():
+        scale[pc.ends_with(text, suffix).to_numpy(zero_copy_only=False)] = multiple
+    text = pc.ascii_rtrim(text, "".join(_MULTIPLES))
     return text.cast(pa.float64()).to_numpy() * scale
+
+
+def missing_codes(values: Floats) -> Flags:
+    """The numbers like -99.99 that stand for no value, where the others lie far above them."""
+    coded = np.isin(values, _CODES + _SHORT_CODES)
+    if not coded.any():
+        return coded
+    others = values[~coded & ~np.isnan(values)]
+    if not others.size:
+        return np.isin(values, _CODES)
+    lowest, usual = others.min(), np.quantile(others, 0.02)
+    far = (lowest > 0.9 * values) & (usual > 0.5 * values)
+    return coded & np.where(np.isin(values, _CODES), far, lowest >= -1 and np.median(others) < 1)
 
 
 def are_numbers(cells: list[str]) -> Flags:

@@ -9,9 +9,9 @@ from service.datasets.series import Days
 from service.reading import vocabulary
 from service.reading.dates import in_order
 from service.reading.delimited import WHITESPACE
-from service.reading.grid import Flags, Floats, Indices, summary_rows
+from service.reading.grid import Column, Flags, Floats, Indices, summary_rows
 from service.reading.layout import MISTYPED_DATE, Table
-from service.reading.options import FileError, quote
+from service.reading.options import FileError, RepeatedDateError, listed, quote
 
 _LISTED = 5
 
@@ -43,15 +43,14 @@ def select_rows(table: Table, value: int, date: int | None, dated: Flags | None)
         member = member & (np.arange(len(valid)) <= rows[-1])
     else:
         _refuse_undated(table, date, np.flatnonzero(valid & ~member), inside)
-    # A word marks a holiday, and so does a spreadsheet's #DIV/0!. A digit is a number gone wrong.
-    garbled = member & ~valid & column.matches(r"^[^#]*\p{Nd}|(?i)^[-+]?(inf|infinity|∞)$|^#+$")
+    garbled = member & garbled_cells(column, valid)
     if garbled.any():
         at = int(np.argmax(garbled))
         raise FileError(
             f"Row {numbers[at]}: {quote(column[at])} in {quote(table.names[value])} is not a "
             "finite number. Correct it, or leave the cell empty."
         )
-    notices = _short_rows(table, rows)
+    notices = short_rows(table, rows)
     missing = np.flatnonzero(member & ~valid)
     if missing.size:
         markers = dict.fromkeys(column.text.take(missing[:1000]).to_pylist())
@@ -59,10 +58,22 @@ def select_rows(table: Table, value: int, date: int | None, dated: Flags | None)
         message = f"Dropped {missing.size} with no value ({shown}): {list_rows(numbers[missing])}."
         notices.append(Notice("missing_values", message))
     footers = np.flatnonzero(~member & (column.filled() if date is None else valid))
+    if date is not None and (blank := ~table.column(date).filled()[footers]).any():
+        where = list_rows(numbers[footers[blank]])
+        notices.append(Notice("rows_ignored", f"Dropped with a number but no date: {where}."))
+        footers = footers[~blank]
     if footers.size:
         message = f"Dropped as totals or notes, not observations: {list_rows(numbers[footers])}."
         notices.append(Notice("rows_ignored", message))
     return Selection(rows, missing.size, notices)
+
+
+def garbled_cells(column: Column, valid: Flags) -> Flags:
+    """A word marks a holiday, and so does a spreadsheet's #DIV/0!. A digit is a bad number."""
+    garbled = ~valid & column.filled()
+    pattern = r"^[^#]*\p{Nd}|(?i)^[-+]?(inf|infinity|∞)$|^#+$"
+    garbled[garbled] = column.take(np.flatnonzero(garbled)).matches(pattern)
+    return garbled
 
 
 def _summaries(table: Table) -> Flags:
@@ -83,7 +94,7 @@ def _refuse_undated(table: Table, date: int, rows: Indices, inside: Flags) -> No
 
 def _refuse_second_header(table: Table, rows: Indices, value: int) -> None:
     """A repeated header is harmless. Another one starts another table."""
-    if table.header is None:
+    if table.header is None or not rows.size:
         return
     header = table.grid.row(table.header)
     cells = table.column(value).text.take(rows).to_pylist()
@@ -95,7 +106,7 @@ def _refuse_second_header(table: Table, rows: Indices, value: int) -> None:
             )
 
 
-def _short_rows(table: Table, rows: Indices) -> list[Notice]:
+def short_rows(table: Table, rows: Indices) -> list[Notice]:
     """A row that lacks a field may have been cut off, or have its numbers in the wrong columns."""
     if table.grid.widths is None:
         return []
@@ -117,16 +128,14 @@ def sort_by_date(
     order = np.argsort(days, kind="stable")
     repeats = np.flatnonzero(np.diff(days[order]) == np.timedelta64(0, "D")) + 1
     differing = repeats[values[order[repeats]] != values[order[repeats - 1]]]
-    symbols = _several_symbols(table, rows)
     if differing.size:
         one, other = order[differing[0] - 1], order[differing[0]]
-        remedy = symbols or "Keep one row for each date; of intraday data, the day's last."
-        raise FileError(
+        raise RepeatedDateError(
             f"The date {days[one]} has two values: {values[one]:.15g} in row "
             f"{table.row_numbers[rows[one]]} and {values[other]:.15g} in row "
-            f"{table.row_numbers[rows[other]]}. {remedy}"
+            f"{table.row_numbers[rows[other]]}."
         )
-    notices = [Notice("several_symbols", symbols)] if symbols else []
+    notices = _several_symbols(table, rows)
     if repeats.size:
         where = list_rows(np.sort(table.row_numbers[rows[order[repeats]]]))
         notices.append(Notice("repeated_rows", f"Dropped as repeats of an earlier row: {where}."))
@@ -143,11 +152,15 @@ def sort_by_date(
     return np.delete(order, repeats), direction, notices
 
 
-def _several_symbols(table: Table, rows: Indices) -> str | None:
+def _several_symbols(table: Table, rows: Indices) -> list[Notice]:
     for j, name in enumerate(table.names):
-        if vocabulary.fold(name) in vocabulary.SYMBOL:
+        if "".join(vocabulary.words(name)) in vocabulary.SYMBOL:
             symbols = [s for s in table.column(j).text.take(rows).unique().to_pylist() if s]
-            if len(symbols) > 1:
-                shown = ", ".join(map(quote, symbols[:3]))
-                return f"{quote(name)} names several series ({shown}); a file should hold one."
-    return None
+            # Under the heading Stock or Asset, numbers that keep changing are prices.
+            if len(symbols) > 1 and (j not in table.numerals or 10 * len(symbols) <= len(rows)):
+                message = (
+                    f"{quote(name)} names several series ({listed(symbols, 3)}), which were joined "
+                    "into one. To keep them apart, use `symbols`."
+                )
+                return [Notice("several_symbols", message)]
+    return []

@@ -25,13 +25,26 @@ def word_set(text: str) -> frozenset[str]:
 DATE = word_set(
     "date dates datum data fecha dato datetime timestamp tradedate businessdate dt dtyyyymmdd "
     "datadate caldt dlycaldt handelstag stichtag séance päivämäärä pvm tarih дата ημερομηνία "
-    "日付 日期"
+    "日付 日期 年月日 基準日 データ日付 交易日期 날짜 일자 trddt"
 )
 TIME = word_set("time times period periode periodo zeit zeitraum t ts unix epoch index")
 YEAR = word_set("year yr jahr année año anno ano jaar rok år")
 MONTH = word_set("month mon monat mois mes mese maand miesiąc månad")
 DAY = word_set("day tag jour día giorno dag dzień")
-SYMBOL = word_set("ticker symbol isin ric permno instrument security")
+# Headings of a column of symbols, without their spaces, the best first.
+SYMBOL = tuple(
+    fold(
+        "ticker symbol tickers symbols tickersymbol tic sym stock stockcode stkcd tscode secid ric "
+        "instrument security asset permno isin cusip sedol gvkey "
+        "股票代码 证券代码 銘柄コード 종목코드"
+    ).split()
+)
+# These head one only where the rows show it.
+MAYBE_SYMBOL = tuple(
+    fold("code id uniqueid seriesid series pair name company currency variable 代码 コード").split()
+)
+SIGNED_PRICE = word_set("prc dlyprc mthprc altprc")
+TICKERS_FOR_TIME = frozenset({"T", "TS", "DT", "DAY", "MON", "TAG"})
 SUMMARY = word_set(
     "total totals subtotal sum summe gesamt totale totaal suma somme razem mean average avg "
     "mittelwert durchschnitt moyenne media promedio median min max minimum maximum count std stdev"
@@ -43,21 +56,24 @@ CURRENCIES = word_set(
 _ADJUSTED = word_set(
     "adj adjusted adjust ber bereinigt bereinigter angepasst angepasster ajusté ajustée ajustado "
     "aj ajus rettificata rettificato aggiustata aggiustato aangepast aangepaste skorygowane "
-    "skorygowana skorygowany justerad justert adjclose adjustedclose closeadj adjprice"
+    "skorygowana skorygowany justerad justert adjclose adjustedclose closeadj adjprice "
+    "수정종가 調整後終値 复权价"
 )
 _CLOSE = word_set(
     "close closing closeprice schluss schlusskurs schlußkurs schlusspreis clôture fermeture cierre "
     "chiusura fechamento fecho slot slotkoers zamknięcie zamknięcia stängning stängningskurs "
     "slutkurs sluttkurs lukkekurs päätöskurssi závěr záróár kapanış закрытие закрытия κλείσιμο "
-    "終値 收盘 收盘价 settle settlement"
+    "終値 收盘 收盘价 收盤價 종가 settle settlement"
 )
 _PRICE = word_set(
-    "price prices px prc last lastprice kurs preis letzter zuletzt cours prix dernier precio "
+    "price prices px prc dlyprc mthprc last lastprice kurs preis letzter zuletzt "
+    "cours prix dernier precio "
     "último cotización prezzo quotazione preço cotação koers prijs laatste cena ostatnio pris "
     "senaste hinta kurssi fiyat цена курс τιμή nav mid spot"
 )
 _RETURN = word_set(
-    "return returns ret rets logret logreturn logreturns rendite renditen tagesrendite rendement "
+    "return returns ret rets dlyret mthret logret logreturn logreturns rendite "
+    "renditen tagesrendite rendement "
     "rendements rendimiento rendimientos rentabilidad retorno retornos rendimento rendimenti "
     "zwrot zwrotu avkastning afkast tuotto доходность"
 )
@@ -70,8 +86,15 @@ _BESIDE = word_set(
     "eröffnung eröffnungskurs erster hoch tief höchst tiefst tageshoch tagestief volumen umsatz "
     "stücke vortag veränderung ouverture ouv haut bas variation var veille apertura máximo mínimo "
     "anterior massimo minimo volumi abertura máxima mínima hoog laag otwarcie otwarcia najwyższy "
-    "najniższy wolumen zmiana obrót högsta lägsta volym min max открытие объем unadjusted"
+    "najniższy wolumen zmiana obrót högsta lägsta volym min max открытие объем unadjusted "
+    "始値 高値 安値 出来高 开盘 开盘价 最高 最高价 最低 最低价 成交量 成交额 前收盘 涨跌幅 涨跌额 "
+    "시가 고가 저가 거래량 전일비"
 )
+# Words above that are also the tickers of listed shares or funds.
+_ALSO_TICKERS = word_set(
+    "spot low open high mid nav px last cap max min div var bid ask slot bas adj ber aj"
+)
+_TICKER = re.compile(r"[A-Z^][A-Z0-9]{0,5}([.=-][A-Z]{1,3})?")
 _FILLER = word_set(
     "of the for and in de di du del am na w stopa daily log simple pct percent obs observation "
     "per share trade trading effective official net total utc local"
@@ -91,7 +114,9 @@ _TENOR = re.compile(
 _SHORTHAND = {"c": "close", "o": "open", "h": "high", "l": "low", "v": "volume", "n": "trades"}
 
 CALENDAR = YEAR | MONTH | DAY | word_set("week weekday quarter")
-KNOWN = DATE | DAY | CURRENCIES | _ADJUSTED | _CLOSE | _PRICE | _RETURN | _VALUE | _BESIDE
+_FIELD_WORDS = _ADJUSTED | _CLOSE | _PRICE | _RETURN | _VALUE | _BESIDE
+_NO_SUBJECT = _FIELD_WORDS | _FILLER
+KNOWN = DATE | DAY | CURRENCIES | _FIELD_WORDS
 
 
 class Role(IntEnum):
@@ -118,13 +143,12 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", fold(spaced))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 15)
 def meaning(name: str) -> Meaning:
     name = re.sub(r"^\d{1,2}[a-z]?\. ", "", name)  # Alpha Vantage numbers its fields
     found = set(words(name))
-    known = _ADJUSTED | _CLOSE | _PRICE | _RETURN | _VALUE | _BESIDE | _FILLER
     # "Close (USD)" and "Close USD" are the close, but "USD" alone names a series.
-    subject = frozenset(found - known - (CURRENCIES if found & known else frozenset()))
+    subject = frozenset(found - _NO_SUBJECT - (CURRENCIES if found & _NO_SUBJECT else frozenset()))
     if found & _ADJUSTED:  # "Close (adjusted for splits)" is not the column of splits
         found -= {"split", "splits", "dividend", "dividends", "div"}
     if found & _BESIDE:
@@ -141,13 +165,37 @@ def meanings(names: list[str]) -> list[Meaning]:
     """One letter is a ticker (C is Citigroup) unless the whole of o, h, l, c is there."""
     if {"o", "h", "l", "c"} <= {name.lower() for name in names}:
         names = [_SHORTHAND.get(name.lower(), name) for name in names]
+    if are_tickers(names):
+        return [Meaning(Role.UNKNOWN, frozenset(words(name))) for name in names]
     return [meaning(name) for name in names]
+
+
+def are_tickers(names: list[str]) -> bool:
+    """Whether the names that have a meaning, such as SPOT or LOW, stand among other tickers."""
+    plain = [name for name in names if meaning(name).role == Role.UNKNOWN]
+    worded = [name for name in names if meaning(name).role != Role.UNKNOWN]
+    if not all(_TICKER.fullmatch(name.upper()) for name in plain):
+        return False
+    if not all((words(name) or [""])[0] in _ALSO_TICKERS for name in worded):
+        return False
+    if not all(_TICKER.fullmatch(name.upper()) for name in worded):
+        return False
+    capitals = all(name.isupper() for name in names)
+    same_case = capitals or all(name.islower() for name in names)
+    return same_case and len(plain) >= len(worded) + (not capitals) and len(names) > 1
 
 
 def names_a_series(name: str) -> bool:
     """Whether the cell is a column name and nothing else, as no title is."""
     role, subject = meaning(name)
+    subject -= {"stock", "capital"} if role == Role.BESIDE else set()  # Stock Splits, Capital Gains
     return not subject and (role != Role.UNKNOWN or bool(set(words(name)) & _VALUE))
+
+
+def is_only_a_field(name: str) -> bool:
+    """Like `Adj Close`, with no other word: in BTC-USD.Close, USD belongs to the symbol."""
+    found = set(words(name)) - {"log", "stock", "capital"}
+    return bool(found) and found <= _FIELD_WORDS
 
 
 def names_a_rate(name: str) -> bool:
@@ -165,4 +213,8 @@ def names_a_date(name: str) -> bool:
     """Whether the cell says `Date`, `Trade date`, `Open time` or the like, and no more."""
     found = set(words(name))
     calendar = DATE | TIME | DAY | MONTH
-    return bool(found & calendar) and found <= calendar | _FILLER | {"open", "close", "gmt"}
+    return bool(found & calendar) and found <= calendar | _FILLER - {"the"} | {
+        "open",
+        "close",
+        "gmt",
+    }

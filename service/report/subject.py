@@ -5,7 +5,8 @@ from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
-from service.datasets.appending import OF_THE_KIND, OF_THE_ROWS
+from service.datasets.series import UNNAMED
+from service.datasets.warnings import OF_THE_KIND, OF_THE_ROWS, of_symbol
 from service.kinds.inputs.series import SERIES, Series
 from service.problems import Problem
 from service.report.wording import Json, Units
@@ -15,7 +16,7 @@ from service.store.schema import AnyRow, as_time
 from service.store.stored import StoredJob
 
 # What was dropped on the way in is a matter for the small print, not the verdict.
-_GRAVE = ("possible_split", "outlier", *OF_THE_KIND, *OF_THE_ROWS)
+_GRAVE = ("possible_split", "outlier", "ends_early", *OF_THE_KIND, *OF_THE_ROWS)
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,14 @@ class Subject:
 
     @property
     def name(self) -> str | None:
-        return self._dataset.name if self._dataset else None
+        if not self._dataset:
+            return self._data.get("symbol")
+        return ": ".join(filter(None, (self._dataset.name, self._data.get("symbol")))) or None
+
+    @cached_property
+    def _file_warnings(self) -> list[Json]:
+        stored = self._dataset.warnings if self._dataset else []
+        return list(of_symbol(stored, self._data.get("symbol", UNNAMED)))
 
     @cached_property
     def units(self) -> Units:
@@ -73,17 +81,18 @@ class Subject:
 
     @property
     def warnings(self) -> list[Json]:
-        of_the_file = self._dataset.warnings if self._dataset else []
         own = self.result["warnings"]
-        return own + [w for w in of_the_file if w["code"] in _GRAVE and w not in own]
+        return own + [w for w in self._file_warnings if w["code"] in _GRAVE and w not in own]
 
     @property
     def provenance(self) -> dict[str, str]:
         facts = {}
         if dataset := self._dataset:
             column = f"{dataset.kind} from column '{dataset.read_as['column']}'"
+            if symbol := self._data.get("symbol"):
+                column = f"{dataset.kind} of {symbol}"
             facts["Dataset"] = f"{dataset.name or dataset.id}, version {dataset.version}: {column}"
-            notes = [w["message"] for w in dataset.warnings if w["code"] not in _GRAVE]
+            notes = [w["message"] for w in self._file_warnings if w["code"] not in _GRAVE]
             facts["Notes on the file"] = " ".join(notes)
         facts["Labels"] = ", ".join(f"{name}: {value}" for name, value in self.job.labels.items())
         facts["Job"] = f"{self.job.id}, seed {self.job.row.seed}"

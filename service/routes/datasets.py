@@ -7,13 +7,13 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Response
 from sqlalchemy import Connection
 
-from core.errors import Notice
-from service.datasets.appending import read_rows, warnings_after
-from service.datasets.merging import merge
+from core.errors import InputError, Notice
+from service.datasets.appending import append, read_rows
+from service.datasets.choosing import choose_symbol
 from service.datasets.schema import Dataset, DatasetPage
-from service.datasets.series import Series
-from service.problems import Problem
-from service.reading.series import read_file
+from service.datasets.series import Panel
+from service.problems import FieldError, Problem
+from service.reading.upload import read_upload, unused_options
 from service.routes.deps import App, Cursor, Limit, Owner, problems
 from service.routes.tables import TABLE_RESPONSES, TableQuery, table_response
 from service.routes.uploads import UPLOAD_OPENAPI, UploadedFile
@@ -38,18 +38,24 @@ def _missing(dataset_id: str, version: int | None = None) -> Problem:
     return Problem(404, f"There is no dataset '{dataset_id[:64]}'{at}.")
 
 
-def _series(db: Connection, row: AnyRow) -> Series:
-    if (series := datasets.series(db, row)) is None:
+def _panel(db: Connection, row: AnyRow) -> Panel:
+    if (panel := datasets.panel(db, row)) is None:
         raise _missing(row.id)
-    return series
+    return panel
 
 
-def _facts(read_as: dict, warnings: list[Notice], *counts: int) -> dict[str, Any]:
-    return {
-        "read_as": read_as,
-        "warnings": [asdict(warning) for warning in warnings],
-        "changes": dict(zip(("added", "skipped", "revised"), counts, strict=True)),
-    }
+def _symbol(symbols: list[str], given: str | None) -> str:
+    try:
+        return choose_symbol(symbols, given or None)
+    except InputError as error:
+        field = FieldError(
+            pointer="/symbol", detail=str(error), parameter="symbol", choices=symbols
+        )
+        raise Problem(422, str(error), errors=[field]) from None
+
+
+def _facts(read_as: dict, warnings: list[Notice], changes: dict[str, int]) -> dict[str, Any]:
+    return {"read_as": read_as, "warnings": list(map(asdict, warnings)), "changes": changes}
 
 
 @router.post("", status_code=201, openapi_extra=UPLOAD_OPENAPI)
@@ -57,14 +63,18 @@ def create_dataset(upload: UploadedFile, app: App, owner: Owner, response: Respo
     """The body is a file of prices, returns or levels, as it was downloaded."""
     limit = app.settings.max_body_bytes
     with _READERS:
-        reading = upload.read(lambda content, options: read_file(content, options, limit))
-    series = reading.series
-    if not series.observations:
-        detail = f"The file has one {series.kind[:-1]}, and a return needs two."
+        reading = upload.read(lambda content, options: read_upload(content, options, limit))
+    panel, read_as = reading.panel, reading.read_as
+    if not any(series.observations for series in panel.values()):
+        detail = f"The file has one {read_as['kind'][:-1]}, and a return needs two."
         raise Problem(422, f"{detail} Send a longer history.")
-    facts = _facts(reading.read_as, reading.warnings, len(series), 0, 0)
+    ignored = upload.ignored(revise="it is for added rows") + unused_options(
+        upload.options, read_as
+    )
+    changes = {"added": read_as["rows"], "skipped": 0, "revised": 0}
+    facts = _facts(read_as, ignored + reading.warnings, changes)
     with app.database.write(owner) as db:
-        row = _own(db, owner, datasets.add(db, owner, upload.name, series, **facts))
+        row = _own(db, owner, datasets.add(db, owner, upload.name, panel, **facts))
     response.headers["Location"] = f"/v1/datasets/{row.id}"
     return Dataset.of(row)
 
@@ -79,20 +89,26 @@ def append_dataset_rows(
 ) -> Dataset:
     """The body is a file, or a request's `data`. If nothing in it is new, the version stays."""
     with app.database.read() as db:
-        kind = _own(db, owner, id).kind
-        history = datasets.readings(db, id)
+        row = _own(db, owner, id)
+        earlier = datasets.readings(db, id), row.kind, datasets.symbols(row)
     limit = app.settings.max_body_bytes
     with _READERS:
-        reading = upload.read(lambda file, options: read_rows(file, options, history, kind, limit))
-    with app.database.write(owner) as db:
-        row = _own(db, owner, id)
-        old = _series(db, row)
-        merged = merge(old, reading.series, revise=revise)
-        warnings = warnings_after(reading, old, merged, row.warnings)
-        facts = _facts(reading.read_as, warnings, merged.added, merged.skipped, merged.revised)
-        if merged.series != old:
-            datasets.add_version(db, row, old, merged.series, **facts)
-        return Dataset.of(_own(db, owner, id), **facts)
+        reading = upload.read(lambda file, options: read_rows(file, options, *earlier, limit))
+    ignored = upload.ignored(name="a dataset keeps its name")
+    # Joining many series takes seconds, so it holds no lock. If another upload has made a version
+    # meanwhile, the rows are joined to that one.
+    while True:
+        with app.database.read() as db:
+            row = _own(db, owner, id)
+            old = _panel(db, row)
+        new, warnings, changes = append(old, reading, row.warnings, revise=revise)
+        facts = _facts(reading.read_as, ignored + warnings, changes)
+        with app.database.write(owner) as db:
+            if datasets.newest_version(db, owner, id) != row.version:
+                continue
+            if new != old:
+                datasets.add_version(db, row, old, new, **facts)
+            return Dataset.of(_own(db, owner, id), **facts)
 
 
 @router.get("")
@@ -115,11 +131,17 @@ def get_dataset(id: str, app: App, owner: Owner, version: Version = None) -> Dat
 
 @router.get("/{id}/series", responses=TABLE_RESPONSES)
 def get_dataset_series(
-    id: str, app: App, owner: Owner, query: TableQuery, version: Version = None
+    id: str,
+    app: App,
+    owner: Owner,
+    query: TableQuery,
+    version: Version = None,
+    symbol: Annotated[str | None, Query(description="Where the dataset has several.")] = None,
 ) -> Response:
     """`date` and `return`, then the regressors."""
     with app.database.read() as db:
-        series = _series(db, _own(db, owner, id, version)).as_returns()
+        row = _own(db, owner, id, version)
+        series = _panel(db, row)[_symbol(datasets.symbols(row), symbol)].as_returns()
     dates = [None] * len(series) if series.dates is None else series.dates
     columns = {"date": dates, "return": series.values}
     for name, values in series.regressors.items():

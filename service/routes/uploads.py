@@ -1,6 +1,7 @@
 """A file in a request's body, raw or as a multipart upload, with the parameters for reading it."""
 
-from collections.abc import Callable
+import difflib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -8,9 +9,10 @@ from fastapi import Depends, Request
 from pydantic import BaseModel, Field, ValidationError
 from starlette.datastructures import UploadFile
 
-from service.datasets.series import Kind
+from core.errors import Notice
+from service.datasets.series import MAX_SYMBOLS, Kind
 from service.problems import FieldError, Problem, invalid_parameter
-from service.reading.options import DateOrder, DecimalMark, FileError, Options, TooLargeError
+from service.reading.options import DateOrder, DecimalMark, FileError, Options, TooLargeError, quote
 from service.reading.series import Reading
 from service.routes.deps import App
 
@@ -28,8 +30,15 @@ class FileParameters(BaseModel):
     date_column: Text = ""
     sheet: Text = Field(default="", description="Or a file in a zip, or a table in JSON.")
     encoding: Text = ""
+    symbols: list[Text] = Field(
+        default=[],
+        max_length=MAX_SYMBOLS,
+        description="The series to read from a file of many, or `*` for all. Repeatable.",
+    )
+    symbol_column: Text = Field(default="", description="Of a long file: the column of symbols.")
 
 
+_MOST_NAMED = 20
 _FILE = {"type": "string", "format": "binary"}
 _EXAMPLE = "date,close\n2024-01-02,4742.83\n2024-01-03,4704.81\n2024-01-04,4688.68\n"
 # The parameters may come in the query or as fields of a form, so FastAPI cannot declare them.
@@ -58,6 +67,31 @@ class Upload:
     name: str | None
     options: Options
     sent_as_form: bool  # as curl labels both -d and --data-binary
+    query: Sequence[tuple[str, str]]
+    form: Sequence[tuple[str, str]]
+
+    def ignored(self, **reasons: str) -> list[Notice]:
+        """A warning for each parameter without effect. `reasons` has this route's own."""
+        known = [*FileParameters.model_fields, "revise"]
+        values: dict[str, set[str]] = {}
+        for name, value in (*self.form, *self.query):
+            values.setdefault(name, set()).add(value)
+        found = []
+        for name, given in values.items():
+            if name not in known:
+                close = difflib.get_close_matches(name[:100].lower(), known, n=1)
+                guess = f" Did you mean `{close[0]}`?" if close else ""
+                found.append(f"There is no parameter {quote(name)}, so it was ignored.{guess}")
+            elif name in reasons:
+                found.append(f"`{name}` was ignored: {reasons[name]}.")
+            elif name == "revise" and name not in dict(self.query):
+                found.append("`revise` was ignored: it belongs in the query, not in the form.")
+            elif name != "symbols" and len(given) > 1:
+                used = dict((*self.form, *self.query))[name]
+                found.append(
+                    f"`{name}` has several values, and all but {quote(used)} were ignored."
+                )
+        return [Notice("ignored_parameter", message) for message in found[:_MOST_NAMED]]
 
     def read(self, reader: Callable[[bytes, Options], Reading]) -> Reading:
         try:
@@ -75,29 +109,36 @@ class Upload:
 
 async def _upload(request: Request, app: App) -> Upload:
     content = await request.body()
-    given = {name: value for name, value in request.query_params.items() if value}
+    query = [(name, value) for name, value in request.query_params.multi_items() if value]
+    form: list[tuple[str, str]] = []
+    given: dict[str, Any] = {}
     label = request.headers.get("content-type", "").lower()
     if label.startswith("multipart/form-data") and content.lstrip().startswith(b"--"):
-        content, fields = await _read_form(request, app.settings.max_body_bytes)
-        given = fields | given
+        content, given["name"], form = await _read_form(request, app.settings.max_body_bytes)
+    given |= dict(form + query)
+    given["symbols"] = [value for name, value in form + query if name == "symbols"]
     try:
         values = FileParameters.model_validate(given).model_dump(exclude_defaults=True)
     except ValidationError as failure:
         error = failure.errors()[0]
         raise invalid_parameter(str(error["loc"][0]), error["msg"]) from None
-    return Upload(content, values.pop("name", None), Options(**values), "urlencoded" in label)
+    name = values.pop("name", None)
+    values["symbols"] = tuple(values.get("symbols", ()))
+    return Upload(content, name, Options(**values), "urlencoded" in label, query, form)
 
 
-async def _read_form(request: Request, max_bytes: int) -> tuple[bytes, dict[str, str]]:
-    """The file, and the parameters that came as fields beside it."""
-    async with request.form(max_files=10, max_fields=20, max_part_size=max_bytes) as form:
-        files = [part for _, part in form.multi_items() if isinstance(part, UploadFile)]
-        fields = {name: part for name, part in form.items() if isinstance(part, str) and part}
+async def _read_form(request: Request, max_bytes: int) -> tuple[bytes, str, list[tuple[str, str]]]:
+    """The file, its name, and the parameters that came as fields beside it."""
+    most = MAX_SYMBOLS + 20
+    async with request.form(max_files=10, max_fields=most, max_part_size=max_bytes) as form:
+        parts = form.multi_items()
+        files = [part for _, part in parts if isinstance(part, UploadFile)]
+        fields = [(name, part) for name, part in parts if isinstance(part, str) and part]
         if len(files) == 1:
-            fields.setdefault("name", (files[0].filename or "").replace("\0", "")[:256])
-            return await files[0].read(), fields
-        if not files and "file" in fields:
-            return fields.pop("file").encode(errors="replace"), fields
+            name = (files[0].filename or "").replace("\0", "")[:256]
+            return await files[0].read(), name, fields
+        if not files and (text := dict(fields).get("file")):
+            return text.encode(errors="replace"), "", [f for f in fields if f[0] != "file"]
     raise Problem(422, f"The upload has {len(files)} files. Send one, in the field 'file'.")
 
 

@@ -25,7 +25,7 @@ def overdue(database, owner="", last=None):
     """A daily schedule whose next tick was ten days ago."""
     series = Series("returns", np.array(examples.RETURNS["returns"]), None, {})
     with database.write(owner) as db:
-        dataset = datasets.add(db, owner, None, series, read_as={}, warnings=[], changes={})
+        dataset = datasets.add(db, owner, None, {"": series}, read_as={}, warnings=[], changes={})
         fit = {"data": {"dataset": dataset, "last": last}, "model": {"family": "haas"}}
         timing = {"cron": "0 3 * * *", "timezone": "UTC", "paused": False}
         missed = schedules.now(db) - 10 * 86_400

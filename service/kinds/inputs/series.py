@@ -12,9 +12,10 @@ from core.arrays import Floats
 from core.diagnostics.data import could_be_interest, looks_like_prices, repeated_values
 from core.errors import InputError, Notice
 from core.model.data import Data
-from service.datasets.appending import OF_THE_KIND, OF_THE_ROWS
-from service.datasets.series import Kind
+from service.datasets.choosing import choose_symbol
+from service.datasets.series import UNNAMED, Kind, about
 from service.datasets.series import Series as Given
+from service.datasets.warnings import for_jobs
 from service.kinds.base import Scope
 from service.kinds.inputs.packing import pack, unpack
 from service.parts.data import SOURCES, DataSpec
@@ -77,7 +78,7 @@ class Series:
 def resolve_series(
     spec: DataSpec, regressors: Sequence[str], scope: Scope, *, beyond: int = 0
 ) -> tuple[DataSpec, Series]:
-    """The request's data with a dataset's version pinned, and the days and regressors in use.
+    """The request's data with a dataset's version and symbol pinned, and the series in use.
 
     The first `beyond` days do not count towards the limit.
     """
@@ -98,8 +99,9 @@ def resolve_series(
     # Longer data for a fit must agree with the fit's own, which have passed this check.
     if spec.returns is not None and not spec.confirm_returns and not beyond:
         warnings += _check_returns(series.data.returns, path)
-    warnings += [notice for notice in doubts(given) if notice.code in _DOUBTS]
-    warnings += repeated_values(series.data.returns)
+    found = [notice for notice in doubts(given) if notice.code in _DOUBTS]
+    found += repeated_values(series.data.returns)
+    warnings += [Notice(w.code, w.message) for w in about(spec.symbol or UNNAMED, found)]
     return spec, replace(series, warnings=tuple(warnings), kind=given.kind)
 
 
@@ -117,16 +119,18 @@ def regressor_values(values: list[float], path: Path) -> Floats:
 def _from_dataset(spec: DataSpec, scope: Scope) -> tuple[DataSpec, Given, list[Notice]]:
     """Also the dataset's warnings that bear on every result."""
     row = datasets.find(scope.db, scope.owner, str(spec.dataset), spec.version)
-    stored = None if row is None else datasets.series(scope.db, row)
+    stored = None if row is None else datasets.panel(scope.db, row)
     if row is None or stored is None:
         if newest := datasets.newest_version(scope.db, scope.owner, str(spec.dataset)):
             raise InputError(("data", "version"), f"The dataset has versions 1 to {newest}.")
         message = f"There is no dataset {spec.dataset!r}. It may have been deleted."
         raise InputError(("data", "dataset"), message)
     scope.keep_dataset(row.id, row.version)
-    lasting = [w for w in row.warnings if w["code"] in OF_THE_KIND + OF_THE_ROWS]
-    warnings = [Notice(w["code"], w["message"]) for w in lasting]
-    return spec.model_copy(update={"version": row.version}), stored, warnings
+    symbol = choose_symbol(datasets.symbols(row), spec.symbol)
+    pinned = spec.model_copy(update={"version": row.version, "symbol": symbol or None})
+    # A copy, since the stored arrays are shared and read-only.
+    given = stored[symbol].take(np.arange(len(stored[symbol])))
+    return pinned, given, for_jobs(row.warnings, symbol)
 
 
 def _inline(spec: DataSpec) -> Given:

@@ -1,0 +1,55 @@
+"""The warnings of a dataset that outlast the upload which drew them."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from core.errors import Notice
+from service.datasets.series import UNNAMED, Panel, SymbolNotice, about
+
+# A new version repeats these from the last: the first always, the second until a revision.
+OF_THE_KIND = ("looks_like_prices", "looks_like_levels", "looks_like_returns")
+OF_THE_ROWS = ("unit", "partly_adjusted", "negative_prices")
+# A holiday that one market keeps and the others do not is shorter than this.
+_STALE_DAYS = 11
+
+Stored = Sequence[dict[str, str]]
+
+
+def inherited(stored: Stored, revised: Collection[str]) -> list[Notice]:
+    """`revised` are the symbols whose past the new version changes."""
+    return [
+        SymbolNotice(**w) if "symbol" in w else Notice(**w)
+        for w in stored
+        if w["code"] in OF_THE_KIND
+        or (w["code"] in OF_THE_ROWS and w.get("symbol", UNNAMED) not in revised)
+    ]
+
+
+def of_symbol(stored: Stored, symbol: str) -> list[dict[str, str]]:
+    """Those about this series or about the whole file, as a result has them."""
+    return [
+        {"code": w["code"], "message": w["message"]}
+        for w in stored
+        if symbol == UNNAMED or w.get("symbol", symbol) == symbol
+    ]
+
+
+def for_jobs(stored: Stored, symbol: str) -> list[Notice]:
+    """Those that bear on every figure that is computed from the series."""
+    lasting = (*OF_THE_KIND, *OF_THE_ROWS, "ends_early")
+    return [Notice(**w) for w in of_symbol(stored, symbol) if w["code"] in lasting]
+
+
+def stale_series(panel: Panel) -> list[Notice]:
+    """The series that stop well before the dataset does, as after a delisting."""
+    dated = {symbol: series.dates for symbol, series in panel.items() if series.dates is not None}
+    newest = max((days[-1] for days in dated.values()), default=None)
+    warnings = []
+    for symbol, days in dated.items():
+        behind = int((newest - days[-1]).astype(np.int64))
+        step = np.median(np.diff(days[-30:]).astype(np.int64)) if len(days) > 1 else 1
+        if behind > max(_STALE_DAYS, 1.5 * step):
+            message = f"Its last value is of {days[-1]}, while the dataset runs to {newest}."
+            warnings += about(symbol, [Notice("ends_early", message)])
+    return warnings
