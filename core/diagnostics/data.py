@@ -8,7 +8,7 @@ from core.model.data import Data
 from core.model.spec import Model
 
 _REPEATED_SHARE, _LEAST_REPEATS = 0.02, 10
-_MOST_INTEREST, _LEAST_RELATIVE_MOVE = 2, 0.04
+MOST_INTEREST, _LEAST_RELATIVE_MOVE = 2, 0.04
 
 
 def looks_like_prices(values: Floats) -> bool:
@@ -28,7 +28,7 @@ def could_be_interest(values: Floats) -> bool:
     """
     steps = np.diff(np.log(values[values > 0]))
     moves = steps[steps != 0]
-    if not moves.size or np.abs(values).max() >= _MOST_INTEREST:
+    if not moves.size or np.abs(values).max() >= MOST_INTEREST:
         return False
     if np.sqrt(np.mean(moves**2)) < _LEAST_RELATIVE_MOVE:
         return False

@@ -41,15 +41,27 @@ def for_jobs(stored: Stored, symbol: str) -> list[Notice]:
     return [Notice(**w) for w in of_symbol(stored, symbol) if w["code"] in lasting]
 
 
+def late_series(panel: Panel) -> list[Notice]:
+    """The series that start after the dataset does."""
+    starts = {s: series.dates[0] for s, series in panel.items() if series.dates is not None}
+    first = min(starts.values(), default=None)
+    return [
+        SymbolNotice("starts_late", f"{s}: Its first value is of {day}, not of {first}.", s)
+        for s, day in starts.items()
+        if day != first
+    ]
+
+
 def stale_series(panel: Panel) -> list[Notice]:
-    """The series that stop well before the dataset does, as after a delisting."""
+    """The series that stop before the dataset does: for a holiday, or after a delisting."""
     dated = {symbol: series.dates for symbol, series in panel.items() if series.dates is not None}
     newest = max((days[-1] for days in dated.values()), default=None)
     warnings = []
     for symbol, days in dated.items():
         behind = int((newest - days[-1]).astype(np.int64))
         step = np.median(np.diff(days[-30:]).astype(np.int64)) if len(days) > 1 else 1
-        if behind > max(_STALE_DAYS, 1.5 * step):
+        if behind:
+            code = "ends_early" if behind > max(_STALE_DAYS, 1.5 * step) else "lacks_last_date"
             message = f"Its last value is of {days[-1]}, while the dataset runs to {newest}."
-            warnings += about(symbol, [Notice("ends_early", message)])
+            warnings += about(symbol, [Notice(code, message)])
     return warnings

@@ -61,10 +61,10 @@ def choose_column(
         values = [] if vocabulary.are_tickers(names) else values
         if len(left := values or unknown or candidates) == 1:
             return left[0], []
+    many = "" if options.symbols else " If each is a series, `symbols=*` reads them all."
     raise FileError(
         "The file does not say which column is the series: it has "
-        f"{len(candidates)} of numbers, and no one name marks the price or the return. "
-        "If each is a series, `symbols=*` reads them all.",
+        f"{len(candidates)} of numbers, and no one name marks the price or the return.{many}",
         "column",
         [table.names[j] for j in candidates],
     )

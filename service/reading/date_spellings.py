@@ -65,6 +65,7 @@ _TIME = re.compile(
 _DECIMAL = re.compile(r"-?\d+\.\d+")
 _TOKEN = re.compile(r"[0-9]+|[^\W0-9_]+")
 _MONTHLY = re.compile(r"\d{4}[-/m]\d\d|\d\d?/\d{4}")
+_QUARTER = re.compile(r"(\d{4})[-: ]?q([1-4])|q([1-4])[-/ ](\d{4})")
 _STRAY = re.compile(r"[^\w\s,./'()-]")
 # The year before the first of each Japanese era, and of the Republic of China's calendar.
 _ERAS = {"m": 1867, "t": 1911, "s": 1925, "h": 1988, "r": 2018, "民國": 1911, "": 1911}
@@ -88,6 +89,8 @@ def _split_short_cell(cell: str) -> Parts:
     if len(cell) <= 5 or _DECIMAL.fullmatch(cell):
         return NOT_A_DATE
     text = fold(cell)
+    if match := _QUARTER.fullmatch(text):
+        return (Form.SETTLED, int(match[1] or match[4]), 3 * int(match[2] or match[3]) - 2, 1)
     if match := _ERA_DATE.fullmatch(text):
         year = _ERAS[match[1]] + (1 if match[2] == "元" else int(match[2]))
         return (Form.SETTLED, year, int(match[3]), int(match[4]))

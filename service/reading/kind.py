@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.diagnostics.data import could_be_interest
+from core.diagnostics.data import MOST_INTEREST, could_be_interest
 from core.errors import Notice
 from service.datasets.series import Kind
 from service.reading import vocabulary
@@ -31,11 +31,14 @@ def choose_kind(name: str, values: Floats, percent: bool, options: Options) -> K
         return "prices"
     if stored and role != Role.RETURN and not percent and len(values) < ENOUGH_TO_TELL:
         return stored
+    if _are_bill_returns(name, values):
+        return "returns"
     wanders = is_a_level(values)
     # A few rows cannot show that a column which is named as a rate holds returns after all.
     rate = vocabulary.names_a_rate(name) and (len(values) < ENOUGH_TO_TELL or wanders)
     if role == Role.RETURN or (percent and not rate):
-        if (not wanders or could_be_interest(values)) and not _are_gross_returns(values):
+        interest = role == Role.RETURN and could_be_interest(values)
+        if (interest or not wanders) and not _are_gross_returns(values):
             return "returns"
         cause = "is marked as returns, but its numbers look like a level or like gross returns"
     elif (rate or wanders) and (values.min() < 0 or percent):
@@ -51,7 +54,7 @@ def choose_kind(name: str, values: Floats, percent: bool, options: Options) -> K
     if _are_gross_returns(values):
         advice = "If they are gross returns, subtract 1 from each."
     else:
-        advice = USE_LEVELS
+        advice = advice_on_levels(name, values)
     raise FileError(f"Column {quote(name)} {cause}. {advice}", "kind", KINDS)
 
 
@@ -59,7 +62,7 @@ def kind_warnings(name: str, kind: Kind, values: Floats, options: Options) -> li
     """Where the column may be of another kind than it was read as."""
     called = quote(name) if name else "The series"
     if kind == "returns" and is_a_level(values):
-        if options.kind and could_be_interest(values):
+        if _are_bill_returns(name, values) or (options.kind and could_be_interest(values)):
             return []
         message = (
             f"{called} was read as returns, but each value stays near the last, as a price's "
@@ -70,7 +73,8 @@ def kind_warnings(name: str, kind: Kind, values: Floats, options: Options) -> li
     if kind == "prices" and not chosen and looks_like_a_rate(name, values):
         message = (
             f"{called} looks like a rate, but was read as a price, so its returns are "
-            f"relative changes. {USE_LEVELS} For the return on a bill, use `kind=returns`."
+            f"relative changes. {advice_on_levels(name, values)} If it is a price, say so with "
+            "`kind=prices`."
         )
         return [Notice("looks_like_levels", message)]
     if kind == "levels" and len(values) >= ENOUGH_TO_TELL and _are_noise_about_zero(values):
@@ -80,6 +84,17 @@ def kind_warnings(name: str, kind: Kind, values: Floats, options: Options) -> li
         )
         return [Notice("looks_like_returns", message)]
     return []
+
+
+def advice_on_levels(name: str, values: Floats) -> str:
+    if could_be_interest(values) and not vocabulary.names_a_rate(name):
+        return f"{USE_LEVELS} For each period's return on a bill or a deposit, use `kind=returns`."
+    return USE_LEVELS
+
+
+def _are_bill_returns(name: str, values: Floats) -> bool:
+    """RF is also the ticker of a share, whose price is higher."""
+    return vocabulary.names_a_bill_return(name) and bool(np.abs(values).max() < MOST_INTEREST)
 
 
 def looks_like_a_rate(name: str, values: Floats) -> bool:

@@ -12,7 +12,7 @@ from service.reading.date_spellings import Form
 from service.reading.dates import read_dates, split_column
 from service.reading.decimal_mark import choose_mark, own_mark
 from service.reading.grid import Flags, Floats, Indices
-from service.reading.kind import USE_LEVELS, zeros_for_no_price
+from service.reading.kind import advice_on_levels, zeros_for_no_price
 from service.reading.layout import Table
 from service.reading.numbers import missing_codes
 from service.reading.options import (
@@ -169,7 +169,7 @@ def refuse_non_positive(found: Observations) -> None:
         raise NegativePriceError(
             f"Row {table.row_numbers[at]}: the price {quote(table.column(found.column)[at])} is "
             "zero or less, so it has no log return. Leave the cell empty if there was no price.",
-            USE_LEVELS,
+            advice_on_levels(found.name, found.values),
         )
 
 

@@ -24,24 +24,25 @@ class Labels:
 def find_symbol_column(table: Table, options: Options) -> Labels | None:
     """The column that has a wanted symbol, or else the best named that tells the rows apart."""
     observed = np.any([numerals.valid for numerals in table.numerals.values()], axis=0)
-    dates = None
+    dates, listed = None, observed
     if table.date_columns:
         # A long file's own dates are on every row, and differ the most.
         date = max(
             table.date_columns, key=lambda j: pc.count_distinct(table.column(j).text).as_py()
         )
         observed &= table.column(date).matches(r"\d")
+        listed = observed | table.column(date).matches(r"^\d")  # with those that have no value
         dates = table.column(date).text.dictionary_encode().indices.to_numpy().astype(np.int64)
     if options.symbol_column is not None:
         allowed = [j for j in range(len(table.names)) if j not in table.date_columns]
         j = columns.named(table, options.symbol_column, allowed, "symbol_column", "symbols")
-        return _labels(table, j, observed)
+        return _labels(table, j, listed)
     rows = int(observed.sum())
     shared = dates is not None and _distinct(dates[observed]) < (1 - _MOST_CLASHES) * rows
     wanted = {symbol.casefold() for symbol in options.symbols if symbol != ALL}
     best: tuple[tuple[bool, ...], Labels] | None = None
     for j, rank in _candidates(table, observed):
-        labels = _labels(table, j, observed)
+        labels = _labels(table, j, listed)
         if not labels.symbols:
             continue
         repeats = len(labels.symbols) <= max(1, rows // 2)
@@ -87,11 +88,14 @@ def _candidates(table: Table, observed: Flags) -> Iterator[tuple[int, int]]:
             yield j, ranks[j]
 
 
-def _labels(table: Table, index: int, observed: Flags) -> Labels:
+def _labels(table: Table, index: int, rows: Flags) -> Labels:
     # A spreadsheet keeps a code's leading zeros behind an apostrophe.
-    encoded = pc.utf8_ltrim(table.column(index).text, "'").dictionary_encode()
+    text = pc.utf8_ltrim(table.column(index).text, "'")
+    if not pc.all(pc.string_is_ascii(text)).as_py():
+        text = pc.utf8_normalize(text, "NFKC")
+    encoded = text.dictionary_encode()
     cells, names = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
-    used = [at for at in np.unique(cells[observed]) if names[at]]
+    used = [at for at in np.unique(cells[rows]) if names[at]]
     positions = np.full(len(names), -1)
     positions[used] = np.arange(len(used))
     return Labels(index, [names[at] for at in used], positions[cells])

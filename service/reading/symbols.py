@@ -1,14 +1,16 @@
 """The reader's entry for `symbols`: the named series of a wide or long file, or of an archive."""
 
 import difflib
+import string
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from core.errors import Notice
 from service.datasets.series import MAX_SYMBOLS, UNNAMED, Kind, SymbolNotice, about
-from service.datasets.warnings import stale_series
+from service.datasets.warnings import late_series, stale_series
 from service.reading import vocabulary
 from service.reading.doubts import doubts
 from service.reading.formats import read_grids
@@ -55,7 +57,10 @@ def read_symbols(content: bytes, options: Options, max_bytes: int = DEFAULT_MAX_
         panel[symbol] = observed.series(kind)
         of_the_kind = kind_warnings(names[symbol], kind, observed.values, options)
         warnings += about(symbol, observed.warnings + of_the_kind + doubts(panel[symbol]))
-    warnings += stale_series(panel)
+    if any(member.layout == "long" for member in members):
+        warnings += _similar(panel)
+    if not options.stored_symbols:  # new rows are judged as part of the whole dataset
+        warnings += late_series(panel) + stale_series(panel)
     return Reading(panel, _read_as(found, chosen, kind, options), list(dict.fromkeys(warnings)))
 
 
@@ -102,7 +107,23 @@ def _choose(members: list[Member], options: Options) -> dict[str, Member]:
                 f"The symbol {quote(symbol)} is not printable text of at most {_LONGEST_SYMBOL} "
                 "characters. Rename it."
             )
-    return {symbol: known[symbol] for symbol in wanted}
+    # New rows may write a stored symbol in another case.
+    stored = {s.casefold(): s for s in options.stored_symbols if s not in known}
+    as_stored = {s: stored[key] for key, s in spelled.items() if key in stored}
+    exact = set(options.stored_symbols)
+    return {s if s in exact else as_stored.get(s, s): known[s] for s in wanted}
+
+
+def _similar(symbols: Iterable[str]) -> list[Notice]:
+    """Two spellings of one symbol split its rows between two series."""
+    first: dict[str, str] = {}
+    warnings = []
+    for symbol in symbols:
+        other = first.setdefault(symbol.casefold().strip(string.punctuation), symbol)
+        if other != symbol:
+            message = f"It is spelled almost as {quote(other)}, but was read as another series."
+            warnings += about(symbol, [Notice("similar_symbols", message)])
+    return warnings
 
 
 def _name_for_the_only_series(member: Member, options: Options) -> str:

@@ -60,7 +60,8 @@ _ADJUSTED = word_set(
     "수정종가 調整後終値 复权价"
 )
 _CLOSE = word_set(
-    "close closing closeprice schluss schlusskurs schlußkurs schlusspreis clôture fermeture cierre "
+    "close closing closeprice prccd prccm clsprc "
+    " schluss schlusskurs schlußkurs schlusspreis clôture fermeture cierre "
     "chiusura fechamento fecho slot slotkoers zamknięcie zamknięcia stängning stängningskurs "
     "slutkurs sluttkurs lukkekurs päätöskurssi závěr záróár kapanış закрытие закрытия κλείσιμο "
     "終値 收盘 收盘价 收盤價 종가 settle settlement"
@@ -94,6 +95,7 @@ _BESIDE = word_set(
 _ALSO_TICKERS = word_set(
     "spot low open high mid nav px last cap max min div var bid ask slot bas adj ber aj"
 )
+_MOST_FIELDS = 12  # that one series usually has
 _TICKER = re.compile(r"[A-Z^][A-Z0-9]{0,5}([.=-][A-Z]{1,3})?")
 _FILLER = word_set(
     "of the for and in de di du del am na w stopa daily log simple pct percent obs observation "
@@ -109,7 +111,7 @@ _EXCHANGE = word_set("exchange fx forex spot change cambio cross conversion")
 # A maturity alone (10 Yr, 3M, O/N), or the Federal Reserve's code for one (DGS10, DTB3).
 _TENOR = re.compile(
     r"\d+(\.\d+)?[ _-]?(w|wk|weeks?|m|mo|months?|y|yr|years?|年)|o/n|(d?gs|d?tb|dfii)\d+\w{0,2}"
-    r"|[a-z]{2} ?\d+y"
+    r"|[a-z]{2} ?\d+y|t\d+y\w{2,3}|dff|d(aaa|baa)|baa10y|mortgage\d+us"
 )
 _SHORTHAND = {"c": "close", "o": "open", "h": "high", "l": "low", "v": "volume", "n": "trades"}
 
@@ -163,7 +165,7 @@ def meaning(name: str) -> Meaning:
 
 def meanings(names: list[str]) -> list[Meaning]:
     """One letter is a ticker (C is Citigroup) unless the whole of o, h, l, c is there."""
-    if {"o", "h", "l", "c"} <= {name.lower() for name in names}:
+    if {"o", "h", "l", "c"} <= {name.lower() for name in names} and not _are_a_market(names):
         names = [_SHORTHAND.get(name.lower(), name) for name in names]
     if are_tickers(names):
         return [Meaning(Role.UNKNOWN, frozenset(words(name))) for name in names]
@@ -172,6 +174,8 @@ def meanings(names: list[str]) -> list[Meaning]:
 
 def are_tickers(names: list[str]) -> bool:
     """Whether the names that have a meaning, such as SPOT or LOW, stand among other tickers."""
+    if _are_a_market(names):
+        return True
     plain = [name for name in names if meaning(name).role == Role.UNKNOWN]
     worded = [name for name in names if meaning(name).role != Role.UNKNOWN]
     if not all(_TICKER.fullmatch(name.upper()) for name in plain):
@@ -190,6 +194,18 @@ def names_a_series(name: str) -> bool:
     role, subject = meaning(name)
     subject -= {"stock", "capital"} if role == Role.BESIDE else set()  # Stock Splits, Capital Gains
     return not subject and (role != Role.UNKNOWN or bool(set(words(name)) & _VALUE))
+
+
+def _are_a_market(names: list[str]) -> bool:
+    """Among many tickers in capitals, a few are bound to spell a word."""
+    if len(names) <= _MOST_FIELDS or not all(map(_TICKER.fullmatch, names)):
+        return False
+    worded = sum(meaning(name).role != Role.UNKNOWN for name in names)
+    return 10 * worded < len(names) and not {"CLOSE", "PRICE", "PERMNO"} & set(names)
+
+
+def names_a_bill_return(name: str) -> bool:
+    return words(name) in (["rf"], ["riskfree"], ["risk", "free"], ["risk", "free", "return"])
 
 
 def is_only_a_field(name: str) -> bool:

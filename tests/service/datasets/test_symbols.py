@@ -48,7 +48,9 @@ def test_each_night_is_one_version_of_all(service, layout):
     assert (dataset["symbols"], dataset["observations"]) == (["AA", "BB", "CC"], 27)
     for night in range(28, 32):
         grown = append(service, dataset, layout(WIDE[night : night + 1]))
-        assert (grown["version"], grown["warnings"]) == (night - 26, [])
+        assert grown["version"] == night - 26
+        behind = [("lacks_last_date", "CC")] if night == 30 else []
+        assert [(w["code"], w["symbol"]) for w in grown["warnings"]] == behind
     whole = append(service, dataset, layout(WIDE))
     assert whole["changes"] == {"added": 3 * 58, "skipped": 3 * 32 - 11, "revised": 0}
     assert append(service, dataset, layout(WIDE))["version"] == whole["version"]

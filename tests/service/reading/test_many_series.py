@@ -1,7 +1,9 @@
 """Files of many series: every layout gives each symbol its own days."""
 
+import contextlib
 import io
 import json
+import random
 import zipfile
 
 import numpy as np
@@ -98,13 +100,48 @@ def test_every_layout_gives_all_or_some(layout):
     assert "Did you mean 'SPOT'" in str(error) and sorted(error.choices) == sorted(WIDE)
 
 
-def test_a_warning_names_its_symbol_and_a_late_listing_draws_none():
+def test_a_warning_names_its_symbol():
     warnings = read(WIDE.to_csv()).warnings
     assert [(w.code, w.symbol) for w in warnings] == [
         ("missing_values", "SPOT"),
+        ("starts_late", "LOW"),
         ("ends_early", "BRK.B"),
     ]
     assert warnings[0].message.startswith("SPOT: ") and "rows 42, 43" in warnings[0].message
+
+
+def test_two_spellings_of_a_symbol_draw_a_warning_and_new_rows_keep_the_stored_one():
+    content = LONG.to_csv(index=False).replace(",AA,", ",aa,", 1)
+    assert [w.symbol for w in read(content).warnings if w.code == "similar_symbols"] == ["AA"]
+    lower = WIDE.rename(columns=str.lower).to_csv()
+    assert_is(read(lower, stored_symbols=tuple(WIDE)), WIDE)
+
+
+def test_damaged_bytes_give_series_or_a_message():
+    chance = random.Random(5)
+    originals = [frame.to_csv().encode() for frame in (WIDE[18:22], LONG[88:93], FIELDS[:3])]
+    count = 0
+    for _ in range(150):
+        content = bytearray(chance.choice(originals))
+        for _ in range(chance.randint(1, 4)):
+            at = chance.randrange(len(content))
+            content[at : at + chance.randint(0, 3)] = chance.choices(b'0019,.;"\n -e\xff', k=1)
+        with contextlib.suppress(FileError):
+            panel = read(bytes(content)).panel
+            assert all(np.isfinite(series.as_returns().values).all() for series in panel.values())
+            count += 1
+    assert count > 20
+
+
+def test_a_market_has_tickers_that_spell_open_high_low_and_close():
+    names = ["O", "H", "L", "C", "V", "T", "DAY", "TRUE", "MAR", "RET", "ID", "AA", "KO", "PG"]
+    frame = pd.DataFrame({name: WIDE["AA"] + n for n, name in enumerate(names)})
+    assert_is(read(frame.to_csv()), frame)
+
+
+def test_a_symbol_of_a_long_file_that_has_no_value_is_named():
+    warnings = read(LONG.to_csv(index=False) + f"{DAYS[0]},GONE,").warnings
+    assert [w.symbol for w in warnings if w.code == "empty_series"] == ["GONE"]
 
 
 def test_column_picks_the_field_and_the_others_are_regressors():

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from arch.data import frenchdata
 
 from service.reading.options import FileError, Options
 from service.reading.series import DEFAULT_MAX_BYTES, read_file
@@ -158,11 +159,12 @@ def test_a_ticker_that_is_also_a_word_settles_nothing(header):
         ("H31.4.26", "2019-04-26"),
         ("S49.9.24", "1974-09-24"),
         ("令和元年5月7日", "2019-05-07"),
+        ("2023Q4", "2023-10-01"),
         ("113/01/02", "2024-01-02"),
         ("2024년 1월 2일", "2024-01-02"),
     ],
 )
-def test_dates_of_east_asian_calendars(cell, day):
+def test_dates_of_other_calendars(cell, day):
     assert str(read_file(f"Date,Close\n{cell},5".encode()).series.dates[0]) == day
 
 
@@ -177,6 +179,14 @@ def test_dates_of_east_asian_calendars(cell, day):
 def test_a_code_page_is_told_from_a_name_that_has_no_known_word(name, encoding):
     content = lines("{d},{p}", f"Date,{name}").decode().encode(encoding)
     assert read(content).read_as["column"] == name
+
+
+def test_the_returns_of_bills_are_read_by_their_name_or_else_advised():
+    bills = frenchdata.load()["RF"].to_numpy()
+    days = np.datetime64("1926-07") + np.arange(len(bills))
+    reading = read(lines("{d},{p}", "date,RF", days, bills))
+    assert reading.series.kind == "returns" and "looks_like_prices" not in codes(reading)
+    assert "`kind=returns`" in str(refusal(lines("{d},{p}", "date,cash", days, bills)))
 
 
 def test_a_rate_that_touches_zero_is_not_a_suspended_share():
