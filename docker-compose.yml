@@ -1,8 +1,16 @@
 # docs/operations.md has the three commands that start this stack.
 name: regimevol
 
+# By default Docker keeps every line, until the disk is full.
+x-logging: &logging
+  driver: json-file
+  options:
+    max-size: 20m
+    max-file: "5"
+
 x-regimevol: &regimevol
   build: .
+  logging: *logging
   init: true
   environment:
     REGIMEVOL_DATABASE_URL: postgresql://regimevol:${POSTGRES_PASSWORD:?set it in .env}@postgres:5432/regimevol
@@ -21,6 +29,7 @@ x-after-migration: &after-migration
 services:
   postgres:
     image: postgres:17
+    logging: *logging
     restart: unless-stopped
     environment:
       POSTGRES_USER: regimevol
@@ -34,6 +43,7 @@ services:
 
   redis:
     image: redis:7
+    logging: *logging
     restart: unless-stopped
     # It holds only wake-ups, so nothing is saved.
     command: [redis-server, --save, "", --requirepass, "${REDIS_PASSWORD:?set it in .env}"]

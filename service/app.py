@@ -15,6 +15,7 @@ from service import openapi
 from service.broker import Broker, Waker
 from service.gate import Gate
 from service.grouping import Grouped
+from service.readiness import Readiness
 from service.routes import errors, routers
 from service.routes.deps import Parts
 from service.settings import Settings
@@ -38,7 +39,8 @@ def create_app(settings: Settings) -> FastAPI:
         broker, watcher = Broker(settings.broker()), Watcher(database, settings.broker())
         waker = Waker(broker)
         intake = Grouped(functools.partial(submit, database, settings, waker.wake))
-        app.state.parts = Parts(settings, database, broker, waker, watcher, intake)
+        readiness = Readiness(database, broker, settings)
+        app.state.parts = Parts(settings, database, broker, waker, watcher, readiness, intake)
         watching = asyncio.create_task(watcher.run())
         yield
         watching.cancel()
@@ -55,9 +57,10 @@ def create_app(settings: Settings) -> FastAPI:
     )
     for router in routers():
         app.include_router(router)
-    app.get("/", include_in_schema=False, name="home")(lambda: RedirectResponse("docs"))
+    docs = "/docs" if settings.root_path else "docs"  # the middleware adds the prefix
+    app.get("/", include_in_schema=False, name="home")(lambda: RedirectResponse(docs))
     errors.install(app)
-    app.add_middleware(Gate, database=database, max_body_bytes=settings.max_body_bytes)
+    app.add_middleware(Gate, database=database, settings=settings)
 
     generate = app.openapi
 

@@ -16,8 +16,8 @@ from sqlalchemy import Connection, func, select
 
 from service.broker import Broker
 from service.kinds import KINDS
-from service.store import outbox, totals, workers
-from service.store.database import UNAVAILABLE, Database
+from service.store import disk, outbox, totals, workers
+from service.store.database import PROBE_SECONDS, UNAVAILABLE, Database
 from service.store.jobs import ENDED, State
 from service.store.schema import AnyRow, deliveries
 
@@ -43,8 +43,8 @@ class _Snapshot:
 
 def render(database: Database, broker: Broker) -> bytes:
     try:
-        with database.read() as db:
-            families = [*_queue(db), *_history(totals.summed(db)), _webhooks(db)]
+        with database.read(timeout=PROBE_SECONDS) as db:
+            families = [*_queue(db), *_history(totals.summed(db)), _webhooks(db), *_disk(db)]
     except UNAVAILABLE:
         families = []
     up = {"database": bool(families), "broker": broker.backlog() is not None}
@@ -94,6 +94,13 @@ def _history(rows: Sequence[AnyRow]) -> Iterator[Metric]:
     yield _by_kind(
         CounterMetricFamily, "unconverged", "Results with converged false.", events["unconverged"]
     )
+
+
+def _disk(db: Connection) -> Iterator[Metric]:
+    yield GaugeMetricFamily("regimevol_database_bytes", "The database's size.", disk.used(db))
+    if space := disk.measure(db):
+        meaning = "Free space on the embedded database's disk, and inside its file."
+        yield GaugeMetricFamily("regimevol_disk_free_bytes", meaning, space.free)
 
 
 def _webhooks(db: Connection) -> Metric:

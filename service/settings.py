@@ -1,6 +1,9 @@
 """Everything an operator can set, as REGIMEVOL_* environment variables."""
 
 import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -18,11 +21,29 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 def usable_cores() -> int:
     """The cores this process may use, within its affinity and its container's quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, min([cores or 1, *cpu_quotas()]))
+
+
+def cpu_quotas(root: Path = Path("/")) -> Iterator[int]:
+    """In whole cores, of this process's control group and those above it, in cgroup v1 or v2."""
     try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return max(1, min(cores or 1, int(quota) // int(period)))
-    except (OSError, ValueError):
-        return cores or 1
+        memberships = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for membership in memberships:
+        _, controllers, group = membership.split(":", 2)
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        mount = root / "sys/fs/cgroup" / ("cpu" if controllers else "")
+        names = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
+        # A container sees its own group at the top, whatever the host calls it.
+        own = Path(group.lstrip("/"))
+        for folder in (own, *own.parents):
+            with suppress(OSError, ValueError):  # no such file, or a quota of "max"
+                text = " ".join((mount / folder / name).read_text() for name in names)
+                quota, period = map(int, text.split())
+                if quota > 0:
+                    yield quota // period
 
 
 class Settings(BaseSettings):
@@ -33,10 +54,12 @@ class Settings(BaseSettings):
     broker_url: SecretStr | None = None
     workers: PositiveInt = Field(default_factory=usable_cores)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    root_path: str = ""
 
     lease_seconds: float = Field(default=15, ge=1)
     max_attempts: PositiveInt = 5
     retention_days: PositiveFloat | None = None
+    min_free_bytes: PositiveInt | None = None
 
     webhook_allow: Annotated[list[IPvAnyNetwork], NoDecode] = []
     webhook_attempts: PositiveInt = 12
@@ -63,6 +86,14 @@ class Settings(BaseSettings):
     def _any_case(cls, level: str) -> str:
         return level.lower()
 
+    @field_validator("root_path")
+    @classmethod
+    def _plain_path(cls, path: str) -> str:
+        path = f"/{path.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/(?!\.+(/|$))[\w.~-]+)*", path, re.ASCII):
+            raise ValueError("write it like /risk/regimevol, with letters, digits and . _ ~ -")
+        return path
+
     @field_validator("webhook_allow", mode="before")
     @classmethod
     def _comma_separated(cls, value: object) -> object:
@@ -79,7 +110,7 @@ class Settings(BaseSettings):
     @field_validator("database_url")
     @classmethod
     def _known_database(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and not url.get_secret_value().startswith(("postgres", "sqlite:///")):
+        if url and not re.match(r"postgres(ql)?(\+\w+)?://|sqlite:///[^:]", url.get_secret_value()):
             raise ValueError("must start with postgresql:// or sqlite:///")
         return url
 

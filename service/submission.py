@@ -1,53 +1,23 @@
 """From a valid request to a queued job."""
 
-import hashlib
 import secrets
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import Context, copy_context
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-import orjson
-from pydantic import BaseModel
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection
 
 from core.errors import InputError
 from service.broker import MAX_BACKLOG
 from service.kinds.base import JobRequest, Kind, Scope
-from service.problems import MAX_ERRORS, FieldError, Problem, invalid, invalid_parameter, pointer
+from service.problems import MAX_ERRORS, FieldError, Problem, invalid, pointer
 from service.settings import Settings
-from service.store import batches, jobs, outbox
+from service.store import batches, disk, jobs, outbox
 from service.store.database import UNAVAILABLE, Database
+from service.store.idempotency import Idempotency
 from service.store.jobs import JobRow, NewJob, Priority
-from service.store.schema import AnyRow, idempotency_keys
 from service.webhooks import guard
-
-
-class Idempotency(NamedTuple):
-    key: str
-    fingerprint: str
-
-    @classmethod
-    def of(cls, key: str | None, route: str, request: BaseModel) -> "Idempotency | None":
-        if key is None:
-            return None
-        body = request.model_dump(mode="json", exclude_unset=True)
-        try:
-            canonical = orjson.dumps([route, body], option=orjson.OPT_SORT_KEYS)
-        except TypeError:
-            raise Problem(422, "An integer in the body does not fit in 64 bits.") from None
-        return cls(key, hashlib.sha256(canonical).hexdigest())
-
-    def earlier(self, db: Connection, owner: str) -> AnyRow | None:
-        row = db.execute(select(idempotency_keys).filter_by(owner=owner, key=self.key)).first()
-        if row and row.fingerprint != self.fingerprint:
-            detail = "this key was used with another request; use a new key for a new request"
-            raise invalid_parameter("Idempotency-Key", detail)
-        return row
-
-    def record(self, db: Connection, owner: str, **made: str) -> None:
-        db.execute(insert(idempotency_keys), {"owner": owner, **self._asdict(), **made})
 
 
 def check_deadline(seconds: float | None, settings: Settings) -> float:
@@ -87,6 +57,7 @@ def admit(
     db: Connection, settings: Settings, owner: str, new: Sequence[NewJob], queued: int | None = None
 ) -> None:
     """The checks that only hold under the owner's lock. Pass `queued` if it has been counted."""
+    disk.require_room(db, settings, sum(job.size() for job in new))
     queued = jobs.count_queued(db, owner) if queued is None else queued
     if queued + len(new) > settings.max_queued:
         detail = (
@@ -171,8 +142,7 @@ def _store(
 
 
 def _repeated(db: Connection, owner: str, once: Idempotency | None) -> JobRow | None:
-    earlier = once.earlier(db, owner) if once else None
-    return jobs.find(db, owner, earlier.job_id) if earlier else None
+    return once.earlier_job(db, owner) if once else None
 
 
 @contextmanager
@@ -220,7 +190,7 @@ def _prepare_all(
             if len(errors) == MAX_ERRORS:
                 break
             continue
-        room -= len(job.request) + sum(map(len, job.inputs.values()))
+        room -= job.size()
         if room < 0:
             detail = f"with their data these pass the limit of {limit} bytes; split the batch"
             raise InputError(("requests",), detail)

@@ -8,13 +8,15 @@ from dataclasses import dataclass, field
 
 import redis.asyncio
 
-from service.broker import ENDED_CHANNEL, redis_url
+from service.broker import ENDED_CHANNEL, SOCKET_TIMEOUTS, redis_url
 from service.store import jobs
 from service.store.database import UNAVAILABLE, Database
 
 log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.25
+# A subscription that is quiet for this long is pinged, and dropped if it stays quiet as long again.
+PING_SECONDS = 5
 
 
 @dataclass(eq=False)
@@ -64,16 +66,23 @@ class Watcher:
 
     async def _listen(self) -> None:
         while True:
-            client = redis.asyncio.from_url(redis_url(self._broker_url), socket_connect_timeout=1)
+            client = redis.asyncio.from_url(redis_url(self._broker_url), **SOCKET_TIMEOUTS)
             try:
-                async with client, client.pubsub(ignore_subscribe_messages=True) as channel:
+                async with client, client.pubsub() as channel:
                     await channel.subscribe(ENDED_CHANNEL)
-                    while True:
-                        if message := await channel.get_message(timeout=30):
-                            self.notify(message["data"].decode(errors="replace"))
+                    await self._receive(channel)
             except (redis.RedisError, OSError) as error:
-                log.debug("the broker is not reachable: %s", error)
+                log.debug("the broker is not reachable: %s", error)  # Broker logs the outage
                 await asyncio.sleep(0.5)
+
+    async def _receive(self, channel: redis.asyncio.client.PubSub) -> None:
+        pinged = False
+        while (message := await channel.get_message(timeout=PING_SECONDS)) or not pinged:
+            if pinged := message is None:
+                await channel.ping()
+            elif message["type"] == "message":
+                self.notify(message["data"].decode(errors="replace"))
+        raise TimeoutError("no answer to a ping")
 
     async def _poll(self) -> None:
         before: dict[str, tuple[str, float, str]] = {}

@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 
@@ -8,6 +9,9 @@ from tests.cluster import Postgres
 from tests.running import WITH_PROBE, Service
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A script's background job ignores Ctrl-C, and the commands that we interrupt would inherit that.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -4,9 +4,10 @@ import hashlib
 import json
 import resource
 import signal
+import sqlite3
 import time
 from collections import Counter
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 
 import httpx
 import psycopg
@@ -136,6 +137,7 @@ class EmbeddedFaults(Faults):
         self.serve = service.process
         self.outages = [self.disk_full]
         self.all += [self.kill_everything, self.kill_celery]
+        self.stalls = [self.broker_frozen, self.database_locked]
 
     def kill_api(self):
         signal_all(self.serve.named("service.runtime.api"), signal.SIGKILL)
@@ -150,6 +152,22 @@ class EmbeddedFaults(Faults):
     def kill_everything(self):
         self.serve.kill()
         self.serve.start()
+
+    @contextmanager
+    def broker_frozen(self):
+        broker = self.serve.named("valkey-server")
+        signal_all(broker, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            signal_all(broker, signal.SIGCONT)
+
+    @contextmanager
+    def database_locked(self):
+        """As by a VACUUM."""
+        with closing(sqlite3.connect(self.client.data_dir / "regimevol.db", timeout=60)) as db:
+            db.execute("BEGIN IMMEDIATE")
+            yield
 
     @contextmanager
     def disk_full(self):
@@ -169,6 +187,29 @@ class ClusterFaults(Faults):
         self.cluster = cluster
         self.outages = [self.database_down, self.disk_full]
         self.all += [self.restart_postgresql, self.kill_a_node, self.kill_celery]
+        self.stalls = [
+            self.broker_silent,
+            self.database_silent,
+            self.database_frozen,
+            self.database_locked,
+            self.database_down,
+        ]
+
+    def broker_silent(self):
+        return self.cluster.broker_relay.silent()
+
+    def database_silent(self):
+        return self.cluster.database_relay.silent()
+
+    def database_frozen(self):
+        return self.cluster.postgres.frozen()
+
+    @contextmanager
+    def database_locked(self):
+        """As by CREATE INDEX: jobs can be read, and not written."""
+        with psycopg.connect(self.cluster.database_url) as db:
+            db.execute("LOCK jobs IN SHARE MODE")
+            yield
 
     def kill_api(self):
         self.cluster.api.kill()

@@ -17,9 +17,9 @@ import pytest
 import yaml
 
 from service.kinds import examples
-from tests.cluster import absent
 from tests.manual import PATH, ROOT
 from tests.running import COLD_START_SECONDS, Client, Process, environment, free_port, until
+from tests.servers import absent
 
 COMPOSE = (ROOT / "docker-compose.yml").read_text()
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
@@ -36,6 +36,10 @@ def services(**variables):
     return yaml.safe_load(re.sub(r"\$\{(\w+):([-?])([^}]*)\}", value, COMPOSE))["services"]
 
 
+def to_port(process, port):
+    return [each for each in process.net_connections() if each.raddr and each.raddr.port == port]
+
+
 def test_the_compose_file_follows_the_specification():
     schema = ["--builtin-schema", "vendor.compose-spec", ROOT / "docker-compose.yml"]
     subprocess.run([sys.executable, "-m", "check_jsonschema", *schema], check=True)
@@ -47,6 +51,11 @@ def test_there_is_no_default_password_and_no_open_port():
     ports = [port for service in stack.values() for port in service.get("ports", ())]
     assert ports == ["127.0.0.1:8000:8000"]
     assert [name for name in stack if "healthcheck" not in stack[name]] == ["migrate"]
+
+
+def test_every_log_is_rotated():
+    stack = services(POSTGRES_PASSWORD="a", REDIS_PASSWORD="b")
+    assert all(service["logging"]["options"]["max-size"] for service in stack.values())
 
 
 def test_the_image_warms_its_kernels_as_the_user_who_runs_them():
@@ -74,11 +83,13 @@ def stack(tmp_path_factory, postgres):
         options = {"env": environment(env(name)), "capture_output": True, "text": True}
         return subprocess.run(command or declared[name]["command"], cwd=folder, **options)
 
+    processes = {}
     with ExitStack() as running:
 
         def start(name, *extra):
             command = [*declared[name]["command"], *extra]
-            running.callback(Process(command, folder / "log", env(name), cwd=folder).stop)
+            processes[name] = Process(command, folder / "log", env(name), cwd=folder)
+            running.callback(processes[name].stop)
 
         def is_healthy(name, *extra):
             program, *arguments = declared[name]["healthcheck"]["test"][1:]
@@ -109,6 +120,14 @@ def test_a_key_is_needed_and_any_host_name_will_do(stack):
     assert (refused.status_code, refused.headers["www-authenticate"]) == (401, "Bearer")
     assert stack.nobody.get("/v1/jobs", headers={"Authorization": "Bearer rv_x"}).status_code == 401
     assert stack.alice.get("/v1/jobs", headers={"Host": "risk.invalid"}).status_code == 200
+
+
+def test_idle_workers_hold_no_connection(stack):
+    batch = {"requests": [{"kind": "fit", "request": {**ML, "data": examples.RETURNS}}] * 4}
+    assert stack.alice.post("/v1/batches", json=batch, headers={"Prefer": "wait=300"}).is_success
+    worker = stack.processes["worker"]
+    until(lambda: not any(to_port(p, stack.postgres.port) for p in worker.named("worker.main")))
+    assert len(to_port(worker.family()[0], stack.postgres.port)) == 1
 
 
 def test_a_key_sees_nothing_of_anothers(stack):

@@ -7,7 +7,7 @@ from contextlib import closing
 
 from service.settings import Settings
 from service.webhooks.sender import signed_headers
-from tests.manual import ROOT, blocks, page, shell
+from tests.manual import ROOT, blocks, page, run, shell
 from tests.receiver import SECRET
 from tests.running import regimevol
 
@@ -32,6 +32,10 @@ def test_keys_and_backups(tmp_path, postgres):
     assert shell(keys + sqlite_backup, tmp_path, REGIMEVOL_DATA_DIR=tmp_path).startswith("risk\t")
     with closing(sqlite3.connect(tmp_path / "backup.db")) as db:
         assert db.execute("SELECT name FROM keys").fetchall() == [("risk",)]
+    assert (tmp_path / "backup.db").stat().st_mode & 0o077 == 0
+    (wrong := tmp_path / "wrong").mkdir()
+    assert run(["bash", "-c", sqlite_backup], wrong, REGIMEVOL_DATA_DIR=wrong).returncode != 0
+    assert list(wrong.iterdir()) == []
 
     original, restored = postgres.new_database(), postgres.new_database()
     script = f"regimevol keys create risk\n{postgresql_backup}pg_restore -d {restored} backup.dump"

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import BaseModel
+from sqlalchemy import Connection
 
 from core.control import Control
 from service.kinds.base import JobRequest
 from service.settings import Settings
-from service.store import jobs, transitions
+from service.store import disk, jobs, transitions
 from service.store.database import Database
 from service.store.stored import StoredJob
 from service.tables import Columns
@@ -61,7 +62,13 @@ class Context(Control):
 
     def save(self, state: bytes) -> None:
         """Keeps `state` for the next attempt, should this worker die. It replaces the last."""
-        if not self._lease.write(lambda db, job: transitions.save_checkpoint(db, job, state)):
+
+        def store(db: Connection, job: jobs.JobRow) -> bool:
+            if not disk.has_room(db, len(state)):  # a checkpoint only saves time
+                return transitions.is_held(db, job)
+            return transitions.save_checkpoint(db, job, state)
+
+        if not self._lease.write(store):
             raise Interrupted
 
     def saved(self) -> bytes | None:

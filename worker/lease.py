@@ -13,8 +13,8 @@ from typing import Self
 from sqlalchemy import Connection
 
 from service.problems import Problem
-from service.store import transitions
-from service.store.database import UNAVAILABLE, Database, reason
+from service.store import disk, transitions
+from service.store.database import UNAVAILABLE, Database, is_full
 from service.store.jobs import JobRow
 
 log = logging.getLogger(__name__)
@@ -22,6 +22,9 @@ log = logging.getLogger(__name__)
 BEAT_SECONDS = 0.2
 # How long interrupted work may take to reach a checkpoint before its process is ended.
 GRACE_SECONDS = 0.8
+RETRY_SECONDS = 0.5
+# A write's timeout doubles up to this, in case the server is silent because the result is large.
+LONGEST_WRITE_SECONDS = 120
 
 Transition = Callable[[Connection, JobRow], bool]
 
@@ -70,15 +73,35 @@ class Lease:
         )
 
     def write(self, transition: Transition) -> bool:
-        """Waits out a database that is down or full, rather than lose finished work."""
-        while True:
-            try:
-                return self._write_once(transition)
-            except UNAVAILABLE as error:
-                log.warning("cannot write to the database: %s", reason(error))
-                if self._interrupted or self._should_stop():
-                    raise Interrupted from None
-                time.sleep(0.5)
+        """Waits out a database that is down or full, rather than lose finished work.
+
+        The wait does not count towards the deadline.
+        """
+        timeout, progress = self._database.timeout, self._progress
+        deadline, self.deadline_seconds = self.deadline_seconds, math.inf
+        began = time.monotonic()
+        try:
+            while True:
+                tried_at = time.monotonic()
+                try:
+                    with self._database.write(self.job.owner, timeout=timeout) as db:
+                        return transition(db, self.job)
+                except UNAVAILABLE as error:
+                    if self._interrupted or self._should_stop():
+                        raise Interrupted from None
+                    if is_full(error):
+                        self._progress = (progress[0], disk.WAITING_STAGE)
+                    if time.monotonic() - tried_at > timeout:
+                        timeout = min(2 * timeout, LONGEST_WRITE_SECONDS)
+                    time.sleep(RETRY_SECONDS)
+        finally:
+            self._began += time.monotonic() - began
+            self._progress, self.deadline_seconds = progress, deadline
+
+    def finish(self, transition: Transition) -> bool:
+        """Stores the outcome of work that is over, and so has no deadline any more."""
+        self.deadline_seconds = math.inf
+        return self.write(transition)
 
     def overdue(self) -> Problem | None:
         if time.monotonic() - self._began <= self.deadline_seconds:

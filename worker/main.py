@@ -8,24 +8,29 @@ import signal
 import warnings
 from collections.abc import Callable
 from contextlib import closing, suppress
+from functools import cached_property
 from typing import Any
 
+import billiard
 import numpy as np
 from billiard.process import current_process
 from billiard.util import get_logger
 from celery import Celery, signals
 from celery.exceptions import SecurityWarning
 from celery.loaders.app import AppLoader
+from celery.worker.consumer import Consumer
+from celery.worker.state import maybe_shutdown
 from sqlalchemy import Connection
 from sqlalchemy.exc import ProgrammingError
 
 from core import warmup
 from service import logs, tables
-from service.broker import QUEUE, WAKE_TASK
+from service.broker import QUEUE, WAKE_TASK, cause_of, celery_url
+from service.outages import Outage
 from service.runtime.identity import this_process
 from service.settings import Settings
 from service.store import workers
-from service.store.database import UNAVAILABLE, Database
+from service.store.database import PROBE_SECONDS, UNAVAILABLE, Database
 from worker.runner import Runner
 from worker.slots import Slots
 
@@ -34,6 +39,9 @@ log = logging.getLogger("worker.main")
 PRESENCE_SECONDS = 2
 # Jobs can use every core, and on the same machine the API must still answer first.
 NICENESS = 5
+# How long the broker may be silent. A waiting worker hears from it every second.
+BROKER_SECONDS = 5
+RECONNECT_SECONDS = 1
 
 
 class _Loader(AppLoader):
@@ -43,8 +51,23 @@ class _Loader(AppLoader):
         return importlib.import_module(module, package)
 
 
+class _Consumer(Consumer):
+    """Celery's own logs every attempt to reconnect, and waits up to 30 s between two."""
+
+    def ensure_connected(self, conn: Any) -> Any:
+        outage = Outage("the broker is unavailable", "the broker is back")
+        conn.ensure_connection(
+            lambda error, _: outage.failed(cause_of(error)),
+            interval_start=RECONNECT_SECONDS,
+            interval_step=0,
+            callback=maybe_shutdown,
+        )
+        self.first_connection_attempt = False
+        return conn
+
+
 def create_celery(settings: Settings) -> Celery:
-    app = Celery("regimevol", broker=settings.broker(), loader=_Loader, fixups=[])
+    app = Celery("regimevol", broker=celery_url(settings.broker()), loader=_Loader, fixups=[])
     app.conf.update(
         task_default_queue=QUEUE,
         accept_content=["json"],
@@ -57,7 +80,16 @@ def create_celery(settings: Settings) -> Celery:
         worker_lost_wait=1,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
-        broker_transport_options={"socket_connect_timeout": 1, "socket_keepalive": True},
+        broker_transport_options={
+            "socket_connect_timeout": BROKER_SECONDS,
+            "socket_timeout": BROKER_SECONDS,
+            "health_check_interval": BROKER_SECONDS,
+            "socket_keepalive": True,
+            # Under the default names we would redeliver another Celery application's messages.
+            "unacked_key": f"{QUEUE}.unacked",
+            "unacked_index_key": f"{QUEUE}.unacked_index",
+            "unacked_mutex_key": f"{QUEUE}.unacked_mutex",
+        },
     )
     return app
 
@@ -67,6 +99,10 @@ class Node:
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._slots = settings, Slots(settings.workers)
+
+    @cached_property
+    def _database(self) -> Database:
+        return Database(self._settings.database(), timeout=PROBE_SECONDS, connections=1)
 
     def on_process_start(self, **_: Any) -> None:
         os.nice(NICENESS)
@@ -99,7 +135,7 @@ class Node:
 
     def _write(self, change: Callable[[Connection], None]) -> None:
         # No connection is kept: this process forks, and an open one must not cross a fork.
-        database = Database(self._settings.database())
+        database = self._database
         # A ProgrammingError is a table that the migration has yet to make.
         with suppress(*UNAVAILABLE, ProgrammingError), closing(database), database.write() as db:
             change(db)
@@ -118,6 +154,8 @@ def main() -> None:
     logs.configure(settings.log_level)
     # Celery's warning is about pickled messages, and we accept JSON alone.
     warnings.filterwarnings("ignore", category=SecurityWarning)
+    # The processes share the kernels and the slots by being forked. On macOS the default is spawn.
+    billiard.set_start_method("fork", force=True)
     node = Node(settings)
     warm_up()
     app = create_celery(settings)
@@ -134,6 +172,7 @@ def main() -> None:
     get_logger().propagate = True  # the pool's own messages go into the JSON log too
     app.Worker(
         concurrency=settings.workers + 1,
+        consumer_cls=_Consumer,
         quiet=True,
         without_mingle=True,
         without_gossip=True,

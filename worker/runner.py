@@ -5,6 +5,7 @@ import time
 from contextlib import suppress
 
 import orjson
+from sqlalchemy import Connection
 
 from core.errors import InputError
 from service import logs, tables
@@ -14,25 +15,28 @@ from service.kinds.base import JobRequest
 from service.problems import Problem, from_input_error
 from service.runtime.identity import this_process
 from service.settings import Settings
-from service.store import transitions, workers
-from service.store.database import UNAVAILABLE, Database, reason
+from service.store import disk, transitions, workers
+from service.store.database import UNAVAILABLE, Database
 from service.store.jobs import JobRow, Priority
 from service.store.stored import StoredJob
 from service.submission import prepare
 from worker.context import Context, Outcome, Spawn
 from worker.handlers import HANDLERS
-from worker.lease import Interrupted, Lease, Transition
+from worker.lease import RETRY_SECONDS, Interrupted, Lease, Transition
 from worker.slots import Slots
 
 log = logging.getLogger(__name__)
 
 MAX_HOPS = 8
+# A third of the default lease: the heartbeat shares the one connection, and needs time to renew
+# the lease on a new one when that has gone silent.
+DATABASE_SECONDS = 5
 
 
 class Runner:
     def __init__(self, settings: Settings, slots: Slots) -> None:
         self._settings, self._slots = settings, slots
-        self._database = Database(settings.database())
+        self._database = Database(settings.database(), timeout=DATABASE_SECONDS, connections=1)
         self._broker = Broker(settings.broker())
         self.terminated = False
 
@@ -51,15 +55,34 @@ class Runner:
                 if job is None:
                     return None if has_slot else self._pass_on(hops)
                 self._run(job)  # a quick job leaves the slot to a long one
-        except UNAVAILABLE as error:
-            log.warning("the database is unavailable: %s", reason(error))
+        except UNAVAILABLE:
+            pass  # Database has logged it, and the sweeper will send another wake-up
+        finally:
+            if not self._database.sqlite:
+                self._database.close()  # an idle process holds none of the server's connections
 
     def _claim(self, lowest: Priority) -> JobRow | None:
         with self._database.read() as db:
             if not transitions.owners_in_turn(db, lowest):
                 return None  # without having taken SQLite's write lock
-        with self._database.write() as db:
-            return transitions.claim(db, this_process(), self._settings.lease_seconds, lowest)
+        job = None
+        try:
+            with self._database.write() as db:
+                job = transitions.claim(db, this_process(), self._settings.lease_seconds, lowest)
+        except UNAVAILABLE:
+            if job:
+                self._undo_claim(job)
+            raise
+        return job
+
+    def _undo_claim(self, job: JobRow) -> None:
+        """A commit whose answer was lost may have succeeded, and would cost the job an attempt."""
+        while not self.should_stop():
+            with suppress(*UNAVAILABLE):
+                with self._database.write(job.owner) as db:
+                    transitions.undo_claim(db, job)
+                return
+            time.sleep(RETRY_SECONDS)
 
     def _pass_on(self, hops: int) -> None:
         """This worker is full, so the wake-up goes on to one that is not."""
@@ -83,7 +106,7 @@ class Runner:
         outcome = "interrupted"
         with self._slots.busy(), lease, suppress(Interrupted):
             name, transition = self._attempt(lease)
-            if lease.write(transition):
+            if lease.finish(transition):
                 outcome = name
         self._broker.announce_end(job.id)
         if outcome == "waiting":
@@ -105,9 +128,7 @@ class Runner:
                 return "waiting", self._spawning(lease.job, request, outcome)
             return "succeeded", _succeeding(outcome)
         except UNAVAILABLE:
-            return "retried", lambda db, job: transitions.retry(
-                db, job, self._settings.max_attempts
-            )
+            return "handed back", transitions.hand_back  # its inputs could not be read
         except Exception as error:
             problem = _as_problem(error)
             return "failed", lambda db, job: transitions.fail(db, job, problem)
@@ -134,7 +155,15 @@ def _succeeding(outcome: Outcome) -> Transition:
         parts[f"table/{name}"] = tables.to_parquet(tables.to_arrow(columns))
     parts |= {f"blob/{name}": content for name, content in outcome.blobs.items()}
     converged = getattr(outcome.result, "converged", None)
-    return lambda db, job: transitions.succeed(db, job, parts, converged)
+
+    def store(db: Connection, job: JobRow) -> bool:
+        try:
+            disk.require_room_for_result(db, sum(map(len, parts.values())))
+        except Problem as too_large:
+            return transitions.fail(db, job, too_large)
+        return transitions.succeed(db, job, parts, converged)
+
+    return store
 
 
 def _as_problem(error: Exception) -> Problem:

@@ -19,12 +19,17 @@ app = typer.Typer(help="Create, list and revoke access keys.", no_args_is_help=T
 @contextmanager
 def _transaction(data_dir: Path | None) -> Iterator["Connection"]:
     from service.runtime import startup
+    from service.store.database import UNAVAILABLE, reason
     from service.store.keys import NO_KEY
 
     with one_line_errors():
         database = startup.open_database(startup.load_settings(data_dir=data_dir))
-    with closing(database), database.write(NO_KEY) as db:
-        yield db
+    database.outage = None
+    try:
+        with closing(database), database.write(NO_KEY) as db:
+            yield db
+    except UNAVAILABLE as error:
+        fail(f"the database is unavailable: {reason(error)}")
 
 
 @app.command()

@@ -9,6 +9,9 @@ from service.cli.common import DataDir, one_line_errors
 
 Host = Annotated[str, typer.Option(help="Anything but loopback needs a key.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
+RootPath = Annotated[
+    str | None, typer.Option(help="The path prefix under which a proxy serves the API.")
+]
 Workers = Annotated[
     int | None,
     typer.Option(min=1, help="Cores to use, and so jobs to run at once.", show_default="all"),
@@ -23,6 +26,7 @@ def serve(
     demo: Annotated[
         bool, typer.Option("--demo", help="Once ready, fit the bundled S&P 500 series.")
     ] = False,
+    root_path: RootPath = None,
 ) -> None:
     """Run the API and the workers, with an embedded broker and database unless URLs are set."""
     from service.runtime import startup
@@ -30,7 +34,7 @@ def serve(
     from service.runtime.supervisor import supervise
 
     with one_line_errors():
-        settings = startup.load_settings(data_dir=data_dir, workers=workers)
+        settings = startup.load_settings(data_dir=data_dir, workers=workers, root_path=root_path)
         with startup.listen(host, port) as listener:
             url = startup.address_of(listener)
 
@@ -42,12 +46,17 @@ def serve(
             supervise(settings, listener, on_start)
 
 
-def api(host: Host = "127.0.0.1", port: Port = 8000, data_dir: DataDir = None) -> None:
+def api(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    data_dir: DataDir = None,
+    root_path: RootPath = None,
+) -> None:
     """Run the API alone, as part of a cluster."""
     from service.runtime import startup
 
     with one_line_errors():
-        settings = startup.load_settings(data_dir=data_dir)
+        settings = startup.load_settings(data_dir=data_dir, root_path=root_path)
         startup.require_broker(settings)
         listener = startup.listen(host, port)
         database = startup.open_database(settings)

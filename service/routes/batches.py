@@ -20,8 +20,9 @@ from service.routes.json_body import JsonRoute
 from service.schema import Result, Schema
 from service.store import batches, jobs, transitions
 from service.store.database import UNAVAILABLE
+from service.store.idempotency import Idempotency
 from service.store.schema import AnyRow, as_time
-from service.submission import Idempotency, submit_batch
+from service.submission import submit_batch
 
 router = APIRouter(prefix="/v1/batches", tags=["Batches"], route_class=JsonRoute)
 

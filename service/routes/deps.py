@@ -9,6 +9,7 @@ from fastapi import Depends, Header, Query, Request
 from service.broker import Broker, Waker
 from service.grouping import Grouped
 from service.problems import ProblemDetails
+from service.readiness import Readiness
 from service.settings import Settings
 from service.store.database import Database
 from service.store.jobs import JobRow
@@ -23,6 +24,7 @@ class Parts:
     broker: Broker
     waker: Waker
     watcher: Watcher
+    readiness: Readiness
     submit: Grouped[str, Submission, JobRow]  # by owner
 
 

@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect
 from core.errors import InputError
 from service import problems
 from service.problems import MAX_ERRORS, FieldError, Problem
-from service.store.database import UNAVAILABLE, reason
+from service.store.database import UNAVAILABLE, is_full
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +33,8 @@ def as_problem(error: Exception) -> Problem:
     if isinstance(error, ClientDisconnect):
         return Problem(400, "The connection closed before the whole body had arrived.")
     if isinstance(error, UNAVAILABLE):
-        log.error("the database is unavailable: %s", reason(error))
-        detail = "The database is unavailable or full. Try again, with an Idempotency-Key."
+        state = "The database's disk is full" if is_full(error) else "The database is unavailable"
+        detail = f"{state}. Try again, with an Idempotency-Key."
         return Problem(503, detail, headers={"Retry-After": "2"})
     log.error("a request failed", exc_info=error)
     return Problem(500, "The service failed. Its log has the cause, under this X-Request-Id.")
@@ -55,7 +55,7 @@ def problem_response(error: Exception) -> Response:
 
 
 def install(app: FastAPI) -> None:
-    """Replaces FastAPI's two handlers. Everything else reaches the gate."""
+    """Replaces FastAPI's two handlers. Everything else reaches the middleware."""
 
     async def handle(_: Request, error: Exception) -> Response:
         return problem_response(error)

@@ -6,7 +6,6 @@ from service import metrics
 from service.problems import Problem
 from service.routes.deps import App, problems
 from service.schema import Result
-from service.store import workers
 
 router = APIRouter(tags=["Operations"])
 
@@ -22,15 +21,10 @@ async def health() -> Health:
 
 
 @router.get("/ready", responses=problems(503))
-def ready(app: App) -> Health:
-    """200 once a job could run: the database and the broker answer, and a worker is warm."""
-    with app.database.read() as db:
-        slots = workers.slots(db)
-    if app.broker.backlog() is None:
-        raise Problem(503, "The broker is not reachable.", headers={"Retry-After": "1"})
-    if not slots:
-        detail = "No worker is ready. On its first start a worker compiles its kernels."
-        raise Problem(503, detail, headers={"Retry-After": "1"})
+async def ready(app: App) -> Health:
+    """200 while a job could be stored and run. Otherwise `detail` names each cause."""
+    if causes := await app.readiness.causes():
+        raise Problem(503, " ".join(causes), headers={"Retry-After": "1"})
     return Health(status="ready")
 
 

@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from sqlalchemy import Connection
@@ -136,11 +136,12 @@ _EVENT_STREAM = {"text/event-stream": {"schema": _EVENT}}
     response_class=StreamingResponse,
     responses={200: {"content": _EVENT_STREAM}, **problems(404)},
 )
-async def get_job_events(id: str, app: App, owner: Owner) -> Response:
+async def get_job_events(id: str, request: Request, app: App, owner: Owner) -> Response:
     """Server-sent events, each holding the job: `progress` until one named by its last status."""
     await run_in_threadpool(StoredJob.find, app.database, owner, id)
     headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
-    return StreamingResponse(_events(app, owner, id), 200, headers, "text/event-stream")
+    events = () if request.scope.get("head") else _events(app, owner, id)
+    return StreamingResponse(events, 200, headers, "text/event-stream")
 
 
 async def _events(app: Parts, owner: str, job_id: str) -> AsyncIterator[bytes]:

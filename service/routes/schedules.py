@@ -12,9 +12,19 @@ from core.errors import InputError
 from service.kinds import KINDS
 from service.kinds.forecast import check_size
 from service.kinds.inputs.future import check_future
+from service.parts.results import ResultWarning
 from service.problems import Problem, ProblemDetails
 from service.routes import job_view
-from service.routes.deps import App, Cursor, Limit, Owner, Parts, WaitSeconds, problems
+from service.routes.deps import (
+    App,
+    Cursor,
+    IdempotencyKey,
+    Limit,
+    Owner,
+    Parts,
+    WaitSeconds,
+    problems,
+)
 from service.routes.job_view import JOB_MODELS, JobPage
 from service.routes.json_body import JsonRoute
 from service.routes.submit import accepted
@@ -23,7 +33,8 @@ from service.scheduling.runs import Scheduler, describe
 from service.scheduling.schema import ScheduleChange, ScheduleRequest
 from service.schema import Result
 from service.settings import Settings
-from service.store import datasets, jobs, schedules
+from service.store import datasets, disk, jobs, retention, schedules
+from service.store.idempotency import Idempotency
 from service.store.schedules import RunState
 from service.store.schema import AnyRow, as_time
 from service.submission import check_deadline, prepare
@@ -44,6 +55,7 @@ class Run(Result):
     stale: bool = Field(description="The dataset had not changed since the good run before.")
     fit: str | None
     forecast: str | None
+    warnings: list[ResultWarning] = Field(description="Those of its fit and its forecast.")
     error: ProblemDetails | None
 
 
@@ -56,6 +68,7 @@ class Schedule(Result):
     cron: str
     timezone: str
     paused: bool
+    keep_runs: int | None
     fit: dict[str, Any]
     forecast: dict[str, Any] | None
     webhook: WebhookAddress | None
@@ -72,6 +85,7 @@ class SchedulePage(Result):
 class Latest(Result):
     fit: FitJob | None = Field(description="Of the last good run; null until there is one.")
     forecast: ForecastJob | None
+    warnings: list[ResultWarning] = Field(description="Those of this fit and this forecast.")
     run: Run | None = Field(description="The last good run.")
     newest_run: Run | None = Field(description="The newest run that has ended, good or not.")
     newest_run_failed: bool = Field(description="If so, the figures are those of an older run.")
@@ -88,7 +102,8 @@ def _own(db: Connection, owner: str, schedule_id: str) -> AnyRow:
 def _view(db: Connection, row: AnyRow) -> Schedule:
     run = schedules.newest_run(db, row.id)
     times = {"created_at": as_time(row.created_at), "next_run_at": as_time(row.next_run_at)}
-    return Schedule.model_validate({**row._mapping, **times, "newest_run": run and describe(run)})
+    newest_run = run and describe(db, run)
+    return Schedule.model_validate({**row._mapping, **times, "newest_run": newest_run})
 
 
 def _timing(db: Connection, cron: str, timezone: str, paused: bool) -> dict[str, Any]:
@@ -123,23 +138,45 @@ _Request = Annotated[ScheduleRequest, Body(openapi_examples={"Nightly": {"value"
 
 
 @router.post("", status_code=201, responses=problems(404, 429))
-def create_schedule(body: _Request, response: Response, app: App, owner: Owner) -> Schedule:
+def create_schedule(
+    body: _Request,
+    response: Response,
+    app: App,
+    owner: Owner,
+    idempotency_key: IdempotencyKey = None,
+) -> Schedule:
     """Each tick refits the dataset's newest version from the last good fit, then forecasts."""
+    once = Idempotency.of(idempotency_key, "schedules", body)
+
+    def repeated(db: Connection) -> Schedule | None:
+        earlier = once and once.earlier(db, owner)
+        return _view(db, _own(db, owner, earlier.schedule_id)) if earlier else None
+
     with app.database.read() as db:
-        _check(db, app.settings, owner, body)
-    given = body.model_dump(mode="json", exclude_unset=True, by_alias=True)
-    dataset = given["fit"]["data"]["dataset"]
-    with app.database.write(owner) as db:
-        if datasets.newest_version(db, owner, dataset) is None:
-            raise InputError(("fit", "data", "dataset"), "this dataset has just been deleted")
-        if schedules.count(db, owner) >= app.settings.max_queued:
-            limit = f"{app.settings.max_queued} schedules for one key (REGIMEVOL_MAX_QUEUED)"
-            raise Problem(429, f"The limit is {limit}.", headers={"Retry-After": "3600"})
-        parts = {name: given.get(name) for name in ("fit", "forecast", "webhook")}
-        timing = _timing(db, body.cron, body.timezone, body.paused)
-        schedule = _view(db, schedules.add(db, owner, dataset_id=dataset, **parts, **timing))
+        if not (schedule := repeated(db)):
+            _check(db, app.settings, owner, body)
+    if not schedule:
+        with app.database.write(owner) as db:
+            if not (schedule := repeated(db)):
+                schedule = _view(db, _add(db, app.settings, owner, body))
+                if once:
+                    once.record(db, owner, schedule_id=schedule.id)
     response.headers["Location"] = f"/v1/schedules/{schedule.id}"
     return schedule
+
+
+def _add(db: Connection, settings: Settings, owner: str, body: ScheduleRequest) -> AnyRow:
+    given = body.model_dump(mode="json", exclude_unset=True, by_alias=True)
+    dataset = given["fit"]["data"]["dataset"]
+    if datasets.newest_version(db, owner, dataset) is None:
+        raise InputError(("fit", "data", "dataset"), "this dataset has just been deleted")
+    if schedules.count(db, owner) >= settings.max_queued:
+        limit = f"{settings.max_queued} schedules for one key (REGIMEVOL_MAX_QUEUED)"
+        raise Problem(429, f"The limit is {limit}.", headers={"Retry-After": "3600"})
+    disk.require_room(db, settings)
+    parts = {name: given.get(name) for name in ("fit", "forecast", "webhook", "keep_runs")}
+    timing = _timing(db, body.cron, body.timezone, body.paused)
+    return schedules.add(db, owner, dataset_id=dataset, **parts, **timing)
 
 
 @router.get("")
@@ -164,10 +201,13 @@ def change_schedule(id: str, body: ScheduleChange, app: App, owner: Owner) -> Sc
     with app.database.write(owner) as db:
         row = _own(db, owner, id)
         before = {"cron": row.cron, "timezone": row.timezone, "paused": row.paused}
-        after = before | body.model_dump(exclude_none=True)
-        return _view(
-            db, row if after == before else schedules.change(db, id, **_timing(db, **after))
-        )
+        after = before | body.model_dump(exclude_none=True, exclude={"keep_runs"})
+        if after != before:
+            row = schedules.change(db, id, **_timing(db, **after))
+        if "keep_runs" in body.model_fields_set:
+            row = schedules.change(db, id, keep_runs=body.keep_runs)
+            retention.trim_runs(db, row)
+        return _view(db, row)
 
 
 @router.delete("/{id}", status_code=204, responses=problems(404))
@@ -187,13 +227,16 @@ def _scheduler(app: Parts) -> Scheduler:
     response_model=FitJob,
     responses={200: {"model": FitJob, "description": "The fit has ended."}, **problems(404, 409)},
 )
-async def run_schedule(id: str, app: App, owner: Owner, wait: WaitSeconds) -> Response:
+async def run_schedule(
+    id: str, app: App, owner: Owner, wait: WaitSeconds, idempotency_key: IdempotencyKey = None
+) -> Response:
     """Starts a run now, even if the schedule is paused, and answers with its fit."""
 
     def start() -> jobs.JobRow:
         with app.database.read() as db:
             schedule = _own(db, owner, id)
-        return _scheduler(app).run_now(schedule)
+        once = Idempotency.of(idempotency_key, f"schedules/{id}/run")
+        return _scheduler(app).run_now(schedule, once)
 
     fit = await run_in_threadpool(start)
     app.waker.wake()
@@ -221,14 +264,16 @@ def get_schedule_latest(id: str, app: App, owner: Owner) -> Response:
     with app.database.read() as db:
         newest, good = schedules.newest_run(db, id, ended=True), schedules.last_good_run(db, id)
         version = datasets.newest_version(db, owner, schedule.dataset_id)
+        run, newest_run = (describe(db, row) if row else None for row in (good, newest))
     return job_view.respond(
         {
             "fit": good and job_view.read(app.database, owner, good.fit_id),
             "forecast": good
             and good.forecast_id
             and job_view.read(app.database, owner, good.forecast_id),
-            "run": good and describe(good),
-            "newest_run": newest and describe(newest),
+            "warnings": run["warnings"] if run else [],
+            "run": run,
+            "newest_run": newest_run,
             "newest_run_failed": bool(newest and newest.state != RunState.SUCCEEDED),
             "stale": bool(newest and newest.stale),
             "behind": bool(good and good.dataset_version != version),

@@ -15,12 +15,25 @@ if TYPE_CHECKING:
     from service.store.database import Database
 
 
+# Meant for another application in the same shell or image, but our libraries would obey them.
+_FOREIGN_VARIABLES = (
+    "CELERY_",
+    "FORKED_BY_MULTIPROCESSING",
+    "REMAP_SIGTERM",
+    "PROMETHEUS_MULTIPROC_DIR",
+    "prometheus_multiproc_dir",
+    "WEB_CONCURRENCY",
+)
+
+
 class StartupError(Exception):
     pass
 
 
 def load_settings(**flags: Any) -> Settings:
     """Flags go through the environment, which is how child processes get their settings."""
+    for name in [name for name in os.environ if name.startswith(_FOREIGN_VARIABLES)]:
+        del os.environ[name]
     for name, value in flags.items():
         if value is not None:
             os.environ[f"REGIMEVOL_{name.upper()}"] = str(value)
@@ -30,6 +43,13 @@ def load_settings(**flags: Any) -> Settings:
         error = failure.errors()[0]
         message = error["msg"].removeprefix("Value error, ")
         raise StartupError(f"REGIMEVOL_{str(error['loc'][0]).upper()}: {message}") from None
+    if settings.broker_url:
+        from service.broker import check_url
+
+        try:
+            check_url(settings.broker())
+        except ValueError as error:
+            raise StartupError(without_passwords(f"REGIMEVOL_BROKER_URL: {error}")) from None
     return settings
 
 
@@ -63,24 +83,40 @@ def address_of(listener: socket.socket) -> str:
 
 
 def open_database(settings: Settings) -> "Database":
-    """Connected and migrated."""
+    """Connected and migrated. It has one connection, which a command's threads share."""
     from sqlalchemy.exc import SQLAlchemyError
 
-    from service.store.database import Database, reason
-    from service.store.migrate import NewerDatabase, migrate
+    from service.store.database import reason
+    from service.store.migrate import UnusableDatabase, migrate
 
     if not settings.database_url:
         prepare_data_dir(settings)
+    database = _database(settings)
+    outage, database.outage = database.outage, None  # the one line below says it all
     try:
-        database = Database(settings.database())
         migrate(database)
-    except NewerDatabase:
-        raise StartupError("the database was written by a later version; upgrade") from None
-    except (SQLAlchemyError, ValueError) as error:
+    except UnusableDatabase as error:
+        raise StartupError(str(error)) from None
+    except SQLAlchemyError as error:
         raise StartupError(
             without_passwords(f"cannot open the database: {reason(error)}")
         ) from None
+    database.outage = outage
     return database
+
+
+def _database(settings: Settings) -> "Database":
+    from sqlalchemy.exc import ArgumentError
+
+    from service.store.database import Database
+
+    try:
+        return Database(settings.database(), connections=1)
+    except (ArgumentError, ValueError):  # the message may quote a part of the password
+        raise StartupError(
+            "REGIMEVOL_DATABASE_URL: write it like postgresql://user:password@host:5432/database, "
+            "and percent-encode the password"
+        ) from None
 
 
 def require_key_beyond_loopback(listener: socket.socket, database: "Database") -> None:
@@ -96,14 +132,19 @@ def require_key_beyond_loopback(listener: socket.socket, database: "Database") -
 
 
 def require_live_worker(settings: Settings) -> None:
+    from sqlalchemy.exc import SQLAlchemyError
+
     from service.runtime.identity import is_here
     from service.store import workers
-    from service.store.database import UNAVAILABLE, Database
+    from service.store.database import PROBE_SECONDS, reason
 
+    database = _database(settings)
+    database.outage = None
     try:
-        with Database(settings.database()).read() as db:
+        with database.read(timeout=PROBE_SECONDS) as db:
             alive = any(row.alive and is_here(row.id) for row in workers.listing(db))
-    except UNAVAILABLE:
-        raise StartupError("the database is unavailable") from None
+    except SQLAlchemyError as error:
+        cause = without_passwords(reason(error))
+        raise StartupError(f"the database is unavailable: {cause}") from None
     if not alive:
         raise StartupError("no worker is alive on this machine")

@@ -23,6 +23,8 @@ ONE_THREAD = {
     f"{library}_THREADS": "1"
     for library in ("OPENBLAS_NUM", "OMP_NUM", "MKL_NUM", "VECLIB_MAXIMUM")
 }
+# Without this, macOS ends a forked process when it first uses one of the system's frameworks.
+ALLOW_FORK = {"OBJC_DISABLE_INITIALIZE_FORK_SAFETY": "YES"}
 
 
 def supervise(
@@ -48,7 +50,8 @@ def supervise(
         ours: list[Child] = []
         stack.callback(_stop_all, ours)
         # The worker is the slowest to start, so it loads its kernels while we migrate.
-        ours.append(Child("worker", python_module("worker.main"), stdout=subprocess.DEVNULL))
+        worker = python_module("worker.main")
+        ours.append(Child("worker", worker, ALLOW_FORK, stdout=subprocess.DEVNULL))
         database = startup.open_database(settings)
         stack.callback(database.close)
         if listener:

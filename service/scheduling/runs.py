@@ -12,8 +12,9 @@ from service.kinds import KINDS
 from service.problems import Problem, from_input_error
 from service.scheduling.cron import next_tick
 from service.settings import Settings
-from service.store import datasets, jobs, outbox, schedules
+from service.store import datasets, disk, jobs, outbox, retention, schedules
 from service.store.database import UNAVAILABLE, Database, Now
+from service.store.idempotency import Idempotency
 from service.store.jobs import JobRow, NewJob, Priority, State
 from service.store.schedules import RunState
 from service.store.schema import AnyRow, as_time
@@ -31,7 +32,15 @@ class _Plan(NamedTuple):
     stale: bool
 
 
-def describe(run: AnyRow) -> dict[str, Any]:
+def _warnings(db: Connection, run: AnyRow) -> list[dict[str, str]]:
+    """The fit's and then the forecast's, each once."""
+    if run.warnings is not None:
+        return run.warnings
+    found = [w for job in (run.fit_id, run.forecast_id) if job for w in jobs.warnings(db, job)]
+    return list({(w["code"], w["message"]): w for w in found}.values())
+
+
+def describe(db: Connection, run: AnyRow) -> dict[str, Any]:
     return {
         "status": run.state,
         "due_at": as_time(run.due_at),
@@ -41,6 +50,7 @@ def describe(run: AnyRow) -> dict[str, Any]:
         "stale": run.stale,
         "fit": run.fit_id,
         "forecast": run.forecast_id,
+        "warnings": _warnings(db, run),
         "error": run.error,
     }
 
@@ -57,19 +67,27 @@ class Scheduler:
         if queued:
             self._broker.wake(queued)
 
-    def run_now(self, schedule: AnyRow) -> JobRow:
-        """The run's fit."""
+    def run_now(self, schedule: AnyRow, once: Idempotency | None = None) -> JobRow:
+        """The run's fit, or that of the run which this idempotency key started before."""
+        with self._database.read() as db:
+            if once and (first := once.earlier_job(db, schedule.owner)):
+                return first
         self.advance(schedule.id)
         plan = self._plan(schedule)
         if isinstance(plan.fit, Problem):
             raise plan.fit
         with self._database.write(schedule.owner) as db:
+            if once and (first := once.earlier_job(db, schedule.owner)):
+                return first
             if not schedules.find(db, schedule.owner, schedule.id):
                 raise Problem(404, "The schedule has just been deleted.")
             if _is_running(db, schedule):
                 raise Problem(409, "The last run has not ended. Wait for it, or cancel its job.")
             _record(db, schedule, plan, due_at=None)
-            return jobs.add(db, schedule.owner, plan.fit, schedule_id=schedule.id)
+            fit = jobs.add(db, schedule.owner, plan.fit, schedule_id=schedule.id)
+            if once:
+                once.record(db, schedule.owner, job_id=fit.id)
+            return fit
 
     def advance(self, schedule_id: str | None = None) -> int:
         """Follows a good fit with its forecast, and ends runs. Returns the jobs queued."""
@@ -114,7 +132,10 @@ class Scheduler:
         kind = KINDS[name]
         try:
             request = kind.request.model_validate(body)
-            return prepare(db, self._settings, schedule.owner, kind, request)
+            job = prepare(db, self._settings, schedule.owner, kind, request)
+            if name == "fit":  # the forecast belongs to a run that was accepted
+                disk.require_room(db, self._settings, job.size())
+            return job
         except InputError as error:
             return from_input_error(InputError((name, *error.path), str(error)))
         except ValidationError as error:
@@ -178,7 +199,13 @@ def _verdict(job: JobRow | None) -> tuple[RunState, dict[str, Any] | None]:
 def _end(
     db: Connection, schedule: AnyRow, run: AnyRow, state: RunState, error: dict[str, Any] | None
 ) -> None:
-    ended = schedules.change_run(db, run, state=state, error=error, finished_at=Now())
-    if ended and schedule.webhook:
-        data = {"schedule": schedule.id, **describe(ended)}
-        outbox.send(db, outbox.Target(**schedule.webhook), f"schedule.{state}", data)
+    outcome = {"state": state, "error": error, "warnings": _warnings(db, run)}
+    ended = schedules.change_run(db, run, **outcome, finished_at=Now())
+    if not ended:
+        return
+    if schedule.webhook:
+        data = {"schedule": schedule.id, **describe(db, ended)}
+        target = outbox.Target(**schedule.webhook)
+        outbox.send(db, schedule.owner, target, f"schedule.{state}", data)
+    if current := schedules.find(db, schedule.owner, schedule.id):  # keep_runs may have changed
+        retention.trim_runs(db, current)

@@ -35,6 +35,10 @@ Cron = Annotated[
     AfterValidator(_fires),
 ]
 TimeZone = Annotated[str, Field(examples=["Europe/Zurich"]), AfterValidator(_known)]
+KeepRuns = Annotated[
+    int | None,
+    Field(ge=1, lt=2**31, description="Older runs are deleted with their jobs. Null keeps all."),
+]
 
 _SET_BY_THE_RUN = ("fit", "data", "model", "parameters", "webhook")
 _forecast_fields: dict[str, Any] = {
@@ -57,6 +61,7 @@ class ScheduleRequest(Schema):
     forecast: ScheduledForecast | None = None
     webhook: Webhook | None = Field(default=None, description="Called when a run ends.")
     paused: bool = False
+    keep_runs: KeepRuns = None
 
     @model_validator(mode="after")
     def _follows_a_dataset(self) -> Self:
@@ -75,3 +80,4 @@ class ScheduleChange(Schema):
     paused: bool | None = None
     cron: Cron | None = None
     timezone: TimeZone | None = None
+    keep_runs: KeepRuns = None

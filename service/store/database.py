@@ -1,24 +1,39 @@
 """Connections and transactions that behave alike on SQLite and PostgreSQL."""
 
-import sqlite3
-import threading
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager
+from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import URL, Connection, Double, Engine, create_engine, event, exc, make_url
+from sqlalchemy import Connection, Double, exc
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
+from service.outages import Outage
+from service.store.sqlite import Sqlite
+
+if TYPE_CHECKING:
+    from service.store.postgresql import Postgresql
+
+
+class NoSpace(Exception):
+    """A write was held back, because it would take the last of the disk."""
+
+
 # The database is down, locked or full; the same call may well succeed later.
-UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
-LOCK_SECONDS = 15
-# PostgreSQL's own compression is most of its work for a submission. Not every server has lz4.
-_PREFER_LZ4 = (
-    "SELECT set_config(name, 'lz4', false) FROM pg_settings"
-    " WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)"
+UNAVAILABLE = (
+    exc.OperationalError,
+    exc.InterfaceError,
+    exc.InternalError,
+    exc.TimeoutError,
+    NoSpace,
 )
+# How long the database may be silent. A lock is waited for during a share of that time, so that
+# it is reported as a lock.
+TIMEOUT_SECONDS = 20
+LOCK_SHARE = 0.75
+# For a check whose answer is wanted soon, or not at all.
+PROBE_SECONDS = 3
+API_CONNECTIONS = 16
 
 
 class Now(FunctionElement[float]):
@@ -39,92 +54,70 @@ def _now_on_postgresql(*_: Any, **__: Any) -> str:
 
 
 class Database:
-    def __init__(self, url: str) -> None:
-        self.is_sqlite = url.startswith("sqlite")
-        self.engine = _sqlite_engine(url) if self.is_sqlite else _postgresql_engine(url)
-        self._reader = self.engine.execution_options(isolation_level="AUTOCOMMIT")
-        self._writer = threading.Lock()
+    """`connections` bounds those to PostgreSQL. Failures are logged here, so callers need not."""
 
-    @contextmanager
-    def read(self) -> Iterator[Connection]:
+    def __init__(
+        self, url: str, *, timeout: float = TIMEOUT_SECONDS, connections: int = API_CONNECTIONS
+    ) -> None:
+        self.sqlite = Sqlite(url, timeout) if url.startswith("sqlite") else None
+        self._backend = self.sqlite or _postgresql(url, timeout, connections)
+        self.engine, self.timeout = self._backend.engine, timeout
+        self.outage: Outage | None = Outage("the database is unavailable", "the database is back")
+        self.was_full = False  # set by a write that finds no space, until a probe clears it
+
+    def read(self, *, timeout: float | None = None) -> AbstractContextManager[Connection]:
         """No transaction: each statement sees what is committed when it starts."""
-        with (self.engine if self.is_sqlite else self._reader).connect() as db:
-            yield db
+        return self._observed(self._backend.read(timeout or self.timeout), writes=False)
 
-    @contextmanager
-    def write(self, owner: str | None = None) -> Iterator[Connection]:
+    def write(
+        self, owner: str | None = None, *, timeout: float | None = None
+    ) -> AbstractContextManager[Connection]:
         """One transaction. Those that name the same owner run one after another.
 
         That one lock orders everything that spans rows (quotas, idempotency, parents and
         children, deletion) and cannot deadlock. SQLite has a single writer in any case.
         """
-        if self.is_sqlite:
-            # Threads queue here; SQLite's own wait is a sleep that grows to 100 ms.
-            if not self._writer.acquire(timeout=LOCK_SECONDS):
-                raise exc.TimeoutError("the database is locked")
-            try:
-                with self.engine.begin() as db:
-                    db.exec_driver_sql("BEGIN IMMEDIATE")
-                    yield db
-            finally:
-                self._writer.release()
-        else:
-            with self.engine.begin() as db:
-                if owner is not None:
-                    lock = zlib.crc32(owner.encode())
-                    db.exec_driver_sql("SELECT pg_advisory_xact_lock(%s)", (lock,))
+        timeout = timeout or self.timeout
+        lock_seconds = LOCK_SHARE * min(timeout, self.timeout)
+        return self._observed(self._backend.write(owner, timeout, lock_seconds), writes=True)
+
+    @contextmanager
+    def _observed(
+        self, use: AbstractContextManager[Connection], writes: bool
+    ) -> Iterator[Connection]:
+        try:
+            with use as db:
                 yield db
+        except UNAVAILABLE as error:
+            self.was_full |= is_full(error)
+            if self.outage:
+                self.outage.failed(reason(error))
+            raise
+        if writes and self.outage:  # a database that is locked or full can still be read
+            self.outage.succeeded()
 
     def close(self) -> None:
+        """Closes the idle connections. The next call opens one again."""
         self.engine.dispose()
 
 
-def _sqlite_engine(url: str) -> Engine:
-    engine = create_engine(
-        URL.create("sqlite", database=url.removeprefix("sqlite:///")),
-        connect_args={"timeout": LOCK_SECONDS, "isolation_level": None},
-        pool_size=8,
-        max_overflow=-1,
-        pool_use_lifo=True,
-        hide_parameters=True,
+def _postgresql(url: str, timeout: float, connections: int) -> "Postgresql":
+    from service.store.postgresql import Postgresql  # the embedded stack need not load psycopg
+
+    return Postgresql(url, timeout, connections)
+
+
+def is_full(error: Exception) -> bool:
+    cause = getattr(error, "orig", None)
+    return (
+        isinstance(error, NoSpace)
+        or getattr(cause, "sqlstate", None) == "53100"  # disk_full
+        or getattr(cause, "sqlite_errorname", None) == "SQLITE_FULL"
     )
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: sqlite3.Connection, _: Any) -> None:
-        connection.execute("PRAGMA synchronous = FULL")  # an accepted job survives a power cut
-        connection.execute("PRAGMA foreign_keys = ON")
-        connection.execute("PRAGMA journal_size_limit = 67108864")
-
-    return engine
-
-
-def _postgresql_engine(url: str) -> Engine:
-    parsed = make_url(url).set(drivername="postgresql+psycopg")
-    # A frozen process must not hold its locks for ever, nor a vanished server its clients.
-    defaults = {
-        "connect_timeout": "3",
-        "tcp_user_timeout": "15000",
-        "keepalives_idle": "5",
-        "options": f"-c idle_in_transaction_session_timeout=10s -c lock_timeout={LOCK_SECONDS}s",
-    }
-    engine = create_engine(
-        parsed.set(query={**defaults, **parsed.query}),
-        pool_size=8,
-        max_overflow=8,
-        pool_timeout=LOCK_SECONDS,
-        pool_pre_ping=True,
-        pool_use_lifo=True,
-        hide_parameters=True,
-    )
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: Any, _: Any) -> None:
-        connection.execute(_PREFER_LZ4)
-        connection.commit()
-
-    return engine
 
 
 def reason(error: Exception) -> str:
     """The driver's own first line, without the statement."""
+    if isinstance(error, exc.TimeoutError) and "QueuePool" in str(error):
+        return "every connection is waiting for the server"
     return (str(getattr(error, "orig", None) or error).strip().splitlines() or [""])[0]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 from typing import Literal, NamedTuple
 
+import orjson
 from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select
 
 from service import logs
@@ -52,6 +53,9 @@ class NewJob:
     webhook: outbox.Target | None = None
     id: str = field(default_factory=new_id)
     request_id: str | None = field(default_factory=logs.request_id.get)
+
+    def size(self) -> int:
+        return len(self.request) + sum(map(len, self.inputs.values()))
 
 
 def status(row: JobRow) -> str:
@@ -108,7 +112,7 @@ def add_all(
         labels += [{**of_job, "name": k, "value": v} for k, v in job.labels.items()]
         needs += [{"job_id": job.id, **need._asdict()} for need in job.needs]
         if job.webhook:
-            outbox.hold(db, job.id, job.webhook)
+            outbox.hold(db, owner, job.id, job.webhook)
     for table, entries in ((job_parts, parts), (job_labels, labels), (job_needs, needs)):
         if entries:
             db.execute(insert(table), entries)
@@ -126,6 +130,12 @@ def remove_part(db: Connection, job_id: str, name: str) -> None:
 
 def part(db: Connection, job_id: str, name: str) -> bytes | None:
     return db.scalar(_PART, {"id": job_id, "name": name})
+
+
+def warnings(db: Connection, job_id: str) -> list[dict[str, str]]:
+    """Those of the job's result; none if it has no result."""
+    result = part(db, job_id, "result")
+    return orjson.loads(result).get("warnings", []) if result else []
 
 
 def part_names(db: Connection, job_id: str) -> Sequence[str]:

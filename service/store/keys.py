@@ -4,12 +4,10 @@ import hashlib
 import secrets
 from collections.abc import Sequence
 
-from sqlalchemy import Connection, bindparam, exists, insert, inspect, select, update
-from sqlalchemy import column as named_column
-from sqlalchemy import table as named_table
+from sqlalchemy import Connection, bindparam, delete, exists, insert, select, update
 
 from service.store.database import Now
-from service.store.schema import AnyRow, keys
+from service.store.schema import AnyRow, idempotency_keys, keys, metadata
 
 NO_KEY = ""
 
@@ -39,11 +37,12 @@ def revoke(db: Connection, name: str) -> bool:
 
 def adopt(db: Connection, name: str) -> None:
     """Gives `name` everything that was stored while the service had no key."""
-    inspector = inspect(db)
-    for table in inspector.get_table_names():
-        if any(column["name"] == "owner" for column in inspector.get_columns(table)):
-            owned = named_table(table, named_column("owner"))
-            db.execute(update(owned).where(owned.c.owner == NO_KEY).values(owner=name))
+    used = select(idempotency_keys.c.key).filter_by(owner=name).correlate(None)
+    twice = (idempotency_keys.c.owner == NO_KEY) & idempotency_keys.c.key.in_(used)
+    db.execute(delete(idempotency_keys).where(twice))
+    for table in metadata.tables.values():
+        if "owner" in table.c:
+            db.execute(update(table).where(table.c.owner == NO_KEY).values(owner=name))
 
 
 def listing(db: Connection) -> Sequence[AnyRow]:

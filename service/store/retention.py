@@ -1,16 +1,17 @@
-"""Deletes what ended longer ago than REGIMEVOL_RETENTION_DAYS, unless something needs it."""
+"""Deletes what is past REGIMEVOL_RETENTION_DAYS or `keep_runs`, unless something needs it."""
 
 import logging
 
-from sqlalchemy import ColumnElement, delete, exists, select
+from sqlalchemy import ColumnElement, Connection, delete, exists, func, select
 
 from service.settings import Settings
 from service.store import jobs as job_store
-from service.store import outbox
+from service.store import outbox, schedules
 from service.store.database import Database, Now
 from service.store.schedules import runs_to_keep
-from service.store.schema import batches, deliveries, job_needs, jobs
+from service.store.schema import AnyRow, batches, deliveries, job_needs, jobs
 from service.store.schema import schedule_runs as runs
+from service.store.schema import schedules as schedule_table
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,11 @@ def pause(settings: Settings) -> float:
 
 
 def purge(database: Database, settings: Settings) -> int:
-    """Returns the number of jobs deleted."""
+    """Returns the number of jobs deleted for their age."""
+    _trim_schedules(database)
+    has_job = exists().where(jobs.c.id == deliveries.c.job_id)
+    with database.write() as db:  # no route and no metric shows these
+        db.execute(delete(deliveries).where(deliveries.c.state == outbox.DELIVERED, ~has_job))
     if settings.retention_days is None:
         return 0
     cutoff = Now() - settings.retention_days * DAY
@@ -33,12 +38,51 @@ def purge(database: Database, settings: Settings) -> int:
         db.execute(delete(runs).where(runs.c.finished_at < cutoff, ~runs_to_keep()))
         has_jobs = exists().where(jobs.c.batch_id == batches.c.id)
         db.execute(delete(batches).where(batches.c.created_at < cutoff, ~has_jobs))
-        settled = deliveries.c.state.in_((outbox.DELIVERED, outbox.FAILED))
-        has_job = exists().where(jobs.c.id == deliveries.c.job_id)
-        db.execute(delete(deliveries).where(settled, deliveries.c.due_at < cutoff, ~has_job))
+        failed = deliveries.c.state == outbox.FAILED
+        db.execute(delete(deliveries).where(failed, deliveries.c.due_at < cutoff, ~has_job))
     if deleted:
         log.info("old jobs deleted", extra={"jobs": deleted})
     return deleted
+
+
+def trim_runs(db: Connection, schedule: AnyRow) -> int:
+    """Deletes up to CHUNK runs beyond the newest `keep_runs` that have ended, with their jobs.
+
+    The last good run stays, because `latest` serves it. Returns the number of runs deleted.
+    """
+    if schedule.keep_runs is None:
+        return 0
+    ended = select(runs.c.seq).filter_by(schedule_id=schedule.id)
+    ended = ended.where(runs.c.state != schedules.RunState.RUNNING).order_by(runs.c.seq.desc())
+    newest_surplus = db.scalar(ended.offset(schedule.keep_runs).limit(1))
+    if newest_surplus is None:
+        return 0
+    good = schedules.last_good_run(db, schedule.id)
+    surplus = select(runs).where(
+        runs.c.schedule_id == schedule.id,
+        runs.c.seq <= newest_surplus,
+        runs.c.seq != (good.seq if good else -1),
+        ~exists().where(job_needs.c.target == runs.c.fit_id),
+        ~exists().where(job_needs.c.target == runs.c.forecast_id),
+    )
+    old = db.execute(surplus.order_by(runs.c.seq).limit(CHUNK)).all()
+    job_store.remove(db, [job for run in old for job in (run.fit_id, run.forecast_id) if job])
+    db.execute(delete(runs).where(runs.c.seq.in_([run.seq for run in old])))
+    return len(old)
+
+
+def _trim_schedules(database: Database) -> None:
+    """Catches up on runs that were too many for one transaction, or were needed at the time."""
+    stored = select(func.count()).where(runs.c.schedule_id == schedule_table.c.id)
+    over = select(schedule_table).where(schedule_table.c.keep_runs < stored.scalar_subquery())
+    with database.read() as db:
+        found = db.execute(over).all()
+    for row in found:
+        deleted = CHUNK
+        while deleted == CHUNK:
+            with database.write(row.owner) as db:
+                schedule = schedules.find(db, row.owner, row.id)
+                deleted = trim_runs(db, schedule) if schedule else 0
 
 
 def _purge_jobs(database: Database, cutoff: ColumnElement[float]) -> int:

@@ -30,6 +30,9 @@ metadata = MetaData(
     }
 )
 
+# Not Alembic's default name, which another application in the same database may be using.
+VERSION_TABLE = "regimevol_version"
+
 Serial = BigInteger().with_variant(Integer(), "sqlite")
 Json = JSON(none_as_null=True)
 AnyRow = Row[*tuple[Any, ...]]
@@ -142,6 +145,9 @@ idempotency_keys = Table(
     Column("fingerprint", String, nullable=False),
     _job_id(index=True),
     Column("batch_id", String, ForeignKey("batches.id", ondelete="CASCADE"), index=True),
+    Column("schedule_id", String, ForeignKey("schedules.id", ondelete="CASCADE"), index=True),
+    Column("dataset_id", String, ForeignKey("datasets.id", ondelete="CASCADE"), index=True),
+    Column("answer", Json),  # of an upload, whose counts and warnings are kept nowhere else
 )
 
 # The webhook outbox. A row is written with its job, and falls due when the job ends.
@@ -157,6 +163,7 @@ deliveries = Table(
     Column("attempts", Integer, nullable=False),
     Column("due_at", Double),
     Column("last_error", String),
+    Column("owner", String, nullable=False, server_default=""),
     Index(None, "state", "due_at"),
 )
 
@@ -205,6 +212,7 @@ schedules = Table(
     Column("webhook", Json),
     Column("paused", Boolean, nullable=False),
     Column("next_run_at", Double, index=True),
+    Column("keep_runs", Integer),
     Column("created_at", Double, nullable=False),
     Index(None, "owner", "seq"),
     sqlite_autoincrement=True,
@@ -222,6 +230,7 @@ schedule_runs = Table(
     Column("fit_id", String, index=True),
     Column("forecast_id", String, index=True),
     Column("error", Json),
+    Column("warnings", Json),  # null until the run ends, and for the runs of version 0.1.0
     Column("started_at", Double, nullable=False),
     Column("finished_at", Double),
     Index(None, "schedule_id", "seq"),

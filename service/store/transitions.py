@@ -161,6 +161,13 @@ def hand_back(db: Connection, job: JobRow) -> bool:
     return _leave(db, job, state=State.QUEUED, stage="queued", attempts=jobs.c.attempts - 1)
 
 
+def undo_claim(db: Connection, job: JobRow) -> None:
+    """Hands back a job whose claim may not have been committed, and so may be another's now."""
+    claimant = select(jobs.c.worker).where(jobs.c.id == job.id).with_for_update()
+    if db.scalar(claimant) == job.worker:
+        hand_back(db, job)
+
+
 def retry(db: Connection, job: JobRow, max_attempts: int) -> bool:
     """Requeues a job whose worker was lost, or fails it if that keeps happening."""
     if job.attempts >= max_attempts:
@@ -187,9 +194,15 @@ def spawn(db: Connection, job: JobRow, children: Sequence[NewJob]) -> bool:
 
 
 def running(db: Connection) -> Sequence[JobRow]:
-    """With a column `expired`, true where the lease has run out."""
-    expired = (jobs.c.lease_expires_at < Now()).label("expired")
-    return db.execute(select(jobs, expired).where(jobs.c.state == State.RUNNING)).all()
+    """With a column `lease_left`, in seconds, which is negative where the lease has run out."""
+    left = (jobs.c.lease_expires_at - Now()).label("lease_left")
+    return db.execute(select(jobs, left).where(jobs.c.state == State.RUNNING)).all()
+
+
+def is_unrenewed(db: Connection, job: JobRow) -> bool:
+    """Whether the lease is still as in the row `job`. If so, it stays so until the commit."""
+    lease = select(jobs.c.lease_expires_at).where(_HELD).with_for_update()
+    return db.scalar(lease, _held(job)) == job.lease_expires_at
 
 
 def _leave(db: Connection, job: JobRow, **values: Any) -> bool:
@@ -203,16 +216,18 @@ def _after_end(db: Connection, job: JobRow) -> None:
     totals.record(db, job, job.state, job.finished_at - (job.started_at or job.finished_at))
     if job.converged is False:
         totals.record(db, job, "unconverged")
-    summary = {
-        "id": job.id,
-        "kind": job.kind,
-        "status": job.state,
-        "converged": job.converged,
-        "labels": job.labels,
-        "error": job.error,
-        "finished_at": as_time(job.finished_at),
-    }
-    outbox.release(db, job.id, f"job.{job.state}", summary)
+    if held := outbox.of_job(db, job.id):
+        summary = {
+            "id": job.id,
+            "kind": job.kind,
+            "status": job.state,
+            "converged": job.converged,
+            "warnings": job_store.warnings(db, job.id),
+            "labels": job.labels,
+            "error": job.error,
+            "finished_at": as_time(job.finished_at),
+        }
+        outbox.release(db, held, f"job.{job.state}", summary)
     if job.parent_id:
         _update_parent(db, job.parent_id)
 

@@ -5,6 +5,7 @@ import logging
 import random
 import ssl
 import threading
+from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
@@ -23,7 +24,9 @@ log = logging.getLogger(__name__)
 
 TIMEOUT_SECONDS = 10
 LEASE_SECONDS = 30
-AT_ONCE = 16
+# Calls in progress from one process. Past the total, each key may still have one.
+AT_ONCE_FOR_A_KEY = 16
+AT_ONCE = 128
 LONGEST_PAUSE_SECONDS = 6 * 3600
 
 
@@ -76,26 +79,34 @@ class Sender:
         self, database: Database, settings: Settings, resolver: guard.Resolver = guard.resolve
     ) -> None:
         self._database, self._settings, self._resolver = database, settings, resolver
-        self._free = threading.Semaphore(AT_ONCE)
+        self._in_progress: Counter[str] = Counter()  # by owner
+        self._lock = threading.Lock()
 
     def send_due(self) -> None:
         """Each in a thread, so that a slow receiver does not hold up the others."""
         while delivery := self._take():
-            self._free.acquire()
+            with self._lock:
+                self._in_progress[delivery.owner] += 1
             threading.Thread(target=self._deliver, args=(delivery,), daemon=True).start()
 
     def _take(self) -> AnyRow | None:
+        with self._lock:
+            most = AT_ONCE_FOR_A_KEY if self._in_progress.total() < AT_ONCE else 1
+            at_their_limit = [owner for owner, calls in self._in_progress.items() if calls >= most]
         with self._database.read() as db:
-            if not outbox.any_due(db):
+            if not outbox.any_due(db, at_their_limit):
                 return None
         with self._database.write() as db:
-            return outbox.take(db, LEASE_SECONDS)
+            return outbox.take(db, LEASE_SECONDS, at_their_limit)
 
     def _deliver(self, delivery: AnyRow) -> None:
         try:
-            error, hopeless = self._try(delivery)
+            self._settle(delivery, *self._try(delivery))
         finally:
-            self._free.release()
+            with self._lock:
+                self._in_progress[delivery.owner] -= 1
+
+    def _settle(self, delivery: AnyRow, error: str | None, hopeless: bool) -> None:
         pause = None
         if error and not hopeless and delivery.attempts < self._settings.webhook_attempts:
             growing = self._settings.webhook_backoff_seconds * 3 ** min(delivery.attempts - 1, 20)

@@ -13,7 +13,8 @@ from service.kinds import examples
 from service.problems import Problem
 from service.scheduling.runs import Scheduler
 from service.settings import Settings
-from service.store import datasets, jobs, keys, schedules, schema, transitions
+from service.store import datasets, jobs, keys, retention, schedules, schema, transitions
+from service.store.jobs import Need, NewJob
 
 
 @pytest.fixture
@@ -71,6 +72,40 @@ def test_a_run_that_cannot_start_is_recorded_as_failed(database, scheduler):
     (run,) = runs(database)
     assert (run.state, run.fit_id) == ("failed", None)
     assert run.error["errors"][0]["pointer"].startswith("/fit/data")
+
+
+def finish_a_run(database, scheduler, schedule, converged=True):
+    fit = scheduler.run_now(schedule)
+    with database.write("") as db:
+        transitions.succeed(db, transitions.claim(db, "w", 60), {"result": b"{}"}, converged)
+    scheduler.advance()
+    return fit.id
+
+
+def test_keep_runs_spares_the_last_good_run_and_a_fit_that_is_needed(
+    database, scheduler, monkeypatch
+):
+    def stored():
+        with database.read() as db:
+            fits = {job.id for job in jobs.page(db, "", limit=9, schedule_id=schedule.id)}
+        assert fits == {run.fit_id for run in runs(database)}
+        return fits
+
+    # These fits have no draws for the next one to start from.
+    monkeypatch.setattr("service.scheduling.runs.prepare", lambda *_: NewJob("fit", b"{}", 1))
+    schedule = overdue(database)
+    needed, _, good = (finish_a_run(database, scheduler, schedule) for _ in range(3))
+    assert len(stored()) == 3
+    with database.write("") as db:
+        schedules.change(db, schedule.id, keep_runs=2)
+        reader = NewJob("forecast", b"{}", 1, needs={Need("job", needed)})
+        jobs.add(db, "", reader, jobs.Priority.BULK)
+    bad = [finish_a_run(database, scheduler, schedule, converged=False) for _ in range(3)]
+    assert stored() == {needed, good, *bad[1:]}
+    with database.write("") as db:
+        transitions.cancel(db, reader.id)
+    retention.purge(database, Settings())
+    assert stored() == {good, *bad[1:]}
 
 
 def test_the_schedules_of_a_revoked_key_rest(database, scheduler):

@@ -1,5 +1,7 @@
 """Schedules through the API, with real fits."""
 
+import uuid
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
 import pytest
@@ -85,6 +87,68 @@ def test_latest_keeps_the_good_run_when_a_newer_one_does_not_succeed(probed, gat
     assert latest["newest_run"]["status"] == "cancelled"
 
 
+def test_warnings_reach_the_run_latest_and_every_webhook(probed):
+    with Receiver() as receiver:
+        body = timetable(probed, forecast={"horizon": 1}, webhook=receiver.webhook)
+        body["fit"]["data"]["last"] = 60  # so few days that the fit warns
+        url = create(probed, body)
+        probed.post(f"{url}/run")
+        latest = settled(probed, url)
+        fit = probed.run("fits", {**body["fit"], "webhook": receiver.webhook})
+        until(lambda: len(receiver.calls) == 2)
+    of_fit, of_forecast = (latest[job]["result"]["warnings"] for job in ("fit", "forecast"))
+    expected = of_fit + [warning for warning in of_forecast if warning not in of_fit]
+    assert of_fit and latest["warnings"] == latest["run"]["warnings"] == expected
+    messages = [Webhook(SECRET).verify(payload, headers) for _, headers, payload in receiver.calls]
+    assert {message["type"]: message["data"]["warnings"] for message in messages} == {
+        "schedule.succeeded": expected,
+        "job.succeeded": fit["result"]["warnings"],
+    }
+    probed.delete(f"/v1/jobs/{latest['fit']['id']}")
+    assert probed.get(url).json()["newest_run"]["warnings"] == expected
+
+
+def test_keep_runs_deletes_older_runs_and_can_be_changed(probed):
+    url = create(probed, timetable(probed, forecast={}, keep_runs=2))
+
+    def stored():
+        return {job["id"] for job in probed.get(f"{url}/jobs").json()["items"]}
+
+    made = []
+    for _ in range(3):
+        probed.post(f"{url}/run")
+        run = settled(probed, url)["run"]
+        made += [run["fit"], run["forecast"]]
+    assert stored() == set(made[2:])
+    assert probed.patch(url, json={"paused": True}).json()["keep_runs"] == 2
+    assert probed.patch(url, json={"keep_runs": 1}).json()["keep_runs"] == 1
+    assert stored() == set(made[4:])
+    assert probed.patch(url, json={"keep_runs": None}).json()["keep_runs"] is None
+
+
+def test_an_idempotency_key_makes_one_schedule_and_one_run(probed):
+    def race(url, **options):
+        key = {"Idempotency-Key": uuid.uuid4().hex}
+        with ThreadPoolExecutor(4) as pool:
+            answers = list(pool.map(lambda _: probed.post(url, headers=key, **options), range(4)))
+        assert all(answer.is_success for answer in answers)
+        (location,) = {answer.headers["location"] for answer in answers}
+        return location, key
+
+    body = timetable(probed)
+    url, key = race("/v1/schedules", json=body)
+    other = probed.post("/v1/schedules", json={**body, "paused": True}, headers=key)
+    assert other.json()["errors"][0]["parameter"] == "Idempotency-Key"
+    assert probed.post(f"{url}/run", headers=key).status_code == 422
+
+    fit, run_key = race(f"{url}/run")
+    settled(probed, url)
+    again = probed.post(f"{url}/run", headers=run_key)
+    assert (again.status_code, again.headers["location"]) == (200, fit)
+    probed.delete(url)
+    assert probed.post("/v1/schedules", json=body, headers=key).headers["location"] != url
+
+
 def test_the_clock_fires_a_schedule_until_it_is_paused(service):
     url = create(service, timetable(service, cron="* * * * * *"))
     until(lambda: len(service.get(f"{url}/jobs").json()["items"]) >= 2, 300)
@@ -101,6 +165,7 @@ def test_the_clock_fires_a_schedule_until_it_is_paused(service):
     [
         ({"cron": "61 * * * *"}, "/cron"),
         ({"cron": "0 0 31 2 *"}, "/cron"),
+        ({"keep_runs": 0}, "/keep_runs"),
         ({"timezone": "Mars/Olympus"}, "/timezone"),
         ({"forecast": {"horizon": 1001}}, "/forecast/horizon"),
         ({"forecast": {"levels": [2]}}, "/forecast/levels/0"),

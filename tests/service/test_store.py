@@ -13,7 +13,8 @@ from service.store.database import Now
 from service.store.jobs import Need, NewJob, Priority
 from service.store.migrate import NewerDatabase, alembic_config, migrate
 from service.submission import admit
-from service.upkeep import requeue_lost
+from service.sweeper import Sweeper
+from tests.running import until
 
 ELSEWHERE = "another machine/1"
 
@@ -47,7 +48,7 @@ def test_the_migrations_build_the_declared_schema(database):
 
 def test_a_later_versions_database_is_refused(database):
     with database.write() as db:
-        db.exec_driver_sql("UPDATE alembic_version SET version_num = 'future'")
+        db.exec_driver_sql("UPDATE regimevol_version SET version_num = 'future'")
     with pytest.raises(NewerDatabase):
         migrate(database)
 
@@ -66,9 +67,9 @@ def test_racing_workers_claim_each_job_once(database):
 def test_a_worker_that_lost_its_lease_can_write_nothing(database):
     job_id = add(database)
     stale = claim(database, lease=-1)
-    requeue_lost(database, max_attempts=5)
-    fresh = claim(database)
-    requeue_lost(database, max_attempts=5)  # a live lease is left alone
+    sweeper = Sweeper(database, Settings(lease_seconds=1), broker=None)
+    fresh = until(lambda: sweeper.requeue_lost() or claim(database))
+    sweeper.requeue_lost()  # a live lease is left alone
     with database.write("") as db:
         assert not transitions.renew(db, stale, 60, 0.5, "late")
         assert not transitions.save_checkpoint(db, stale, b"late")

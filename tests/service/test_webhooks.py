@@ -4,6 +4,7 @@ import base64
 import hashlib
 import hmac
 import ipaddress
+import socket
 
 import pytest
 from sqlalchemy import select
@@ -14,7 +15,7 @@ from service.settings import Settings
 from service.store import outbox
 from service.store.schema import deliveries
 from service.webhooks import guard
-from service.webhooks.sender import Sender, signed_headers
+from service.webhooks.sender import AT_ONCE_FOR_A_KEY, Sender, signed_headers
 from tests.receiver import SECRET, Receiver
 from tests.running import until
 
@@ -29,6 +30,7 @@ def test_a_call_is_signed_retried_and_never_redirected(probed):
     _, headers, body = receiver.calls[-1]
     message = Webhook(SECRET).verify(body, headers)
     assert (message["type"], message["data"]["id"]) == ("job.succeeded", job["id"])
+    assert message["data"]["warnings"] == []
     request = probed.get(f"/v1/jobs/{job['id']}/request")
     assert request.json()["webhook"] == {"url": receiver.webhook["url"]}
     assert SECRET[6:] not in request.text + str(job) + probed.log.read_text()
@@ -86,7 +88,7 @@ def deliver(database, receiver, **settings):
 
     with database.write() as db:
         target = outbox.Target(f"http://hooks.invalid:{receiver.server_port}/hook", SECRET)
-        outbox.send(db, target, "job.succeeded", {})
+        outbox.send(db, "", target, "job.succeeded", {})
     sender = Sender(database, Settings(webhook_backoff_seconds=0.01, **settings), resolver)
 
     def settled():
@@ -109,6 +111,21 @@ def test_the_checked_address_is_the_one_connected_to(database):
         row, looked_up = deliver(database, receiver, webhook_allow="127.0.0.1")
     assert (row.state, looked_up) == ("delivered", ["hooks.invalid"])
     assert receiver.calls[0][1]["host"] == f"hooks.invalid:{receiver.server_port}"
+
+
+def test_one_keys_hanging_calls_do_not_hold_up_anothers(database):
+    with socket.create_server(("127.0.0.1", 0), backlog=128) as deaf, Receiver() as receiver:
+        hanging = outbox.Target(f"http://127.0.0.1:{deaf.getsockname()[1]}/", SECRET)
+        with database.write() as db:
+            for _ in range(100):
+                outbox.send(db, "careless", hanging, "job.succeeded", {})
+        with database.write() as db:
+            outbox.send(db, "punctual", outbox.Target(**receiver.webhook), "job.succeeded", {})
+        Sender(database, Settings(webhook_allow="127.0.0.1")).send_due()
+        until(lambda: receiver.calls)
+        with database.read() as db:
+            tried = db.scalars(select(deliveries.c.owner).where(deliveries.c.attempts > 0)).all()
+    assert tried.count("careless") == AT_ONCE_FOR_A_KEY
 
 
 def test_attempts_are_capped(database):
