@@ -67,7 +67,13 @@ def measure(db: Connection) -> Space | None:
     if (folder := _folder(db)) is None:
         return None
     usage = shutil.disk_usage(folder)
-    return Space(usage.total, usage.free, _pragma(db, "freelist_count") * _pragma(db, "page_size"))
+    reusable = _pragma(db, "freelist_count") * _pragma(db, "page_size") + _unused_tail(db)
+    return Space(usage.total, usage.free, reusable)
+
+
+def _unused_tail(db: Connection) -> int:
+    """The bytes that the next checkpoint will cut from the end of the file."""
+    return max(0, Path(str(db.engine.url.database)).stat().st_size - used(db))
 
 
 def _scarce(db: Connection, wanted: int) -> Space | None:
@@ -133,4 +139,8 @@ def reclaim(database: Database) -> None:
         with database.write() as db:
             for _ in range(_PAGES_AT_ONCE):  # Python's driver takes one step, which is one page
                 db.exec_driver_sql("PRAGMA incremental_vacuum(1)").close()
+    with database.read() as db:
+        if _unused_tail(db):
+            with database.sqlite.sole_writer(database.timeout):
+                db.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").close()
     SpareFile(database.sqlite.path).restore()
