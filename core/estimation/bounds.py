@@ -8,7 +8,8 @@ from core.arrays import Floats
 from core.families.family import Family
 from core.model.data import Data
 from core.model.priors import resolve_prior
-from core.model.terms import Prior, Scale, normal
+from core.model.scale import Scale
+from core.model.terms import Prior, normal
 from core.recursions import RECURSIONS
 
 _LEAST_OMEGA = 1e-5  # times the default prior's own bound

@@ -6,6 +6,7 @@ from core.arrays import Floats
 from core.estimation.chart import Chart
 
 _SINGULAR = 1e-7  # the least eigenvalue of the Hessian, scaled to a unit diagonal
+_ROUNDING = 1e-11  # of a value, over the step of the differences
 
 
 def robust_errors(chart: Chart, w: Floats, resolution: str) -> Floats | None:
@@ -45,4 +46,6 @@ def robust_errors(chart: Chart, w: Floats, resolution: str) -> Floats | None:
     errors = np.sqrt(np.einsum("ip,ij,jp->p", through, information, through))
     for j in np.flatnonzero(chart.binding(w)):
         errors[target.layout.names.index(target.space.scalars[j].name)] = np.nan
-    return np.where(errors > 1e-12 * np.nanmax(errors, initial=0.0), errors, np.nan)
+    # An entry of p that a bound determines moves by rounding alone.
+    values = target.layout.report(theta[0])
+    return np.where(errors > _ROUNDING * np.abs(values), errors, np.nan)

@@ -56,8 +56,10 @@ class Search:
         if nested is not None:
             found = found.joined(self.climbers_at(nested))
         found = self._advance(found, count // 3, 0.0, 0.5)
+        # An egarch likelihood has so many maxima that a lower one often recurs first.
+        rugged = regimes > 1 and "egarch" in self.target.layout.model.recursions
         for again in range(4):
-            if (found.value > found.value[0] - SAME_OPTIMUM).sum() >= 3 + again // 2:
+            if not rugged and (found.value > found.value[0] - SAME_OPTIMUM).sum() >= 3 + again // 2:
                 break
             more = self._random_climbers(count // 2).joined(self._shaken(found, count // 2))
             more = self._advance(more, count // 3, 0.5 + again / 8, 0.625 + again / 8)
@@ -182,7 +184,7 @@ class Search:
             return None
         if any("[" in name for name in model.fixed) or len(set(model.distributions)) > 1:
             return None
-        if len(set(model.recursions)) > 1 or model.transition_regressors:
+        if len(set(model.recursions)) > 1 or model.transition_regressors or model.initial:
             return None
         family = build(
             replace(

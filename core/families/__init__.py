@@ -6,6 +6,7 @@ from typing import Any
 from core.families import garch, sv
 from core.families.family import Family, offered
 from core.model.data import Data
+from core.model.scale import with_presample
 from core.model.spec import Model
 
 FAMILIES: dict[str, type[Family]] = {
@@ -26,6 +27,6 @@ def build(spec: Mapping[str, Any] | Model, data: Data | None = None) -> Family:
     offered(model.family, list(FAMILIES), ("model", "family"), "The family")
     if data is None:
         return FAMILIES[model.family](model)
-    family = FAMILIES[model.family](model.with_presample(data))
+    family = FAMILIES[model.family](with_presample(model, data))
     family.check_data(data)
     return family

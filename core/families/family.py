@@ -1,7 +1,7 @@
 """What a family of models must supply."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -52,6 +52,9 @@ class Family(ABC):
                 for k in range(model.regimes)
             ],
         )
+        if model.regimes > 1:  # so that a result has the whole of p, as estimated or as fixed
+            implied = {name: p for name, p in self.layout.fixed.items() if name.startswith("p[")}
+            self.model = replace(self.model, fixed=implied | dict(self.model.fixed))
 
     def innovation(self, theta: Floats, regime: int) -> tuple[Distribution, Floats, Floats]:
         """A regime's distribution, with its nu and xi over the leading axes of theta."""
@@ -66,8 +69,21 @@ class Family(ABC):
         """Refuse data that this model cannot filter. Its regressors are present and finite."""
 
     def for_fit(self, data: Data) -> tuple["Family", list[Notice]]:
-        """The model that is estimated, where some parameters must be settled beforehand."""
-        return self, []
+        """The model that is estimated on these data, where something must be settled first.
+
+        A chain that leaves some regime for good would never be in it, had it started from its
+        stationary probabilities. Such a model means a break, so any regime may then be the first.
+        """
+        model, unreachable = self.model, self.layout.unreachable_regimes()
+        if model.initial or not unreachable:
+            return self, []
+        message = (
+            f"The zeros in p never lead back to regime {unreachable[0] + 1}, so the chain cannot "
+            "start from its stationary probabilities. Every regime was taken as equally likely on "
+            "the first day. Set model.transitions.initial to say where it starts."
+        )
+        started = replace(model, initial=(1 / model.regimes,) * model.regimes)
+        return type(self)(started), [Notice("initial_assumed", message)]
 
     def check_identified(self) -> None:
         """Refuse a model that no data could estimate."""
@@ -81,6 +97,12 @@ class Family(ABC):
                 ("model", "shared" if self.model.shared else "fixed"),
                 "The regimes are identical, so their transitions are unidentified. "
                 "Let a parameter switch, or set regimes to 1.",
+            )
+        if self.model.initial and (unreachable := layout.unreachable_regimes()):
+            raise InputError(
+                ("model", "transitions", "initial"),
+                f"With the zeros in p, the chain is never in regime {unreachable[0] + 1}, so its "
+                "parameters are unidentified. Give that regime a probability above 0.",
             )
         for regressor, i in product(self.model.transition_regressors, range(self.model.regimes)):
             self._check_slopes(regressor, i + 1)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats, Ints
-from core.errors import InputError
+from core.errors import InputError, Notice
 from core.families.family import Family, Paths, offered
 from core.filters.garch import branch
 from core.filters.garch.filter import GarchFilter
@@ -41,6 +41,9 @@ class Collapsed(Family):
 
     likelihoods: tuple[str, ...] = ("exact",)
     parallel = False  # whether each regime runs its own recursion
+    _regressors: Floats | None = (
+        None  # (T, X), those of the variance, once the model is to be fitted
+    )
 
     def checked(self, model: Model) -> Model:
         path = ("model", "variance", "type")
@@ -95,13 +98,15 @@ class Collapsed(Family):
                 ("model", "presample", "variance"),
                 "egarch takes the log of the pre-sample variance, which is 0. Give one above 0.",
             )
-        for index, name in enumerate(self.model.variance_regressors if powers != {0} else ()):
-            if (values := data.regressors[name]).min() < 0:
-                raise InputError(
-                    ("model", "variance", "regressors", index),
-                    f"The regressor {name!r} is negative at position {int(values.argmin())}, which "
-                    "could make the variance negative. Square it or shift it, or use egarch.",
-                )
+
+    def for_fit(self, data: Data) -> tuple[Family, list[Notice]]:
+        """With variance regressors, the region is also where these keep the variance positive."""
+        family, notices = super().for_fit(data)
+        if not self.model.variance_regressors:
+            return family, notices
+        bounded = type(self)(family.model)
+        bounded._regressors = data.columns(self.model.variance_regressors)
+        return bounded, notices
 
     def check_identified(self) -> None:
         super().check_identified()
@@ -141,7 +146,7 @@ class Collapsed(Family):
 
     @cached_property
     def _region(self) -> GarchRegion:
-        return GarchRegion(self.layout, self.parallel)
+        return GarchRegion(self.layout, self.parallel, self._regressors)
 
     def region(self, theta: Floats) -> tuple[Floats, Floats]:
         return self._region(theta)
@@ -243,5 +248,5 @@ class Swarch(PathDependent):
 
     def variance_terms(self, regime: int) -> list[Term]:
         # g[1] = 1, and the default bound makes that regime the calmest.
-        factor = Term("g", "g", lambda _: lognormal(3.0, 1.0, lower=1.0), lower=0.0)
+        factor = Term("g", "g", lambda s: lognormal(3.0, s.log_spread(1.0), lower=1.0), lower=0.0)
         return super().variance_terms(regime) + [factor] * (regime > 0)

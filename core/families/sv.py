@@ -77,7 +77,7 @@ class StochasticVolatility(Family):
         """A Kim filter's mean is fitted first, by least squares."""
         unsettled = self._unsettled_mean()
         if not unsettled:
-            return self, []
+            return super().for_fit(data)
         days, template = Days.of(self.model, data), self.layout.template
         known = days.design @ template[: days.design.shape[1]].mean(axis=1)
         rows = sorted({parameter.cells[0] // self.model.regimes for parameter in unsettled})
@@ -91,7 +91,8 @@ class StochasticVolatility(Family):
             f"runs away from the data. {', '.join(values)} came from least squares first: see "
             "model.fixed. The exact likelihood estimates the mean with the rest."
         )
-        return self._fixing(values), [Notice("mean_by_least_squares", message)]
+        family, notices = self._fixing(values).for_fit(data)
+        return family, [Notice("mean_by_least_squares", message), *notices]
 
     def _unsettled_mean(self) -> list[Parameter]:
         """The mean's free parameters, where the likelihood cannot estimate them."""

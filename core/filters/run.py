@@ -71,7 +71,8 @@ def refuse_overflow(trace: Trace) -> None:
         raise InputError(
             ("parameters",),
             f"The recursion overflows at observation {int(broken.argmax()) + 1}: at these "
-            "parameters the mean or the variance is explosive. Use stationary ones.",
+            "parameters the mean or the variance is explosive, or a regressor takes the variance "
+            "below zero. Use stationary ones that keep it positive.",
         )
 
 

@@ -27,6 +27,17 @@ def transitions_at(p: Floats, slopes: Floats, x: Floats) -> Floats:
     return tilted / tilted.sum(axis=-1, keepdims=True)
 
 
+def first_probabilities(initial: tuple[float, ...] | None, first_day: Floats) -> Floats:
+    """P(s[1] = k), (B, K): `initial`, or the stationary ones of the matrices (B, K, K).
+
+    A filter gives them to the day before the sample. That day leads to the first by the first
+    day's matrix, which keeps stationary probabilities; or, with `initial`, by the identity.
+    """
+    if initial is None:
+        return stationary_law(first_day)
+    return np.tile(np.divide(initial, sum(initial)), (len(first_day), 1))
+
+
 def draw_categories(probabilities: Floats, rows: Ints, uniforms: Floats) -> Ints:
     """For each n, a column drawn with the probabilities in row rows[n]."""
     chosen = np.empty(len(rows), dtype=np.int64)
@@ -35,12 +46,23 @@ def draw_categories(probabilities: Floats, rows: Ints, uniforms: Floats) -> Ints
 
 
 def draw_regimes(
-    p: Floats, slopes: Floats, x: Floats, vector: Ints, previous: Ints, uniforms: Floats
+    p: Floats,
+    slopes: Floats,
+    x: Floats,
+    vector: Ints,
+    previous: Ints,
+    uniforms: Floats,
+    *,
+    stay_first: bool = False,
 ) -> Ints:
-    """Regime paths (N, T), from 0. Path n follows p[vector[n]] and starts after previous[n].
+    """Regime paths (N, T), from 0. Path n follows p[vector[n]] and starts after previous[n], or
+    in it if `stay_first`.
 
     p (B, K, K); slopes (B, X K, K); x (T, X); uniforms (N, T).
     """
+    if stay_first:
+        later = draw_regimes(p, slopes, x[1:], vector, previous, uniforms[:, 1:].copy())
+        return np.column_stack([previous, later])
     regimes = np.empty(uniforms.shape, dtype=np.int64)
     p, slopes, x = (np.array(values, order="C") for values in (p, slopes, x))
     _draw_regimes(p, slopes, x, vector, previous, uniforms, regimes)

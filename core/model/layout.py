@@ -71,6 +71,14 @@ class Layout:
         """The rows of a group, in order of lag; empty where the model has none."""
         return self._rows.get(group, slice(0, 0))
 
+    def unreachable_regimes(self) -> list[int]:
+        """The regimes (from 0) that the chain's start and the fixed zeros of p rule out."""
+        rows = self.rows("p")
+        reach = _reach((self.template[rows] > 0) | self.mask(self.free)[rows])
+        if self.model.initial is None:  # the stationary chain stays in its closed class
+            return np.flatnonzero(~reach.all(axis=0)).tolist()
+        return np.flatnonzero(~reach[np.array(self.model.initial) > 0].any(axis=0)).tolist()
+
     def group(self, theta: Floats, group: str) -> Floats:
         """(..., rows, K) to (..., lags, K). For `p` that is the transition matrix."""
         return theta[..., self.rows(group), :]
@@ -103,7 +111,8 @@ class Layout:
         """A request's `parameters` as theta. Every fault is an InputError under `path`."""
         values = self._values(given, path)
         for name, value in self.fixed.items():
-            if name in given and not math.isclose(given[name], value, abs_tol=1e-9):
+            slack = _ROW_SUM_TOLERANCE if name.startswith("p[") else 0.0  # the others have units
+            if name in given and not math.isclose(given[name], value, abs_tol=slack):
                 raise InputError(
                     (*path, name),
                     f"{name} is {given[name]:g} here, but the model fixes it at {value:g}"
@@ -237,12 +246,15 @@ class Layout:
             theta.flat[list(self._by_name[name].cells)] = value
 
 
+def _reach(possible: Bools) -> Bools:
+    """[i, j]: whether some number of moves leads from regime i to j."""
+    return np.linalg.matrix_power(possible | np.eye(len(possible), dtype=bool), len(possible))
+
+
 def _check_one_closed_class(possible: Bools, path: Path) -> None:
-    reach = np.linalg.matrix_power(possible | np.eye(len(possible), dtype=bool), len(possible))
-    if not reach.all(axis=0).any():
+    if not _reach(possible).all(axis=0).any():
         raise InputError(
             path,
             "The zeros in p split the regimes into sets that never meet, so the chain has no "
-            "single "
-            "stationary law to start from. Let some regime be reachable from every other.",
+            "single stationary distribution. Let some regime be reachable from every other.",
         )

@@ -12,10 +12,11 @@ from core.jit import inline, kernel
 UNIFORM, DISCRETE, NORMAL, LOGNORMAL, GAMMA, INVERSE_GAMMA, EXPONENTIAL, BETA = range(8)
 # Columns of `Coordinates.laws`.
 A, B, LOWER, UPPER, LOG_CONSTANT = range(5)
-# MAGNIFIED is for a beta that may pass 1: see `magnify`. In the last two, omega's coordinate leans
+# MAGNIFIED is for a beta that may pass 1: see `magnify`. In the next two, omega's coordinate leans
 # on the persistence r: only to straighten the ridge omega ∝ 1 - r for the sampler, or because the
-# prior is that of the level omega / (1 - r).
-PLAIN, MAGNIFIED, SHEARED, LEVEL = range(4)
+# prior is that of the level omega / (1 - r). CENTRED is for a mu whose prior is that of mu + r,
+# where r is what the slopes add to the mean at a given point.
+PLAIN, MAGNIFIED, SHEARED, LEVEL, CENTRED = range(5)
 LEAST_ROOM = 0.05  # where the shear of a positive omega stops, so that beta may pass 1
 _LENS = 0.02
 
@@ -26,7 +27,7 @@ class Coordinates(NamedTuple):
     template: Floats  # (cells,) the fixed values
     kinds: Ints  # (D,)
     laws: Floats  # (D, 5)
-    modes: Ints  # (D,) omegas come last, as they read the persistence
+    modes: Ints  # (D,) those that read r come last
     persistence: Floats  # (D, cells) r = persistence[j] @ theta
     targets: Ints  # (D, K) cells that take the scalar, then -1
     remainders: Ints  # (D, K) for a break: the cells that hold the rest of the stick, then -1
@@ -84,8 +85,11 @@ def decode(c: Coordinates, z: Floats, theta: Floats, values: Floats, log_prior: 
             theta[b, cell] = c.template[cell]
         total = 0.0
         for j in range(z.shape[1]):
-            lower, upper, room = c.laws[j, LOWER], c.laws[j, UPPER], 1.0
-            if c.modes[j] >= SHEARED:
+            lower, upper, room, offset = c.laws[j, LOWER], c.laws[j, UPPER], 1.0, 0.0
+            if c.modes[j] == CENTRED:
+                for cell in range(len(c.template)):
+                    offset += c.persistence[j, cell] * theta[b, cell]
+            elif c.modes[j] >= SHEARED:
                 for cell in range(len(c.template)):
                     room -= c.persistence[j, cell] * theta[b, cell]
             position, stretch = z[b, j], 0.0
@@ -107,6 +111,7 @@ def decode(c: Coordinates, z: Floats, theta: Floats, values: Floats, log_prior: 
                 x = np.floor(x)
             if c.modes[j] == LEVEL:
                 x *= room
+            x -= offset
             for n in range(c.targets.shape[1]):
                 target, rest = c.targets[j, n], c.remainders[j, n]
                 if rest >= 0:

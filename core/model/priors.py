@@ -12,7 +12,8 @@ from core.arrays import Floats
 from core.errors import InputError
 from core.model.data import Data
 from core.model.layout import Layout, Parameter, Path
-from core.model.terms import Prior, Scale
+from core.model.scale import Scale
+from core.model.terms import Prior
 
 _LEAST_MASS = 1e-12
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
@@ -185,6 +186,8 @@ def _check_scalar(layout: Layout, parameter: Parameter, prior: Prior, path: Path
             raise InputError((*path, field), f"Make {field} above 0.")
     if prior.get("of", "value") != "value" and term.group != "omega":
         raise InputError((*path, "of"), "Only omega has a level. Remove `of`.")
+    if "at" in prior:
+        _check_point(layout, parameter, prior, (*path, "at"))
     if term.group == "p":
         _check_entry_of_p(layout, parameter, path)
     if not Marginal.of(prior, term.lower, term.upper).mass > _LEAST_MASS:
@@ -205,3 +208,12 @@ def _check_entry_of_p(layout: Layout, parameter: Parameter, path: Path) -> None:
             "An entry of p takes a prior of its own only where two entries share its whole row. "
             "Give p a dirichlet prior instead.",
         )
+
+
+def _check_point(layout: Layout, parameter: Parameter, prior: Prior, path: Path) -> None:
+    if parameter.term.group != "mu" or "lower" in prior or "upper" in prior:
+        raise InputError(path, "Only a normal prior on mu with no bounds takes `at`. Remove it.")
+    slopes = [*layout.row_names[layout.rows("phi")], *layout.row_names[layout.rows("b")]]
+    for name in prior["at"].keys() - set(slopes):
+        remedy = f"Use some of: {', '.join(slopes)}." if slopes else "Remove `at`."
+        raise InputError((*path, name), f"The mean has no slope {name!r}. {remedy}")

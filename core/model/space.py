@@ -13,7 +13,15 @@ from core.arrays import Floats
 from core.errors import InputError
 from core.model import prior_density
 from core.model.layout import Layout, Parameter
-from core.model.prior_density import LEAST_ROOM, LEVEL, MAGNIFIED, PLAIN, SHEARED, Coordinates
+from core.model.prior_density import (
+    CENTRED,
+    LEAST_ROOM,
+    LEVEL,
+    MAGNIFIED,
+    PLAIN,
+    SHEARED,
+    Coordinates,
+)
 from core.model.priors import LAWS, Marginal
 from core.model.terms import Prior
 
@@ -80,6 +88,8 @@ class Space:
                 values[:, j] /= np.maximum(flat[:, scalar.cells[0]], 1e-300)
             elif scalar.mode == LEVEL:
                 values[:, j] /= room[:, j]
+            elif scalar.mode == CENTRED:
+                values[:, j] += flat @ self.coordinates.persistence[j]
             elif scalar.marginal.kind == "discrete_uniform":
                 values[:, j] += 0.5 if rng is None else rng.random(len(theta))
         return self._unbound(values, room)
@@ -105,7 +115,8 @@ class Space:
 
     def _may_swap(self, first: int, second: int) -> bool:
         layout, model = self.layout, self.layout.model
-        if any(by[first] != by[second] for by in (model.recursions, model.distributions)):
+        choices = model.recursions, model.distributions, model.initial or (0,) * model.regimes
+        if any(by[first] != by[second] for by in choices):
             return False
         roles = np.array([repr(value) for value in layout.template.flat], dtype=object)
         for parameter in layout.free:
@@ -128,7 +139,7 @@ class Space:
         marginal = Marginal.of(
             prior, term.lower, min(term.upper, 1.0 if term.group == "p" else math.inf)
         )
-        mode = LEVEL if prior.get("of") == "level" else PLAIN
+        mode = LEVEL if prior.get("of") == "level" else CENTRED if prior.get("at") else PLAIN
         if self.sampled and term.group == "beta" and 0 <= marginal.lower < 1 < marginal.upper:
             mode = MAGNIFIED
         return Scalar(parameter.name, marginal, parameter.cells, mode=mode)
@@ -160,14 +171,20 @@ class Space:
         return scalars
 
     def _persistence(self, scalar: Scalar) -> Floats:
-        """Weights that give the sum of the betas (or rho), averaged over omega's regimes."""
+        """Weights that give r, averaged over the scalar's regimes: for omega the sum of the betas
+        (or rho), and for mu what the slopes add to the mean."""
         layout = self.layout
         weights = np.zeros(layout.shape)
+        regimes = [cell % layout.shape[1] for cell in scalar.cells]
+        if scalar.mode == CENTRED:
+            for name, value in self.prior[scalar.name]["at"].items():
+                weights[layout.row_names.index(name), regimes] = value / len(regimes)
+            return weights.ravel()
         rows = layout.rows("beta") if layout.rows("beta").stop else layout.rows("rho")
         if scalar.mode == SHEARED:  # one lag, whose bound or LEAST_ROOM keeps 1 - r positive
             rows = slice(rows.start, min(rows.start + 1, rows.stop))
         if scalar.mode >= SHEARED:
-            weights[rows, [cell % layout.shape[1] for cell in scalar.cells]] = 1 / len(scalar.cells)
+            weights[rows, regimes] = 1 / len(regimes)
         if scalar.mode == SHEARED and math.isfinite(scalar.marginal.lower):
             weights *= 0.93  # an explosive regime keeps its omega as beta nears 1
         return weights.ravel()

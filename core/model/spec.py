@@ -1,11 +1,12 @@
 """What a model is, apart from the values of its parameters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from core.errors import InputError
-from core.model.data import Data
+
+_SUM_TOLERANCE = 1e-6  # probabilities that are written with six decimals
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Model:
     presample_mean: float | None
     presample_variance: float | None
     fixed: Mapping[str, float] = field(default_factory=dict)
+    initial: tuple[float, ...] | None = None  # P(s[1] = k); None for the stationary probabilities
 
     @classmethod
     def from_dict(cls, spec: Mapping[str, Any]) -> "Model":
@@ -61,6 +63,7 @@ class Model:
             presample_mean=presample.get("mean"),
             presample_variance=presample.get("variance"),
             fixed=dict(spec.get("fixed") or {}),
+            initial=_initial(transitions.get("initial"), regimes),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -84,6 +87,7 @@ class Model:
             "transitions": {
                 "regressors": list(self.transition_regressors),
                 "independent": self.independent,
+                **({"initial": list(self.initial)} if self.initial else {}),
             },
             "distribution": _one_or_list(self.distributions),
             "shared": list(self.shared),
@@ -98,15 +102,6 @@ class Model:
         """Every regressor that the model reads, once each."""
         named = self.mean_regressors + self.variance_regressors + self.transition_regressors
         return tuple(dict.fromkeys(named))
-
-    def with_presample(self, data: Data) -> "Model":
-        """Pre-sample values that were left out become the sample's mean and variance."""
-        mean, variance = self.presample_mean, self.presample_variance
-        return replace(
-            self,
-            presample_mean=float(data.returns.mean()) if mean is None else mean,
-            presample_variance=float(data.returns.var()) if variance is None else variance,
-        )
 
 
 def _by_regime(choice: str | list[str], regimes: int, path: tuple[str, ...]) -> tuple[str, ...]:
@@ -136,3 +131,14 @@ def _distinct(part: Mapping[str, Any], name: str) -> tuple[str, ...]:
                 path, f"Rename the regressor {regressor!r}: brackets mark regimes in a parameter."
             )
     return regressors
+
+
+def _initial(given: list[float] | None, regimes: int) -> tuple[float, ...] | None:
+    if given is None:
+        return None
+    if len(given) != regimes or min(given) < 0 or abs(sum(given) - 1) > regimes * _SUM_TOLERANCE:
+        raise InputError(
+            ("model", "transitions", "initial"),
+            f"Give {regimes} probabilities that sum to one: that of each regime on the first day.",
+        )
+    return tuple(map(float, given))

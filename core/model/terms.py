@@ -3,46 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from core.model.data import Data
+from core.model.scale import Scale
 from core.model.spec import Model
 
 Prior = dict[str, Any]  # as in a request: {"type": "normal", "mean": 0, "sd": 1}
-
-
-@dataclass(frozen=True)
-class Scale:
-    """The figures of the data that default priors scale with."""
-
-    model: Model
-    data: Data
-
-    @cached_property
-    def variance(self) -> float:
-        return float(self.data.returns.var())
-
-    @cached_property
-    def floor(self) -> float:
-        """The least variance that a regime may have.
-
-        A regime that sits on a value repeated in a share f of the days gains -log(h)/2 on each
-        and pays about 1 - log f to enter, so it wins below h = (f/e)² times the variance.
-        """
-        _, counts = np.unique(self.data.returns, return_counts=True)
-        share = counts.max() / len(self.data) if self.model.regimes > 1 else 0.0
-        return self.variance * float(np.clip(share**2, 1e-5, 0.05))
-
-    def regressor_sd(self, name: str) -> float:
-        """Its sd, or its size where it is constant and stands in for an intercept."""
-        values = self.data.regressors[name]
-        return float(values.std() or abs(values[0]) or 1.0)
-
-    def regressor_mean(self, name: str) -> float:
-        return float(self.data.regressors[name].mean())
 
 
 @dataclass(frozen=True)
@@ -90,32 +56,39 @@ def lag_terms(
 
 
 def regressor_terms(
-    group: str,
-    names: tuple[str, ...],
-    prior: Callable[[Scale, str], Prior],
-    lower: float = -math.inf,
+    group: str, names: tuple[str, ...], prior: Callable[[Scale, str], Prior]
 ) -> list[Term]:
     def term(name: str) -> Term:
-        return Term(f"{group}_{name}", group, lambda s: prior(s, name), lower, closed=lower == 0)
+        return Term(f"{group}_{name}", group, lambda scale: prior(scale, name))
 
     return [term(name) for name in names]
 
 
 def mean_terms(model: Model) -> list[Term]:
-    """m[t] = mu + Σ phi_i y[t-i] + Σ psi_j e[t-j] + Σ b_x x[t]."""
+    """m[t] = mu + Σ phi_i y[t-i] + Σ psi_j e[t-j] + Σ b_x x[t].
 
-    def slope_sd(scale: Scale, name: str) -> float:
-        return 2 * math.sqrt(scale.variance) / scale.regressor_sd(name)
+    Each prior is centred on least squares, and is as wide as the noise: a slope's sd is the slope
+    that would move the mean by half a residual sd (AR terms, less at later lags) or by two.
+    """
+    lags = [f"phi{lag}" for lag in range(1, model.ar + 1)]
+    regressors = [f"b_{name}" for name in model.mean_regressors]
+
+    def slope(name: str, group: str, sds: float) -> Term:
+        def prior(scale: Scale) -> Prior:
+            index, regression = [*lags, *regressors].index(name), scale.regression
+            sd = sds * math.sqrt(scale.variance) / regression.partial_sds[index]
+            return normal(float(regression.slopes[index]), float(sd))
+
+        return Term(name, group, prior)
 
     def constant_prior(scale: Scale) -> Prior:
-        # The constant must be able to offset whatever the other terms add to the mean.
-        centre = float(scale.data.returns.mean())
-        offsets = [scale.regressor_mean(x) * slope_sd(scale, x) for x in model.mean_regressors]
-        return normal(centre, math.hypot(math.sqrt(scale.variance) / 2, centre, *offsets))
+        # On the mean at the average day, which unlike mu itself does not depend on the slopes.
+        at = dict(zip([*lags, *regressors], scale.design_means.tolist(), strict=True))
+        return normal(scale.mean, math.sqrt(scale.variance) / 2, **({"at": at} if at else {}))
 
     return [
         *[Term("mu", "mu", constant_prior)] * model.constant,
-        *lag_terms("phi", model.ar, lambda lag: normal(0.0, 0.5 / lag)),
+        *(slope(name, "phi", 0.5 / lag) for lag, name in enumerate(lags, start=1)),
         *lag_terms("psi", model.ma, lambda lag: normal(0.0, 0.5 / lag)),
-        *regressor_terms("b", model.mean_regressors, lambda s, x: normal(0.0, slope_sd(s, x))),
+        *(slope(name, "b", 2.0) for name in regressors),
     ]

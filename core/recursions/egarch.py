@@ -6,8 +6,9 @@ import numpy as np
 
 from core.arrays import Floats
 from core.jit import inline
+from core.model.scale import Scale
 from core.model.spec import Model
-from core.model.terms import Prior, Scale, Term, lag_terms, normal, regressor_terms
+from core.model.terms import Prior, Term, lag_terms, normal, regressor_terms
 from core.recursions.recursion import Innovation, Recursion
 from core.simd.functions import absolute
 from core.simd.lanes import Lanes
@@ -22,7 +23,7 @@ def shocks(u: Lanes, absolute_mean: Lanes) -> tuple[Lanes, Lanes]:
 
 def level_prior(scale: Scale) -> Prior:
     """For a log variance's constant. Only a prior on its long-run level is free of the unit."""
-    sd = 10.0 if scale.model.variance_regressors else 2.0
+    sd = 10.0 if scale.model.variance_regressors else scale.log_spread(2.0)
     floor = {} if scale.model.variance_regressors else {"lower": math.log(scale.floor)}
     return normal(math.log(scale.variance), sd, **floor, of="level")
 

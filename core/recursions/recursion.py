@@ -5,8 +5,9 @@ from typing import Any
 
 from core.arrays import Floats
 from core.distributions.skewed import Distribution
+from core.model.scale import Scale
 from core.model.spec import Model
-from core.model.terms import Prior, Scale, Term, beta, lag_terms, lognormal, regressor_terms
+from core.model.terms import Prior, Term, beta, lag_terms, lognormal, normal, regressor_terms
 
 Innovation = tuple[Distribution, Any, Any]  # a law with its nu and xi
 
@@ -22,11 +23,12 @@ class Recursion(ABC):
             share = 0.05 if model.garch else 0.7
             median = share * scale.variance**self.power
             floor = scale.variance**self.power * scale.floor / scale.variance
-            return lognormal(median, 1.5, lower=floor if model.garch else scale.floor**self.power)
+            lower = floor if model.garch else scale.floor**self.power
+            return lognormal(median, scale.log_spread(1.5, self.power), lower=lower)
 
         def slope_prior(scale: Scale, name: str) -> Prior:
-            rate = 10 * scale.regressor_mean(name) / scale.variance**self.power
-            return {"type": "exponential", "rate": rate}
+            # One sd of the regressor is expected to move the variance by under a third.
+            return normal(0.0, 0.3 * scale.variance**self.power / scale.regressor_sd(name))
 
         def beta_prior(lag: int) -> Prior:
             return beta(2.0, 1.0) if lag == 1 else beta(1.0, 5.0 * model.garch)
@@ -35,7 +37,7 @@ class Recursion(ABC):
             Term("omega", "omega", omega_prior, lower=0.0),
             *shock_terms("alpha", model),
             *lag_terms("beta", model.garch, beta_prior, lower=0.0),
-            *regressor_terms("c", model.variance_regressors, slope_prior, lower=0.0),
+            *regressor_terms("c", model.variance_regressors, slope_prior),
         ]
 
     @abstractmethod

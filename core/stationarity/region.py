@@ -7,7 +7,7 @@ from core.distributions import DISTRIBUTIONS
 from core.model.chain import stationary_law
 from core.model.layout import Layout
 from core.recursions import RECURSIONS
-from core.stationarity.solvers import regime_variances, root_margins
+from core.stationarity.solvers import positivity_margins, regime_variances, root_margins
 
 # The trapezoid rule in log |u| converges quickly, even for the log singularity at beta = 0.
 _LOG_NODES = np.arange(-16.0, 8.0, 0.2)
@@ -31,10 +31,12 @@ def mean_margin(layout: Layout, theta: Floats) -> Floats | float:
 
 
 class GarchRegion:
-    """`parallel` says that each regime runs its own recursion (Haas)."""
+    """`parallel` says that each regime runs its own recursion (Haas). Given the `regressors`
+    (T, X) of the variance, the region also keeps the variance positive on each of those days."""
 
-    def __init__(self, layout: Layout, parallel: bool) -> None:
+    def __init__(self, layout: Layout, parallel: bool, regressors: Floats | None = None) -> None:
         self.layout, self.model, self.parallel = layout, layout.model, parallel
+        self.regressors = regressors
         self.recursions = [RECURSIONS[name] for name in self.model.recursions]
         self.laws = [DISTRIBUTIONS[name] for name in self.model.distributions]
         self.plain = set(self.model.recursions) == {"garch"}
@@ -55,6 +57,8 @@ class GarchRegion:
             alpha, gamma, _ = self._coefficients(theta)
             for k, recursion in enumerate(self.recursions):
                 margin *= recursion.margin(alpha[..., k], gamma[..., k])
+        if self.regressors is not None:
+            margin *= self._positivity(theta, self.regressors)
         if self.layout.rows("g").stop:
             return margin, self.layout.single(theta, "g")
         unknown = ~np.isfinite(variances).all(axis=1) | (not self.linear)
@@ -85,6 +89,18 @@ class GarchRegion:
         if self.logarithmic and model.garch:
             margins *= roots_margin(beta[..., self.logarithmic])
         return margins, variances
+
+    def _positivity(self, theta: Floats, regressors: Floats) -> Floats:
+        positive = [k for k in range(self.model.regimes) if k not in self.logarithmic]
+        margins = np.ones(len(theta))
+        for regimes in [[k] for k in positive] if self.parallel else [positive] * bool(positive):
+            start = self.recursions[regimes[0]].presample(self.model.presample_variance or 1.0)[0]
+            omega, slopes, beta = (
+                np.ascontiguousarray(self.layout.group(theta, group)[..., regimes])
+                for group in ("omega", "c", "beta")
+            )
+            positivity_margins(omega, slopes, beta, regressors, start, margins)
+        return margins
 
     def _coefficients(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
         alpha, gamma, beta = (self.layout.group(theta, g) for g in ("alpha", "gamma", "beta"))

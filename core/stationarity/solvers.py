@@ -101,3 +101,42 @@ def root_margins(coefficients: Floats, margins: Floats) -> None:
                     lower[j] = (c[j] + c[n] * c[n - 1 - j]) / room
                 for j in range(n):
                     c[j] = lower[j]
+
+
+@inline
+def positivity_margin(
+    omega: Floats, slopes: Floats, beta: Floats, x: Floats, start: float
+) -> float:
+    """In (0, 1] if the variance stays positive whatever the returns and the regimes, or else 0.
+
+    Shocks only add to it, so it is at least L[t] = min over k of omega[k] + c[k] x[t] +
+    Σ beta_j[k] L[t-j]. The margin is the least share of that bound which the regressors leave.
+    omega (1, K); slopes (X, K); beta (lags, K); x (T, X); `start` is the pre-sample level.
+    """
+    lags, margin = np.full(len(beta) + 1, start), 1.0
+    for t in range(len(x)):
+        lowest = np.inf
+        for k in range(omega.shape[1]):
+            carried, added = omega[0, k], 0.0
+            for j in range(len(beta)):
+                carried += beta[j, k] * lags[j]
+            for j in range(len(slopes)):
+                added += slopes[j, k] * x[t, j]
+            if not carried + added > 0:
+                return 0.0
+            if carried + added < margin * carried:
+                margin = (carried + added) / carried
+            lowest = min(lowest, carried + added)
+        for j in range(len(beta) - 1, 0, -1):
+            lags[j] = lags[j - 1]
+        lags[0] = min(lowest, 1e300)  # an explosive regime's bound would overflow
+    return margin
+
+
+@kernel
+def positivity_margins(
+    omega: Floats, slopes: Floats, beta: Floats, x: Floats, start: float, margins: Floats
+) -> None:
+    """Multiply each of B margins by that vector's `positivity_margin`."""
+    for b in range(len(margins)):
+        margins[b] *= positivity_margin(omega[b], slopes[b], beta[b], x, start)

@@ -21,7 +21,10 @@ class SimulationRequest(SourceRequest):
     length: int = Field(ge=1, lt=2**53)
     paths: int = Field(1, ge=1, lt=2**53)
     burn_in: int | None = optional(
-        f"Days drawn and discarded first: {_BURN_IN} by default, or 0 with `data`.", ge=0, lt=2**53
+        f"Days drawn and discarded first: {_BURN_IN} by default, or 0 with `data` or with "
+        "`transitions.initial`.",
+        ge=0,
+        lt=2**53,
     )
     regressors: Regressors = Field(
         default_factory=dict, description="A value for each step. The burn-in holds the first."
@@ -50,7 +53,8 @@ class SimulationResult(Result):
 def resolve(request: SimulationRequest, scope: Scope) -> Resolved:
     burn_in = request.burn_in
     if burn_in is None:
-        burn_in = 0 if request.data else _BURN_IN
+        starts_as_given = request.model and request.model.transitions.initial
+        burn_in = 0 if request.data or starts_as_given else _BURN_IN
     for name, days in (("length", request.length), ("burn_in", burn_in)):
         path = (name if days >= request.paths else "paths",)
         check_cells(days * request.paths, f"paths times {name}", path, scope.settings)

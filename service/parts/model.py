@@ -63,10 +63,13 @@ class VarianceSpec(Schema):
 class TransitionsSpec(Schema):
     regressors: RegressorNames = Field(default_factory=list)
     independent: bool = Field(default=False, description="Equal rows of `p`: a mixture model.")
+    initial: list[Annotated[float, Field(ge=0, le=1)]] | None = optional(
+        "The probability of each regime on the first day. By default, the stationary ones."
+    )
 
 
 class Presample(Schema):
-    """What stands in for the days before the first. By default, the sample's own figures."""
+    """What stands in for the days before the first. By default, figures of the sample."""
 
     mean: float | None = optional(ge=-1e30, le=1e30)
     variance: float | None = optional(ge=0, le=1e60)

@@ -42,6 +42,9 @@ class NormalPrior(_Bounded):
     type: Literal["normal"]
     mean: Real
     sd: Positive
+    at: dict[ParameterName, Real] | None = optional(
+        "For mu: makes this the prior of mu plus each named slope times its value here."
+    )
 
 
 class LognormalPrior(_Bounded):

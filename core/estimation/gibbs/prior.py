@@ -12,6 +12,7 @@ from core.model import prior_density
 from core.model.chain import solve_stationary
 from core.model.prior_density import DISCRETE, LOWER, UPPER, A, B, log_kernel
 from core.model.space import Scalar, Space
+from core.stationarity.solvers import positivity_margin
 
 NONE, COVARIANCE, STRICT = range(3)
 # The trapezoid rule of the Lyapunov exponent covers |u| from e^-18 to e^10, past any t's tails.
@@ -27,6 +28,9 @@ class Priors(NamedTuple):
     owners: Floats  # (D, K): 1 for the regimes that take the value
     columns: Ints  # (D,) the first of those
     levels: Floats  # (D,) 1 where the prior is that of omega / (1 - Σ beta)
+    offsets: Floats  # (D, rows, K): a centred mu's prior is that of mu + Σ offsets theta
+    regressors: Floats  # (T, X), which must keep the variance positive
+    presample: float
     centres: Floats  # (D,) the prior's median
     spreads: Floats  # (D,) its sd, as if it were normal
     concentration: Floats  # (K, K): 0 where p is fixed, and 1 where an entry's own prior rules
@@ -39,7 +43,7 @@ def scalars_with_priors(space: Space) -> list[Scalar]:
     return [scalar for scalar in space.scalars if scalar.name in space.prior]
 
 
-def priors_of(space: Space) -> Priors:
+def priors_of(space: Space, eq: Equations) -> Priors:
     """The prior as arrays that a kernel can read."""
     layout, model = space.layout, space.layout.model
     scalars = scalars_with_priors(space)
@@ -50,6 +54,13 @@ def priors_of(space: Space) -> Priors:
         owners[j, np.array(scalar.cells) % model.regimes] = 1.0
     quantiles = [s.marginal.quantile(np.array([0.16, 0.5, 0.84])) for s in scalars]
     low, centres, high = np.reshape(quantiles, (-1, 3)).T.copy()
+
+    centred = space.coordinates.modes[chosen] == prior_density.CENTRED
+    offsets = (space.coordinates.persistence[chosen] * centred[:, None]).reshape(-1, *layout.shape)
+    typical = np.zeros(layout.shape)
+    for scalar, centre in zip(scalars, centres, strict=True):
+        typical.flat[list(scalar.cells)] = centre
+    centres -= np.einsum("drk,rk->d", offsets, layout.template + typical)
 
     concentration = np.ones((model.regimes, model.regimes))
     if "p" in space.prior:
@@ -63,6 +74,9 @@ def priors_of(space: Space) -> Priors:
         owners=owners,
         columns=columns,
         levels=np.array([scalar.mode == prior_density.LEVEL for scalar in scalars], dtype=float),
+        offsets=offsets if centred.any() else np.zeros((len(scalars), 0, 0)),
+        regressors=np.ascontiguousarray(eq.design[:, eq.variance_rows]),
+        presample=model.presample_variance or 0.0,
         centres=centres,
         spreads=(high - low) / 2,
         concentration=concentration * layout.mask(layout.free)[p],
@@ -96,6 +110,9 @@ def log_marginal(eq: Equations, priors: Priors, theta: Floats, j: int, x: float)
             for i in range(eq.garch):
                 carried += priors.owners[j, k] * theta[eq.beta + i, k]
         room -= carried / count
+    for row in range(priors.offsets.shape[1]):
+        for k in range(theta.shape[1]):
+            x += priors.offsets[j, row, k] * theta[row, k]
     x = x + 0.5 if priors.kinds[j] == DISCRETE else x / room
     if not (room > 0 and priors.marginals[j, LOWER] < x < priors.marginals[j, UPPER]):
         return -np.inf
@@ -110,6 +127,11 @@ def log_prior(eq: Equations, priors: Priors, theta: Floats) -> float:
     total = 0.0
     for j in range(len(priors.kinds)):
         total += log_marginal(eq, priors, theta, j, value_of(priors, theta, j))
+    if len(eq.variance_rows):
+        omega, beta = theta[eq.omega : eq.omega + 1], theta[eq.beta : eq.beta + eq.garch]
+        slopes = theta[eq.variance_rows[0] : eq.variance_rows[-1] + 1]
+        if not positivity_margin(omega, slopes, beta, priors.regressors, priors.presample) > 0:
+            return -np.inf
     if priors.stationarity == NONE or total == -np.inf:
         return total
     for k in range(theta.shape[1]):

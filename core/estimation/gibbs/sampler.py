@@ -121,7 +121,8 @@ class _Run:
         control: Control,
     ) -> None:
         self.family, self.exchangeable = family, space.exchangeable()
-        eq, priors, plan = equations_of(family, data), priors_of(space), plan_of(steps)
+        eq, plan = equations_of(family, data), plan_of(steps)
+        priors = priors_of(space, eq)
         history, grids = empty_history(family, eq), prior_grids(scalars_with_priors(space))
         self.chains = []
         for rng in np.random.default_rng(seed).spawn(method.chains):

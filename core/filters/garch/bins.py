@@ -92,7 +92,7 @@ def advance(
     table = np.zeros(8 << int(np.log2(s.nodes)), dtype=np.int64)
     for t in range(len(y)):
         today = skip(x, t * x.shape[1])
-        if s.transition_regressors:
+        if s.transition_regressors or s.initial:
             tilt_transitions(s, skip(own, 0), today, skip(transitions, 0))
         top = -np.inf
         for k in range(size):

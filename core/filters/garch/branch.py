@@ -8,11 +8,13 @@ After the K regimes come p and the slopes d, by rows.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from core.distributions.density import log_density
 from core.jit import inline
 from core.recursions import egarch
 from core.recursions.step import level_of, precision_of, shocks_of
-from core.simd.functions import exp, exp_or_zero, maximum
+from core.simd.functions import exp, exp_or_zero, maximum, where
 from core.simd.lanes import Lanes, Rows, fill, skip
 
 # What a filter does with the lags. From DUEKER on, a branch is a pair of a component and a regime.
@@ -35,6 +37,7 @@ class Shape(NamedTuple):
     mean_regressors: int
     variance_regressors: int
     transition_regressors: int
+    initial: int  # whether x ends in a column that marks the first day, when the regime stays put
     recursions: int  # four bits for each regime
     laws: int  # likewise
     level_alone: int  # whether paths into a regime differ in nothing but the last level
@@ -73,7 +76,10 @@ def moments(
         level += own[s.lags_at + j] * lags[j]
     for j in range(variance_lags, variance_lags + s.ma):
         mean += own[s.lags_at + j] * lags[j]
-    return mean, level, precision_of(code_of(s.recursions, k), level) * own[s.extras_at]
+    precision = precision_of(code_of(s.recursions, k), level) * own[s.extras_at]
+    if s.variance_regressors:  # they can take a level below zero, where there is no density
+        precision = where(precision > 0.0, precision, fill(precision, np.nan))
+    return mean, level, precision
 
 
 @inline
@@ -149,3 +155,5 @@ def tilt_transitions(s: Shape, coefficients: Rows, x: Rows, matrix: Rows) -> Non
             total += matrix[i * size + j]
         for j in range(size):
             matrix[i * size + j] /= total
+            if s.initial and x[first + s.transition_regressors] > 0:
+                matrix[i * size + j] = 1.0 if i == j else 0.0

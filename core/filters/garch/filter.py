@@ -7,6 +7,7 @@ serves a posterior with a few hard draws, such as egarch ones that never forget 
 """
 
 import functools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,7 @@ from core.filters.garch.packing import Packing
 from core.filters.garch.series import SeriesSums
 from core.model.data import Data
 from core.model.layout import Layout
+from core.model.spec import Model
 from core.parallel import map_blocks, ordered_map
 from core.simd.lanes import lane_count
 
@@ -54,6 +56,16 @@ def _pair(mended: str) -> tuple[str, str]:
     return f"gauss:{depth}:{nodes}", f"gauss:{max(depth - 1, 1)}:{nodes - 2}"
 
 
+def _fits_single_precision(y: Floats, x: Floats, model: Model) -> bool:
+    """Whether seven digits will do: variances are squared and multiplied, which leaves twelve
+    orders of magnitude, and a residual must keep four digits after the mean has cancelled."""
+    noise, moving = math.sqrt(model.presample_variance or 0.0), x[:, np.ptp(x, axis=0) > 0]
+    sizes = np.abs(moving).max(axis=0)
+    in_range = all(1e-6 < size < 1e6 for size in (np.abs(y).max(), *sizes))
+    offsets = np.abs(moving.mean(axis=0)) / moving.std(axis=0)
+    return bool(in_range and np.abs(y).mean() < 1e3 * noise and (offsets < 1e3).all())
+
+
 class GarchFilter(Filter):
     def __init__(
         self, layout: Layout, data: Data, rule: int, depth: int = 1, ladder: tuple[str, ...] = ()
@@ -67,8 +79,7 @@ class GarchFilter(Filter):
         self.has_expectation = not ladder
         self._y, self._x = np.array(data.returns, dtype=float), self.packing.regressors(data)
         self._single: tuple[Any, Any] = self._y.astype(np.float32), self._x.astype(np.float32)
-        # Single precision squares and multiplies variances, which leaves it this much range.
-        self._fits_single = 1e-6 < float(np.abs(self._y).max()) < 1e6
+        self._fits_single = _fits_single_precision(self._y, self._x, layout.model)
         self._engines: dict[tuple[str, bool], tuple[Engine, Floats]] = {}
 
     def finer(self, resolution: str) -> str | None:
@@ -146,8 +157,9 @@ class GarchFilter(Filter):
     def predictive(
         self, theta: Floats, resolution: str, start: int, control: Control
     ) -> Predictive:
-        engine, coefficients, states = self._start(theta, resolution)
+        engine, coefficients, states = self._start(theta, resolution, len(theta) > _MANY)
         self._advance(engine, coefficients, states, *self._days(slice(0, start)), control)
+        engine = self._engine(resolution)
         parts = np.empty((3, len(theta), len(self._y) - start, engine.branches))
         for first in range(0, len(theta), engine.block):
             block = slice(first, first + engine.block)
@@ -160,7 +172,7 @@ class GarchFilter(Filter):
         return Predictive(parts[0], parts[1], parts[2], regimes)
 
     def origin(self, theta: Floats, resolution: str, control: Control) -> Origin:
-        engine, coefficients, states = self._start(theta, resolution)
+        engine, coefficients, states = self._start(theta, resolution, len(theta) > _MANY)
         self._advance(engine, coefficients, states, self._y, self._x, control)
         shape, count = engine.shape, engine.components
         weights, lags, rest = np.split(states, [count, count * (1 + shape.lags)], axis=1)

@@ -101,7 +101,7 @@ def _record(s: Shape, w: Work, branches: int, day: Rows) -> None:
 def _day(s: Shape, w: Work, mode: int, past: Rows, y: Lanes, x: Rows, day: Rows) -> Lanes:
     pairs = s.rule >= DUEKER
     branches = s.regimes * (s.groups * s.nodes if pairs else 1)
-    if s.transition_regressors:
+    if s.transition_regressors or s.initial:
         tilt_transitions(s, w.coefficients, x, w.transitions)
     for k in range(s.regimes):
         own = skip(w.coefficients, k * s.stride)

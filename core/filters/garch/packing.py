@@ -9,7 +9,7 @@ from core.arrays import Floats
 from core.distributions import DISTRIBUTIONS
 from core.distributions.density import CONSTANTS
 from core.filters.garch.branch import KIM, SKEWED, Shape
-from core.model.chain import stationary_law, transitions_at
+from core.model.chain import first_probabilities, transitions_at
 from core.model.data import Data
 from core.model.layout import Layout
 from core.recursions import RECURSIONS
@@ -57,6 +57,7 @@ class Packing:
             mean_regressors=len(model.mean_regressors),
             variance_regressors=len(model.variance_regressors),
             transition_regressors=len(model.transition_regressors),
+            initial=int(model.initial is not None),
             recursions=sum(r.code << 4 * k for k, r in enumerate(self.recursions)),
             laws=sum(
                 (law.base.code + SKEWED * law.skewed) << 4 * k
@@ -70,11 +71,15 @@ class Packing:
             stride=lags_at + lags + 2 + CONSTANTS,
         )
 
-    def regressors(self, data: Data) -> Floats:
+    def regressors(self, data: Data, *, continued: bool = False) -> Floats:
+        """The kernels' x. `continued` says that earlier days came before these."""
         model = self.model
-        return data.columns(
+        x = data.columns(
             model.mean_regressors + model.variance_regressors + model.transition_regressors
         )
+        if model.initial is None:
+            return x
+        return np.column_stack([x, (np.arange(len(data)) == 0) * (not continued)])
 
     def coefficients(self, theta: Floats) -> Floats:
         layout, size = self.layout, self.model.regimes
@@ -100,10 +105,10 @@ class Packing:
         return packed
 
     def first_law(self, theta: Floats, data: Data) -> Floats:
-        """(B, K): the stationary law of the first day's matrix."""
+        """(B, K): P(s[1] = k)."""
         x = data[:1].columns(self.model.transition_regressors)[0]
         p, slopes = self.layout.group(theta, "p"), self.layout.group(theta, "d")
-        return stationary_law(transitions_at(p, slopes, x))
+        return first_probabilities(self.model.initial, transitions_at(p, slopes, x))
 
     def presample(self, shape: Shape) -> Floats:
         """A state before the first day, with no weights yet."""

@@ -28,6 +28,7 @@ def simulate(
     layout, shape = packing.layout, packing.shape(rule)
     size, days = shape.regimes, len(future)
     vector = np.ascontiguousarray(vector, dtype=np.int64)
+    continued = origin is not None
     origin = origin or _presample_origin(packing, rule, theta, future)
     component = draw_categories(origin.weights, vector, rng.random(len(vector)))
     previous = origin.regimes[component]
@@ -43,13 +44,14 @@ def simulate(
 
     p, slopes = layout.group(theta, "p"), layout.group(theta, "d")
     x = future.columns(layout.model.transition_regressors)
-    regimes = draw_regimes(p, slopes, x, vector, previous, rng.random((len(vector), days)))
+    uniforms, stay_first = rng.random((len(vector), days)), bool(shape.initial) and not continued
+    regimes = draw_regimes(p, slopes, x, vector, previous, uniforms, stay_first=stay_first)
     u = _innovations(packing, theta, vector, regimes, rng)
     branches = regimes
     if rule >= DUEKER:
         branches = np.hstack([previous[:, None], regimes[:, :-1]]) * size + regimes
 
-    coefficients, x = packing.coefficients(theta), packing.regressors(future)
+    coefficients, x = packing.coefficients(theta), packing.regressors(future, continued=continued)
     drawn = np.empty((3, len(vector), days))
     count = max(_CELLS // (days * LANES), 1) * LANES
     for first in range(0, len(vector), count):

@@ -311,7 +311,7 @@ def advance(
             cursor[TABULATED_LOW] = cursor[TABULATED_HIGH] = cursor[LOW] = cursor[HIGH] = 0
         first, stop, daily_work, planned = 0, 0, 0, False
         for t in range(cursor[DAY], len(days.returns)):
-            if t == 0 or days.switches.shape[1]:
+            if t <= 1 or days.switches.shape[1]:
                 write_transitions(days, vectors, b, t, store.matrix)
             if t == 0:
                 first, stop = _predict_first(vectors, lattices, b, store)

@@ -7,7 +7,7 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.jit import inline
-from core.model.chain import stationary_law, transitions_at
+from core.model.chain import first_probabilities, transitions_at
 from core.model.data import Data
 from core.model.layout import Layout
 from core.model.spec import Model
@@ -17,6 +17,7 @@ class Days(NamedTuple):
     returns: Floats  # (T,)
     design: Floats  # (T, M): the constant, the lagged returns, the mean's regressors
     switches: Floats  # (T, X): the transitions' regressors
+    stay_first: bool  # whether s[1] = s[0], as with `transitions.initial`
 
     @classmethod
     def of(cls, model: Model, data: Data) -> "Days":
@@ -28,6 +29,7 @@ class Days(NamedTuple):
             np.array(data.returns, dtype=float),
             np.array(np.column_stack(design), order="C"),
             data.columns(model.transition_regressors),
+            model.initial is not None,
         )
 
 
@@ -38,7 +40,7 @@ class Vectors(NamedTuple):
     sigma: Floats  # (B, K)
     p: Floats  # (B, K, K)
     slopes: Floats  # (B, X K, K)
-    start: Floats  # (B, K): the law of s[0], stationary under the first day's transitions
+    start: Floats  # (B, K): P(s[0] = k)
 
     @classmethod
     def of(cls, layout: Layout, theta: Floats, days: Days) -> "Vectors":
@@ -48,7 +50,7 @@ class Vectors(NamedTuple):
             *(layout.single(theta, group) for group in ("omega", "rho", "sigma")),
             p,
             slopes,
-            stationary_law(transitions_at(p, slopes, days.switches[0])),
+            first_probabilities(layout.model.initial, transitions_at(p, slopes, days.switches[0])),
         )
         return cls(*(np.array(part, dtype=float, order="C") for part in parts))
 
@@ -89,3 +91,5 @@ def write_transitions(days: Days, vectors: Vectors, b: int, t: int, matrix: Floa
             total += matrix[i, j]
         for j in range(regimes):
             matrix[i, j] /= total
+            if t == 0 and days.stay_first:
+                matrix[i, j] = i == j

@@ -53,7 +53,7 @@ def run(days: Days, vectors: Vectors, rule: Collapse, densities: Floats, states:
             for n in range(3):
                 state[k, n] = states[b, 0, k, n]
         for t in range(len(days.returns)):
-            if t == 0 or days.switches.shape[1]:
+            if t <= 1 or days.switches.shape[1]:
                 write_transitions(days, vectors, b, t, matrix)
             peak, total = -math.inf, 0.0
             for k in range(regimes):

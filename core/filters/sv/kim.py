@@ -128,6 +128,9 @@ class KimFilter(Filter):
         before, p, slopes = states[:-1][days, None], vector.p[0], vector.slopes[0]
         if slopes.size:
             p = np.array([transitions_at(p, slopes, x) for x in self.days.switches[days]])
+        if self.days.stay_first and days.start == 0:
+            p = np.broadcast_to(p, (len(before), *p.shape[-2:])).copy()
+            p[0] = np.eye(self.model.regimes)
         omega, rho, sigma = (
             values[0, :, None] for values in (vector.omega, vector.rho, vector.sigma)
         )

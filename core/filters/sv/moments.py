@@ -56,7 +56,7 @@ def log_densities(
 ) -> Floats:
     """(B, T) if `daily`, or else their sums (B, 1). `centre` is the log pre-sample variance."""
     unit, lanes, count = math.exp(-centre / 2), lane_count(dtype), len(vectors.rho)
-    scaled = Days(days.returns * unit, days.design, days.switches)
+    scaled = days._replace(returns=days.returns * unit)
     places = np.minimum(np.arange(-(-count // lanes) * lanes), count - 1).reshape(-1, lanes)
     with np.errstate(over="ignore"):
         parts = [
@@ -109,6 +109,8 @@ def _tilt(days: Days, block: Block, t: int, regimes: int, matrix: Rows) -> None:
             total += matrix[i * regimes + j]
         for j in range(regimes):
             matrix[i * regimes + j] /= total
+            if t == 0 and days.stay_first:
+                matrix[i * regimes + j] = 1.0 if i == j else 0.0
 
 
 @inline
@@ -192,7 +194,7 @@ def _run(days: Days, block: Block, codes: Ints, skewed: Ints, totals: Floats, da
     nodes, logs = scratch(block.p, regimes * _NODES), scratch(block.p, regimes * _NODES)
     sums = widen(fill(state[0], 0.0))
     for t in range(len(days.returns)):
-        if t == 0 or days.switches.shape[1]:
+        if t <= 1 or days.switches.shape[1]:
             _tilt(days, block, t, regimes, matrix)
         top = fill(state[0], -math.inf)
         for k in range(regimes):

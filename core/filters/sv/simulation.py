@@ -47,9 +47,8 @@ def simulate(
         chosen = draw_categories(weights, vector, rng.random(len(vector)))
         regime, node = np.divmod(chosen, origin.weights.shape[2])
         h, past = origin.log_variances[vector, regime, node], origin.past
-    regimes = draw_regimes(
-        vectors.p, vectors.slopes, days.switches, vector, regime, rng.random(shape)
-    )
+    chain, stay_first = (vectors.p, vectors.slopes, days.switches), days.stay_first and not origin
+    regimes = draw_regimes(*chain, vector, regime, rng.random(shape), stay_first=stay_first)
 
     shocks = np.empty(shape)
     for k in range(model.regimes):

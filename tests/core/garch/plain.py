@@ -100,6 +100,7 @@ class Plain:
         mean, variance = model.get("mean", {}), model.get("variance", {})
         self.in_mean, self.in_variance = mean.get("regressors", []), variance.get("regressors", [])
         self.in_transitions = model.get("transitions", {}).get("regressors", [])
+        self.initial = model.get("transitions", {}).get("initial")
         self.ar = mean.get("ar", 0)
         self.depth = max(mean.get("ma", 0), variance.get("arch", 1), variance.get("garch", 1), 1)
         self.types = self._each(variance.get("type", "garch"))
@@ -139,7 +140,7 @@ class Plain:
         }
         return [
             Component(_log(share), (k,), np.outer(before[self.types[k]], np.ones(self.depth)))
-            for k, share in enumerate(stationary(self.transitions(x)))
+            for k, share in enumerate(self.initial or stationary(self.transitions(x)))
         ]
 
     def _seen(self, components, own, k, p):
@@ -153,6 +154,8 @@ class Plain:
 
     def _branches(self, components, past, x):
         p, branches = self.transitions(x), []
+        if self.initial and not len(past):
+            p[:] = self.initial
         past = [*past[::-1][: self.ar], *[self.presample["mean"]] * self.ar]
         for k in range(self.size):
             drift = self.get("mu", k) + sum(self.get(f"b_{n}", k) * x[n] for n in self.in_mean)

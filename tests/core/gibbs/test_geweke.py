@@ -205,7 +205,7 @@ def least_p_value(case, sampler, count, rounds=4):
     eq, plan = equations_of(family, data), plan_of(whole_sweep(space, sampler.parameter_steps))
     grids = chain.prior_grids(scalars_with_priors(space))
     first = (layout.template, regimes[0].astype(np.int8), empty_history(family, eq))
-    walker = chain.Chain(eq, priors_of(space), plan, *first, grids, rng)
+    walker = chain.Chain(eq, priors_of(space, eq), plan, *first, grids, rng)
 
     def table(values):
         entries = {

@@ -95,7 +95,8 @@ def test_the_prior_is_cut_where_auto_cuts_it(model):
     data, _ = two_volatilities()
     family, space = space_of(MODEL | model, data)
     thetas, _ = space.decode(space.draw(1500, np.random.default_rng(1)))
-    eq, priors = path.equations_of(family, data), priors_of(space)
+    eq = path.equations_of(family, data)
+    priors = priors_of(space, eq)
     allowed = np.array([log_prior(eq, priors, path.pad(theta)) > -np.inf for theta in thetas])
     assert 0.02 < allowed.mean() < 0.98
     assert (allowed == (family.region(thetas)[0] > 0)).all()
