@@ -11,22 +11,24 @@ from numpy.random import Generator
 from core.arrays import Floats
 from core.control import Control, Span
 from core.errors import InputError, Notice
+from core.estimation.binding import binding_bounds
 from core.estimation.bounds import bounds_as_prior
-from core.estimation.doubts import doubts, unrepresentative
 from core.estimation.gibbs import SAMPLERS
 from core.estimation.mcmc.evidence import evidence_of_draws
 from core.estimation.mcmc.sampler import sample_posterior
 from core.estimation.ml import maximise
 from core.estimation.posterior.target import Target
 from core.estimation.results import Estimate, Fit, Method
+from core.estimation.warnings import miscalibrated, unrepresentative, weakly_identified
 from core.families.family import Family, offered
 from core.filters.run import TOLERANCE, error_notices, refuse_overflow, run_filter
 from core.model.data import Data
 from core.model.priors import resolve_prior
+from core.model.scale import Scale
 from core.model.terms import Prior
 from core.parallel import ordered_map
 
-SAMPLE_SIZE = 128  # posterior draws behind the series, and behind forecasts from the fit
+SAMPLE_SIZE = 128  # posterior draws behind the series, and behind filters and simulations
 _LEAST_OBSERVATIONS = 30
 _SD_RANGE = (1e-12, 1e12)
 _PASSED: set[str] = set()
@@ -160,6 +162,7 @@ def _complete(
         trace, (log_likelihood, error) = ordered_map(lambda task: task(), tasks, control)
         refuse_overflow(trace)
         stationarity["probability"] = float(np.mean(family.covariance_stationary(theta[:8192])))
+        notices = notices + binding_bounds(target, theta, stationarity.get("spectral_radius"))
     if estimate.smoothed is not None:
         trace = replace(trace, smoothed=estimate.smoothed)
     error = max(error, estimate.likelihood_error)
@@ -174,7 +177,8 @@ def _complete(
     if method.type == "mcmc" and size == 0:
         criteria |= {"dic": -2 * log_likelihood, "log_evidence": log_likelihood}
         criteria["log_evidence_se"] = 0.0
-    white_noise = -len(data) * (math.log(2 * math.pi * data.returns.var()) + 1) / 2
+    noise = Scale(family.model, data).total_variance
+    white_noise = -len(data) * (math.log(2 * math.pi * noise) + 1) / 2
     gain = None if bound.quasi else float(trace.log_density.sum()) - white_noise
     warnings = [*estimate.warnings, *error_notices(error), *notices, *bound.notices(sample)]
     return Fit(
@@ -191,7 +195,7 @@ def _complete(
         criteria=criteria,
         stationarity=stationarity,
         converged=estimate.converged and error <= TOLERANCE,
-        warnings=warnings + doubts(trace, size, gain),
+        warnings=warnings + weakly_identified(trace, size, gain) + miscalibrated(trace.pit),
     )
 
 

@@ -1,5 +1,7 @@
 """The report of a fit, or of a filter."""
 
+import numpy as np
+
 from service.parts.model import ModelSpec
 from service.report import fit_charts, fit_geometry, forecast_page, summaries, wording
 from service.report.page import Chart, Page, Section, Verdict
@@ -161,12 +163,26 @@ def _parameters(result: Json, draws: Columns, prior: Columns) -> Section:
     return Section("Parameters", blocks)
 
 
+def _persistence(result: Json) -> str:
+    """A shock lasts through the variance's own lags, and through the regime that it belongs to."""
+    model, parts = result["model"], []
+    radius = result["stationarity"].get("spectral_radius")
+    if radius is not None and (model["variance"]["arch"] or model["variance"]["garch"]):
+        parts.append(f"persistence {fixed(radius, 4)}")
+    if model["regimes"] > 1:
+        values = {name: x["estimate"] for name, x in result["parameters"].items()}
+        layout = ModelSpec.model_validate(model).build().layout
+        p = layout.group(layout.assemble(np.array([values[name] for name in layout.names])), "p")
+        second = float(np.sort(np.abs(np.linalg.eigvals(p)))[-2])
+        parts.append(f"the regimes' persistence is {fixed(second, 3)}")
+    return f" ({'; '.join(parts)}; the limit is 1)" if parts else ""
+
+
 def _stationarity(
     result: Json, region: fit_geometry.Region | None, draws: Columns, units: Units
 ) -> Section:
     figures = result["stationarity"]
-    radius = f" (persistence {fixed(figures.get('spectral_radius'), 4)}; the limit is 1)"
-    radius = radius if figures.get("spectral_radius") is not None else ""
+    radius = _persistence(result)
     if not figures.get("covariance_stationary", True):
         sentences = [f"At the estimate the variance has no finite long-run level{radius}."]
     else:

@@ -43,7 +43,10 @@ def test_one_regime_equals_arch(recursion, law):
     theirs = theirs.fit(disp="off", backcast=before, tol=1e-10)
     model = {"family": "haas", "regimes": 1, "variance": {"type": recursion}, "distribution": law}
     ours = fitted(model, returns, type="ml")
-    assert ours.converged and not codes(ours)
+    breaches = np.mean(
+        theirs.std_resid < theirs.model.distribution.ppf(0.01, theirs.params.filter(["nu"]))
+    )
+    assert ours.converged and codes(ours) == ({"var_too_low"} if breaches > 0.025 else set())
     assert ours.log_likelihood == pytest.approx(theirs.loglikelihood, abs=0.01)
     errors = theirs.std_err.to_numpy()
     gaps = list(column(ours, "estimate").values()) - theirs.params.to_numpy()

@@ -1,12 +1,19 @@
 """Warnings for a fit that converged but should not be believed."""
 
 import numpy as np
+from scipy import special
 
+from core.arrays import Floats
 from core.errors import Notice
 from core.filters.filter import Trace
 
 _DAYS_PER_PARAMETER = 20
 _LEAST_DAYS = 10  # in a regime
+# Normal errors on equities breach a 99% VaR about twice too often, which the residual tests report.
+# These multiples of the expected share of days are a failure of another order.
+_TOO_OFTEN = {0.99: 2.5, 0.95: 1.8}
+_TOO_SELDOM = {0.95: 0.3}
+_BY_CHANCE = 1e-3  # the binomial tail below which a count is not put down to luck
 
 
 def unrepresentative(log_likelihood: float, mean_deviance: float, parameters: int) -> list[Notice]:
@@ -22,7 +29,31 @@ def unrepresentative(log_likelihood: float, mean_deviance: float, parameters: in
     return [Notice("mean_unrepresentative", message)]
 
 
-def doubts(trace: Trace, parameters: int, gain: float | None) -> list[Notice]:
+def miscalibrated(pit: Floats) -> list[Notice]:
+    """Whether the fit's own sample breaches its VaR far too often, or far too seldom.
+
+    pit (T,) is each day's predictive cdf at its return, so a breach at level a is pit < 1 - a.
+    """
+    days = len(pit)
+    for code, limits in (("var_too_low", _TOO_OFTEN), ("var_too_high", _TOO_SELDOM)):
+        for level, multiple in limits.items():
+            hits, tail = int((pit < 1 - level).sum()), 1 - level
+            if multiple > 1:
+                far, chance = hits > multiple * tail * days, special.bdtrc(hits - 1, days, tail)
+            else:
+                far, chance = hits < multiple * tail * days, special.bdtr(hits, days, tail)
+            if far and chance < _BY_CHANCE:
+                message = (
+                    f"In the fit's own sample, {hits / days:.1%} of the days breach the "
+                    f"{level:.0%} VaR, where {tail:.0%} should. The VaR is too "
+                    f"{code.rpartition('_')[2]}. Look for filled-in days or jumps in the data, "
+                    "and try other errors or another number of regimes."
+                )
+                return [Notice(code, message)]
+    return []
+
+
+def weakly_identified(trace: Trace, parameters: int, gain: float | None) -> list[Notice]:
     """`gain` is the log likelihood above that of white noise; None for a quasi one."""
     days, regimes = trace.smoothed.shape
     notices = []
