@@ -2,26 +2,28 @@
 
 Each refit is a whole fit of its window and of nothing else, so neither scaling, pre-sample values,
 default priors nor start values can carry a later day into an earlier forecast. The refits are then
-independent too, and threads share them.
+independent too, and threads share them. The one exception is a coefficient that a window cannot
+estimate, which is held at the value of the earlier window that knew it best.
 """
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from core.arrays import Floats
 from core.control import Control
-from core.errors import InputError
+from core.errors import InputError, Notice
 from core.estimation.fit import check_fit, fit
-from core.estimation.results import Method
+from core.estimation.results import Fit, Method
 from core.families import build
 from core.model.data import Data
 from core.model.spec import Model
 from core.model.terms import Prior
 from core.parallel import ordered_map
+from core.risk import held
 from core.risk.mixture import Mixture
 
 log = logging.getLogger(__name__)
@@ -58,6 +60,7 @@ class Refit:
     day: int
     sample: Floats
     resolution: str
+    initial: tuple[float, ...] | None = None  # the first day's probabilities, if the fit chose them
 
 
 @dataclass
@@ -69,6 +72,8 @@ class Progress:
     last: Refit | None = None
     failures: list[dict[str, Any]] = field(default_factory=list)  # day, reason, used (a day)
     unconverged: list[int] = field(default_factory=list)
+    # By code: how many refits gave that warning, and the message of the last.
+    warned: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     @classmethod
     def begin(cls, design: Design, data: Data) -> "Progress":
@@ -79,6 +84,7 @@ class Progress:
 class _Success:
     refit: Refit
     converged: bool
+    warnings: list[Notice]
     figures: Floats
 
 
@@ -104,13 +110,16 @@ def run_backtest(
     """Fills `progress` in, and yields it after each refit."""
     days = range(progress.day, len(data), design.refit_every)
     within = _Within(control, alone=len(days) == 1)
-    outcomes = ordered_map(lambda day: _attempt(design, data, day, within), days, control)
+    refitter = _Refitter(design, data, within)
+    outcomes = ordered_map(refitter.attempt, days, control)
     for day, outcome in zip(days, outcomes, strict=True):
         progress.day = min(day + design.refit_every, len(data))
         rows = slice(day - design.window, progress.day - design.window)
         if isinstance(outcome, _Success):
             progress.last, progress.figures[rows] = outcome.refit, outcome.figures
             progress.unconverged += [day] * (not outcome.converged)
+            for code, message in {w.code: w.message for w in outcome.warnings}.items():
+                progress.warned[code] = progress.warned.get(code, (0, ""))[0] + 1, message
         else:
             used = progress.last
             progress.failures.append({"day": day, "reason": outcome, "used": used and used.day})
@@ -120,28 +129,86 @@ def run_backtest(
         yield progress
 
 
-def _attempt(design: Design, data: Data, day: int, control: Control) -> _Success | str:
-    """A refit with its forecasts, or why there is none."""
-    window = data[design.start_of(day) : day]
-    try:
+class _Refitter:
+    def __init__(self, design: Design, data: Data, control: Control) -> None:
+        self.design, self.data, self.control = design, data, control
+        self.slopes = held.slopes_of(design.model)
+        self._estimates: dict[tuple[held.Slope, int], float] = {}
+
+    def attempt(self, day: int) -> _Success | str:
+        """A refit with its forecasts, or why there is none."""
+        found = self._fit(day)
+        if isinstance(found, str):
+            return found
+        refit = Refit(day, found.sample, found.resolution, Model.from_dict(found.model).initial)
+        figures = _forecasts(self.design, self.data, refit, day, self.control)
+        return _Success(refit, found.converged, found.warnings, figures)
+
+    def _window(self, day: int) -> Data:
+        return self.data[self.design.start_of(day) : day]
+
+    def _fit(self, day: int) -> Fit | str:
+        design, window = self.design, self._window(day)
         if np.ptp(window.returns) == 0:
             return "The returns of the window are constant."
-        family = build(design.model, window)
-        check_fit(family, window, dict(design.prior), design.method)
-        found = fit(family, window, dict(design.prior), design.method, design.seed, control)
-    except InputError as error:
-        return str(error)
-    except (ArithmeticError, ValueError) as error:
-        log.warning("a refit failed", exc_info=error)
-        return f"The estimator failed with {type(error).__name__}."
-    refit = Refit(day, found.sample, found.resolution)
-    return _Success(refit, found.converged, _forecasts(design, data, refit, day, control))
+        values = self._held_values(day)
+        model, prior = held.holding(design.model, design.prior, values)
+        try:
+            family = build(model, window)
+            check_fit(family, window, prior, design.method)
+            found = fit(family, window, prior, design.method, design.seed, self.control)
+        except InputError as error:
+            return str(error)
+        except (ArithmeticError, ValueError) as error:
+            log.warning("a refit failed", exc_info=error)
+            return f"The estimator failed with {type(error).__name__}."
+        if not values:
+            return found
+        message = (
+            "A regressor hardly varies in the window, or repeats another, so its coefficient was "
+            "held at the best earlier estimate, or at 0 where there was none: "
+            f"{', '.join(f'{slope.name} = {value:.3g}' for slope, value in values.items())}."
+        )
+        return replace(found, warnings=[Notice("coefficient_held", message), *found.warnings])
+
+    def _held_values(self, day: int) -> dict[held.Slope, float]:
+        values = {}
+        unidentified = held.unidentified(self.design.model, self._window(day))
+        for slope in self.slopes:
+            known = 0 if slope in unidentified else self._days_known(slope, day)
+            if known >= held.LEAST_DAYS:
+                continue
+            earlier = range(self.design.window, day, self.design.refit_every)
+            best = max(reversed(earlier), key=lambda d: self._days_known(slope, d), default=None)
+            if best is not None and self._days_known(slope, best) >= held.LEAST_DAYS:
+                values[slope] = self._estimate(slope, best)
+            elif not known:
+                values[slope] = 0.0
+        return values
+
+    def _days_known(self, slope: held.Slope, day: int) -> int:
+        return len(held.informative_days(self._window(day).regressors[slope.regressor]))
+
+    def _estimate(self, slope: held.Slope, day: int) -> float:
+        """One value for all regimes, as their labels need not agree between two windows. The slopes
+        of transitions have no such mean, and a collinear regressor has no estimate."""
+        window = self._window(day)
+        if slope.group == "d" or slope in held.unidentified(self.design.model, window):
+            return 0.0
+        if (slope, day) not in self._estimates:
+            found, value = self._fit(day), 0.0
+            if not isinstance(found, str):
+                row = build(found.model).layout.row_names.index(slope.name)
+                days = held.informative_days(window.regressors[slope.regressor])
+                value = float(found.estimate.theta[row] @ found.trace.smoothed[days].mean(axis=0))
+            self._estimates[slope, day] = value
+        return self._estimates[slope, day]
 
 
 def _forecasts(design: Design, data: Data, refit: Refit, day: int, control: Control) -> Floats:
     """From `day` to the next refit, filtered on from the start of the fit's own window."""
     start, stop = design.start_of(refit.day), min(day + design.refit_every, len(data))
-    family = build(design.model, data[start : refit.day])
+    family = build(replace(design.model, initial=refit.initial), data[start : refit.day])
     components = len(refit.sample) * design.model.regimes * _COMPONENTS_OF_A_REGIME
     stride = max(_COMPONENTS_AT_ONCE // components, 20)
     parts = []

@@ -13,6 +13,7 @@ from core.families.family import Family
 from core.model.data import Data
 from core.risk.mixture import Mixture
 from core.risk.moments import Moments, closed_moments, regime_probabilities, steps_with_variance
+from core.risk.posterior_error import effective_size, error_of_mean, evenly_spaced
 from core.risk.scenarios import Scenarios
 from core.risk.simulation import Simulator
 from core.risk.tails import Risk, sample_risks
@@ -21,6 +22,10 @@ from core.risk.tails import Risk, sample_risks
 NEAR_DAYS, TARGET_LEVEL, TARGET_ERROR = 10, 0.975, 0.005
 _FIRST_PATHS, _TAIL_PATHS, _LEAST_TAIL_PATHS = 60_000, 200, 10
 _DOUBTFUL_ERROR = 0.05
+# Posterior draws are added until the one-day VaR has this relative error. Most series need no more
+# than the first lot. The cap on work, in nominal nanoseconds, holds a very long series to seconds.
+POSTERIOR_ERROR = 0.003
+_FIRST_DRAWS, _LEAST_DRAWS, _MOST_WORK = 512, 128, 1e10
 
 
 @dataclass(frozen=True)
@@ -55,19 +60,32 @@ class Forecast:
 def forecast(
     family: Family, data: Data, sample: Floats, resolution: str | None, ask: Ask, control: Control
 ) -> Forecast:
+    """`sample` (N, rows, K) is one vector, or a posterior's draws in the sampler's order."""
     control = Span(control, 0.0, 1.0)
     control.checkpoint(0.0, "filtering")
     bound = family.filter(data)
     resolution = resolution or bound.reference
-    first, tomorrow = _first_step(family, data, sample, resolution, ask, Span(control, 0, 0.15))
+    most = max(int(_MOST_WORK / (bound.cost(resolution) * len(data))), _LEAST_DRAWS)
+    draws, count = evenly_spaced(sample, most), _FIRST_DRAWS
+    while True:
+        sample = evenly_spaced(draws, count)
+        first, tomorrow, ess = _first_step(
+            family, data, sample, resolution, ask, Span(control, 0, 0.15)
+        )
+        excess = _posterior_error(first) / POSTERIOR_ERROR
+        if not excess > 1 or len(sample) == len(draws):
+            break
+        count = math.ceil(2 * count * excess**2)  # twice, as closer draws are more alike
     probabilities = regime_probabilities(family, sample, tomorrow, ask.future)
-    horizon, warnings = len(ask.future), []
+    horizon, warnings = len(ask.future), _few_draws(_posterior_error(first))
     if not math.isfinite(first.volatility):
-        message = "The variance overflowed within the data, so there is no forecast."
+        message = (
+            "The variance overflowed, or a regressor took it below zero, so there is no forecast."
+        )
         lost = [first] * horizon
         return Forecast(lost, lost, probabilities * np.nan, 0, [Notice("overflow", message)])
     if horizon == 1:
-        return Forecast([first], [first], probabilities, 0, [])
+        return Forecast([first], [first], probabilities, 0, warnings)
 
     origin = bound.origin(sample, resolution, Span(control, 0.15, 0.3))
     exact = closed_moments(
@@ -76,8 +94,8 @@ def forecast(
     centre = first.mean if np.isnan([exact.mean, exact.variance]).any() else None
     simulator = Simulator(family, sample, origin, ask.seed)
     daily, cumulative, counts = [first], [first], []
-    for scenarios in _draw(simulator, ask, centre, Span(control, 0.4, 0.9)):
-        for day, total in _figures(scenarios, exact, centre, len(daily), ask.levels, control):
+    for scenarios in _draw(simulator, ask, centre, ess, Span(control, 0.4, 0.9)):
+        for day, total in _figures(scenarios, exact, centre, len(daily), ask.levels, ess, control):
             daily.append(day)
             cumulative.append(total)
         counts.append(len(scenarios))
@@ -93,21 +111,41 @@ def forecast(
 
 def _first_step(
     family: Family, data: Data, sample: Floats, resolution: str, ask: Ask, control: Control
-) -> tuple[Figures, Floats]:
-    """Its figures, and each vector's regime probabilities (B, K)."""
+) -> tuple[Figures, Floats, float]:
+    """Its figures, each vector's regime probabilities (B, K), and the sample's effective size."""
     regressors = {
         x: np.r_[data.regressors[x], ask.future.regressors[x][0]] for x in data.regressors
     }
     longer = Data(np.r_[data.returns, data.returns[-1]], regressors)  # the last one is not read
     predictive = family.filter(longer).predictive(sample, resolution, len(data), control)
     mixture = Mixture(family, sample, predictive)
-    risks = [Risk(level, *(float(x[0]) for x in mixture.risk(level))) for level in ask.levels]
+    risks, ess = [], float(len(sample))
+    for level in ask.levels:
+        var, es = mixture.risk(level)
+        influences = mixture.influences(level, var)
+        risks.append(Risk(level, float(var[0]), float(es[0]), *map(error_of_mean, influences)))
+        ess = min(ess, *map(effective_size, influences))
     probabilities = predictive.weights[:, 0] @ np.eye(family.model.regimes)[predictive.regimes]
-    return Figures(float(mixture.mean[0]), float(mixture.volatility[0]), risks), probabilities
+    return Figures(float(mixture.mean[0]), float(mixture.volatility[0]), risks), probabilities, ess
+
+
+def _posterior_error(first: Figures) -> float:
+    """The largest error of a VaR, as a share of it. The volatility stands in for a VaR near 0."""
+    return max(risk.var_se / max(abs(risk.var), first.volatility) for risk in first.risk)
+
+
+def _few_draws(error: float) -> list[Notice]:
+    if not error > 2 * POSTERIOR_ERROR:
+        return []
+    message = (
+        f"The fit's draws leave the one-day VaR with a standard error of {error:.1%} of it, so "
+        "another seed would give another figure. Fit again with a higher method.min_ess."
+    )
+    return [Notice("few_draws", message)]
 
 
 def _draw(
-    simulator: Simulator, ask: Ask, centre: float | None, control: Control
+    simulator: Simulator, ask: Ask, centre: float | None, ess: float, control: Control
 ) -> list[Scenarios]:
     """One set of paths; or, by default beyond the near days, a second and smaller one for those."""
     horizon = len(ask.future)
@@ -122,10 +160,15 @@ def _draw(
     while len(near) < min(wanted, most):
         near.grow(min(wanted, most), Span(control, 0, 0.5))
         with np.errstate(all="ignore"):
-            (risk,) = sample_risks(near.returns.sum(axis=0), [TARGET_LEVEL])
+            total = near.returns.sum(axis=0)
+            (risk,) = sample_risks(total, [TARGET_LEVEL])
+            (whole,) = near.risks(total, [TARGET_LEVEL], ess)
+        # More paths cannot lower the posterior's part, so it takes at most half of the target.
+        target = (TARGET_ERROR * risk.es) ** 2
+        room = target - min(whole.es_se**2 - risk.es_se**2, target / 2)
         # Aim a little beyond the target, since the error is itself an estimate.
-        if risk.es_se >= TARGET_ERROR * abs(risk.es) > 0:
-            wanted = math.ceil(1.1 * len(near) * (risk.es_se / risk.es / TARGET_ERROR) ** 2)
+        if risk.es_se**2 >= room > 0:
+            wanted = math.ceil(1.1 * len(near) * risk.es_se**2 / room)
     if days == horizon:
         return [near]
     far = Scenarios(simulator, ask.future, 1, centre)
@@ -140,6 +183,7 @@ def _figures(
     centre: float | None,
     start: int,
     levels: Sequence[float],
+    ess: float,
     control: Control,
 ) -> list[list[Figures]]:
     """The daily and the cumulative figures of each step from `start` on."""
@@ -160,7 +204,7 @@ def _figures(
             total += scenarios.returns[step]
             pairs = zip(table[:, :, step].T.tolist(), (scenarios.returns[step], total), strict=True)
             steps.append(
-                [Figures(m, sd, sample_risks(y, levels), *se) for (m, sd, *se), y in pairs]
+                [Figures(m, sd, scenarios.risks(y, levels, ess), *se) for (m, sd, *se), y in pairs]
             )
     return steps
 
@@ -187,9 +231,9 @@ def _overflow(scenarios: Scenarios) -> list[Notice]:
     if not lost.any():
         return []
     message = (
-        f"{lost.any(axis=0).sum()} of {len(scenarios)} simulated paths overflowed, the first at "
-        f"step {lost.any(axis=1).argmax() + 1}. They count as the worst of losses, and a figure "
-        "that they would make infinite is null."
+        f"{lost.any(axis=0).sum()} of {len(scenarios)} simulated paths overflowed or had a "
+        f"negative variance, the first at step {lost.any(axis=1).argmax() + 1}. They count as "
+        "the worst of losses, and a figure that they would make infinite is null."
     )
     return [Notice("overflow", message)]
 

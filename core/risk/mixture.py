@@ -32,6 +32,11 @@ class _Components:
         """The arguments of the law's methods, for a return on each day."""
         return (y[self.day] - self.mean) / self.sd, self.nu[self.vector], self.xi[self.vector]
 
+    def shortfall(self, y: Floats) -> Floats:
+        """E[(y - return)⁺]."""
+        u, nu, xi = self.at(y)
+        return self.sd * (u * self.law.cdf(u, nu, xi) - self.law.lower_moment(u, 1, nu, xi))
+
 
 class Mixture:
     """For each of n days, the mixture over hidden states and over equally likely vectors.
@@ -41,7 +46,7 @@ class Mixture:
 
     def __init__(self, family: Family, sample: Floats, predictive: Predictive) -> None:
         weights, means, sds = predictive.weights, predictive.means, predictive.sds
-        self.days = weights.shape[1]
+        self._vectors, self.days = weights.shape[:2]
         usable = (np.abs(means) < OVERFLOW) & (sds < OVERFLOW) & (sds > 0) & (weights > 0)
         sound = (usable | (weights == 0)).all(axis=(0, 2)) & usable.any(axis=2).all(axis=0)
         self._blank = np.where(sound, 0.0, np.nan)
@@ -73,12 +78,19 @@ class Mixture:
     def risk(self, level: float) -> tuple[Floats, Floats]:
         """VaR and ES as positive losses: ES = VaR + E[(q - y)⁺] / (1 - level), at q = -VaR."""
         quantile = self._quantile(1 - level)
+        return -quantile, self._expect(lambda c: c.shortfall(quantile)) / (1 - level) - quantile
 
-        def shortfall(c: _Components) -> Floats:
-            u, nu, xi = c.at(quantile)
-            return c.sd * (u * c.law.cdf(u, nu, xi) - c.law.lower_moment(u, 1, nu, xi))
+    def influences(self, level: float, var: Floats) -> tuple[Floats, Floats]:
+        """For a mixture of one day: what each vector adds to VaR and to ES, to first order, (B,).
 
-        return -quantile, self._expect(shortfall) / (1 - level) - quantile
+        They are F_b(q) / f(q) and E_b[(q - y)⁺] / (1 - level) at q = -VaR, less a constant.
+        """
+        tail, shortfall = np.zeros((2, self._vectors))
+        for c in self._parts:
+            weight = c.weight * self._vectors
+            tail += np.bincount(c.vector, weight * c.law.cdf(*c.at(-var)), self._vectors)
+            shortfall += np.bincount(c.vector, weight * c.shortfall(-var), self._vectors)
+        return tail / self._density(-var), shortfall / (1 - level)
 
     def _quantile(self, tail: float) -> Floats:
         """Newton's method on log F, kept within the range of the components' own quantiles."""

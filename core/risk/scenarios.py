@@ -1,5 +1,7 @@
 """What simulated paths say of the days ahead, where no closed form does."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from core.arrays import Floats
@@ -8,6 +10,7 @@ from core.families.family import Paths
 from core.model.data import Data
 from core.risk.moments import Moments
 from core.risk.simulation import Simulator
+from core.risk.tails import Risk, sample_risks, with_posterior_error
 
 
 class Scenarios:
@@ -31,11 +34,18 @@ class Scenarios:
         returns = np.empty((len(self._future), paths))
         returns[:, :drawn] = self.returns
         self.returns, fresh = returns, returns[:, drawn:]
-        numbers = range(drawn, paths)
+        numbers, self._vectors = range(drawn, paths), self._simulator.vectors(range(paths))
         for place, block in self._simulator.blocks(self._future, numbers, control, self._stream):
             fresh[:, place] = block.returns.T
             if self._centre is not None:
                 self._add(block, self._centre)
+
+    def risks(self, returns: Floats, levels: Sequence[float], ess: float) -> list[Risk]:
+        """Of one return for each path, where the posterior sample has the effective size `ess`."""
+        risks = sample_risks(returns, levels)
+        if len(self._simulator.sample) == 1:
+            return risks
+        return [with_posterior_error(risk, returns, self._vectors, ess) for risk in risks]
 
     def moments(self) -> tuple[Moments, Moments]:
         """The estimates and their standard errors."""

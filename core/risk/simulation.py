@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,20 +30,26 @@ class Simulator:
     origin: Any
     seed: int
 
+    def vectors(self, paths: range) -> Ints:
+        """The vector that each path follows: in turn, shuffled so that a few span every chain."""
+        return self._turn[np.arange(paths.start, paths.stop) % len(self.sample)]
+
+    @cached_property
+    def _turn(self) -> Ints:
+        return np.random.default_rng(self.seed).permutation(len(self.sample))
+
     def blocks(
         self, future: Data, paths: range, control: Control, stream: int = 0
     ) -> Iterator[tuple[slice, Paths]]:
         """Each block, with its place in `paths`. A stream's path numbers must not be used twice."""
         size = max(_BLOCK_CELLS // len(future), 1)
-        # The paths take the vectors in turn, shuffled so that a few paths span every chain.
-        turn = np.random.default_rng(self.seed).permutation(len(self.sample))
 
         def draw(first: int) -> tuple[slice, Paths]:
-            numbers = np.arange(first, min(first + size, paths.stop))
+            numbers = range(first, min(first + size, paths.stop))
             rng = np.random.default_rng([self.seed, stream, first, 1])
             with np.errstate(all="ignore"):
                 block = self.family.simulate(
-                    self.sample, turn[numbers % len(turn)], future, self.origin, rng
+                    self.sample, self.vectors(numbers), future, self.origin, rng
                 )
             return slice(first - paths.start, first - paths.start + len(numbers)), _cut(block)
 

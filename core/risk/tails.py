@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 
 _REACH = 2.0  # how many binomial sds on each side of a quantile measure the density there
 _PROBE = 32
@@ -32,6 +32,31 @@ def sample_risks(returns: Floats, levels: Sequence[float]) -> list[Risk]:
     worst = -_lowest(returns, kept + 1)
     with np.errstate(all="ignore"):
         return [_risk(worst, count, level) for level in levels]
+
+
+def with_posterior_error(risk: Risk, returns: Floats, vector: Ints, ess: float) -> Risk:
+    """Add the error of a posterior sample with this effective size to that of the simulation.
+
+    Path n followed draw vector[n]. A draw's mean influence varies as much as two of its paths
+    covary, and dividing that variance by `ess` gives the squared error.
+    """
+    paths = np.bincount(vector)
+    pairs = float(paths @ (paths - 1.0))
+    beyond = np.flatnonzero(returns < -risk.var)
+    if len(paths) == 1 or not pairs or not beyond.size or math.isnan(risk.es_se + risk.var_se):
+        return risk
+
+    def inflation(influence: Floats) -> float:
+        mean, square = influence.sum() / len(returns), influence @ influence / len(returns)
+        sums = np.bincount(vector[beyond], influence)
+        between = (sums @ sums - influence @ influence) / pairs - mean**2
+        return math.sqrt(1 + max(between, 0.0) / (square - mean**2) * len(returns) / ess)
+
+    return replace(
+        risk,
+        var_se=risk.var_se * inflation(np.ones(len(beyond))),
+        es_se=risk.es_se * inflation(-risk.var - returns[beyond]),
+    )
 
 
 def _lowest(values: Floats, count: int) -> Floats:

@@ -5,7 +5,9 @@ from typing import Literal
 
 from pydantic import Field
 
+from core.diagnostics.data import check_regressors
 from core.errors import InputError
+from core.model.data import Data
 from service.kinds import examples
 from service.kinds.base import JobRequest, Kind, Resolved, Scope
 from service.kinds.inputs.estimation import check_estimation
@@ -111,17 +113,33 @@ def resolve(request: BacktestRequest, scope: Scope) -> Resolved:
             ("method", "start"),
             "A stored fit may have seen the days that a backtest forecasts. Remove start.",
         )
-    method, first = request.method.with_defaults(), series.data[: request.window]
+    method = request.method.with_defaults()
     try:
-        family = check_estimation(request.model, request.prior, method, first, spec, scope)
+        _check_first_window(request, method, series.data, spec, scope)
     except InputError as error:
         if error.path != values_path(spec):
             raise
         raise InputError(("window",), f"The first window cannot be fitted. {error}") from error
-    family.check_data(series.data)
+    family = request.model.build(series.data)
     model = ModelSpec.of(family).model_copy(update={"presample": request.model.presample})
     filled = {"data": spec, "model": model, "method": method}
     return Resolved(request.model_copy(update=filled), inputs={SERIES: series.to_bytes()})
+
+
+def _check_first_window(
+    request: BacktestRequest, method: MethodSpec, data: Data, spec: DataSpec, scope: Scope
+) -> None:
+    """A regressor must vary somewhere in the data. Where it does not yet, its slope is held."""
+    from core.risk import held
+
+    request.model.check_limits(scope.settings)
+    model, first = request.model.build(data).model, data[: request.window]
+    check_regressors(model, data)
+    names = {slope.name for slope in held.unidentified(model, first)}
+    fixed = dict.fromkeys(names, 0.0) | request.model.fixed
+    prior = {name: x for name, x in request.prior.items() if name.partition("[")[0] not in names}
+    holding = request.model.model_copy(update={"fixed": fixed})
+    check_estimation(holding, prior, method, first, spec, scope, regressors_checked=True)
 
 
 KIND = Kind(

@@ -18,6 +18,7 @@ from service.settings import Settings
 
 _QUICK_HORIZON, _QUICK_CELLS = 30, 5_000_000
 _STANDARD_ERROR = "Of the simulation; 0 where the figure is exact."
+_RISK_ERROR = "Of the simulation and of a finite posterior sample; 0 where there is neither."
 
 
 class ForecastRequest(SourceRequest):
@@ -39,8 +40,8 @@ class Risk(Result):
     level: float
     var: float | None
     es: float | None
-    var_se: float | None = Field(description=_STANDARD_ERROR)
-    es_se: float | None = Field(description=_STANDARD_ERROR)
+    var_se: float | None = Field(description=_RISK_ERROR)
+    es_se: float | None = Field(description=_RISK_ERROR)
 
 
 class ReturnForecast(Result):
@@ -84,7 +85,7 @@ def check_size(horizon: int, paths: int | None, settings: Settings) -> int:
 def resolve(request: ForecastRequest, scope: Scope) -> Resolved:
     horizon = request.horizon
     cells = check_size(horizon, request.paths, scope.settings)
-    request, source, series = resolve_source(request, scope)
+    request, source, series = resolve_source(request, scope, all_draws=True)
     series = require_data(series)
     check_future(source.family, request.future_regressors, horizon, "future_regressors")
     quick = horizon <= _QUICK_HORIZON and cells <= _QUICK_CELLS and source.is_quick(series)

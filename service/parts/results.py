@@ -14,6 +14,12 @@ class ResultWarning(Result):
     message: str
 
 
+def bears_on_figures(code: str) -> bool:
+    """Whether a fit's warning also holds for what is built on the fit. All do, but the one that is
+    about the posterior mean, which no later job uses."""
+    return code != "mean_unrepresentative"
+
+
 def warnings_of(*sources: Iterable[Notice]) -> list[ResultWarning]:
     """In order, each once."""
     notices = dict.fromkeys(notice for source in sources for notice in source)

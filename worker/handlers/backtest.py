@@ -15,7 +15,7 @@ from service.kinds.inputs.estimation import core_method
 from service.kinds.inputs.packing import pack, unpack
 from service.kinds.inputs.series import SERIES, Series
 from service.parts.prior import plain
-from service.parts.results import warnings_of
+from service.parts.results import bears_on_figures, warnings_of
 from service.problems import Problem
 from worker.context import Context, Outcome
 
@@ -96,6 +96,10 @@ def _doubts(progress: Progress, refits: int, known: np.ndarray) -> list[Notice]:
     if doubtful := len(progress.unconverged):
         message = f"{doubtful} of {refits} refits did not converge, and were used as they were."
         notices.append(Notice("refits_not_converged", message))
+    for code, (count, last) in progress.warned.items():
+        if code != "not_converged" and bears_on_figures(code):
+            message = f"{count} of {refits} refits gave this warning. The last said: {last}"
+            notices.append(Notice(code, message))
     if missing := int((~known).sum()):
         message = (
             f"{missing} of {len(known)} days have no forecast, as no fit had yet succeeded or the "
@@ -106,13 +110,18 @@ def _doubts(progress: Progress, refits: int, known: np.ndarray) -> list[Notice]:
 
 
 def _keep(progress: Progress) -> bytes:
-    head = {name: getattr(progress, name) for name in ("day", "failures", "unconverged")}
+    head = {name: getattr(progress, name) for name in ("day", "failures", "unconverged", "warned")}
     if (last := progress.last) is None:
         return pack(head, progress.figures)
-    return pack(head | {"last": [last.day, last.resolution]}, progress.figures, last.sample)
+    head["last"] = [last.day, last.resolution, *(last.initial or ())]
+    return pack(head, progress.figures, last.sample)
 
 
 def _restore(saved: bytes) -> Progress:
     head, (figures, *sample) = unpack(saved)
-    last = Refit(head["last"][0], sample[0], head["last"][1]) if sample else None
-    return Progress(head["day"], figures, last, head["failures"], head["unconverged"])
+    last = None
+    if sample:  # release 0.1.0 saved neither the first day's probabilities nor the warnings
+        day, resolution, *initial = head["last"]
+        last = Refit(day, sample[0], resolution, tuple(initial) or None)
+    warned = head.get("warned", {})
+    return Progress(head["day"], figures, last, head["failures"], head["unconverged"], warned)

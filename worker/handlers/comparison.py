@@ -8,7 +8,7 @@ from scipy import special
 from core.errors import Notice
 from service.kinds.comparison import ComparisonRequest, ComparisonResult, FailedModel, RankedModel
 from service.kinds.fit import FitRequest
-from service.parts.results import warnings_of
+from service.parts.results import bears_on_figures, warnings_of
 from service.problems import Problem
 from service.store.stored import StoredJob
 from worker.context import Context, Outcome, Spawn
@@ -40,7 +40,7 @@ def run(request: ComparisonRequest, context: Context) -> Outcome | Spawn:
         "observations": results[ranking[0].index]["observations"],
         "seed": request.seed,
         "criterion": criterion,
-        "warnings": warnings_of(notices, _doubts(ranking, failed, criterion)),
+        "warnings": warnings_of(notices, _doubts(ranking, failed, criterion), _of_fits(results)),
         "ranking": ranking,
         "failed": failed,
     }
@@ -82,6 +82,17 @@ def _rank(
         )
     ]
     return [ranking[place] for place in np.argsort(-scores, kind="stable")]
+
+
+def _of_fits(results: dict[int, dict[str, Any]]) -> list[Notice]:
+    """Each warning of the ranked fits once, with the models that drew it."""
+    models: dict[tuple[str, str], list[str]] = {}
+    for index, result in results.items():
+        for warning in result["warnings"]:
+            if warning["code"] != "not_converged" and bears_on_figures(warning["code"]):
+                key = warning["code"], warning["message"]
+                models.setdefault(key, []).append(f"/models/{index}")
+    return [Notice(code, f"{', '.join(x)}: {message}") for (code, message), x in models.items()]
 
 
 def _doubts(ranking: list[RankedModel], failed: list[FailedModel], criterion: str) -> list[Notice]:

@@ -1,11 +1,8 @@
 """Runs a fit."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from core.diagnostics.convergence import Convergence, check_convergence
-from core.errors import Notice
 from core.estimation.fit import fit
 from core.estimation.results import Fit
 from core.families import build
@@ -55,7 +52,6 @@ def run(request: FitRequest, context: Context) -> Outcome:
         tables["draws"] = _draws_table(found.estimate.draws, found.names)
     # The estimator may have fixed more of the model than the request did.
     source = Source.of(build(found.model), found.sample, found.resolution)
-    source = replace(source, warnings=tuple(_passed_on(found)))
     return Outcome(
         FitResult.model_validate(result, from_attributes=True), tables, {SOURCE: source.to_bytes()}
     )
@@ -78,12 +74,3 @@ def _draws_table(draws: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
         "draw": np.tile(np.arange(1, count + 1), chains),
     }
     return table | {name: draws[:, :, index].ravel() for index, name in enumerate(names)}
-
-
-def _passed_on(found: Fit) -> list[Notice]:
-    """What every job that builds on this fit must repeat."""
-    if found.converged:
-        return []
-    said = " ".join(notice.message for notice in found.warnings)
-    message = f"The fit did not converge, so these figures may be wrong. It warned: {said}"
-    return [Notice("not_converged", message)]

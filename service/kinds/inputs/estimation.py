@@ -26,7 +26,14 @@ _START = ("method", "start")
 
 
 def check_estimation(
-    model: ModelSpec, prior: Priors, method: MethodSpec, data: Data, spec: DataSpec, scope: Scope
+    model: ModelSpec,
+    prior: Priors,
+    method: MethodSpec,
+    data: Data,
+    spec: DataSpec,
+    scope: Scope,
+    *,
+    regressors_checked: bool = False,
 ) -> "Family":
     """`method` has its defaults. `data` are those of `spec`, or the first window of them."""
     from core.estimation.fit import check_fit
@@ -36,7 +43,8 @@ def check_estimation(
         if len(data) > 1 and np.ptp(data.returns) == 0:
             raise InputError(("data",), "The series is constant. Send returns that vary.")
         family = model.build(data)
-        check_regressors(family.model, data)
+        if not regressors_checked:
+            check_regressors(family.model, data)
         earlier = None
         if isinstance(method.start, EarlierFit):
             earlier = scope.succeeded(method.start.fit, "fit", (*_START, "fit"))
@@ -72,10 +80,7 @@ def _earlier_sample(earlier: StoredJob, family: "Family") -> Floats:
             f"That fit has other parameters than this model ({', '.join(differing)}). "
             "Start from a fit of the same model, or give the values.",
         )
-    values = source.values
-    if source.names and earlier.result()["method"]["type"] == "mcmc":
-        draws = earlier.table("draws")
-        values = np.column_stack([draws[name] for name in source.names])
+    values = source.with_all_draws(earlier).values
     known = {**source.family.layout.fixed, **dict(zip(source.names, values.T, strict=True))}
     start = np.empty((len(values), len(layout.names)))
     for index, name in enumerate(layout.names):

@@ -1,9 +1,10 @@
 """What a filter, a forecast or a simulation runs: a stored fit, or a model with its parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
 
+import numpy as np
 from pydantic import model_validator
 
 from core.arrays import Floats
@@ -15,6 +16,8 @@ from service.kinds.inputs.series import SERIES, Series, resolve_series, values_p
 from service.parts.data import DataSpec
 from service.parts.fields import Id, Parameters, optional
 from service.parts.model import ModelSpec
+from service.parts.results import bears_on_figures
+from service.store.stored import StoredJob
 
 if TYPE_CHECKING:
     from core.families.family import Family
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
 SOURCE = "source"  # among a fit's outputs, and among the inputs of the jobs that use one
 # A filter that keeps its states takes about ten times what its likelihood alone does.
 _KEEPING_STATES, _LEAST_NS_A_REGIME, _QUICK_NS = 10, 50, 1.5e9
+_USUAL_DRAWS = 128  # a forecast reads more, but with a kernel that is as many times as fast
 
 
 class SourceRequest(JobRequest):
@@ -72,12 +76,19 @@ class Source:
         layout = self.family.layout
         return layout.assemble(self.values[:, [self.names.index(name) for name in layout.names]])
 
+    def with_all_draws(self, fit: StoredJob) -> Self:
+        """Its `fit`'s whole posterior sample, in the sampler's order; or the point of ML."""
+        if len(self.values) == 1:
+            return self
+        draws = fit.table("draws")
+        return replace(self, values=np.column_stack([draws[name] for name in self.names]))
+
     def is_quick(self, series: Series) -> bool:
         """Whether filtering it takes a second or two at most."""
         bound = self.family.filter(series.data)
         cost = _KEEPING_STATES * bound.cost(self.resolution or bound.reference)
         each = max(cost, _LEAST_NS_A_REGIME * self.model.regimes)
-        return len(series) * len(self.values) * each <= _QUICK_NS
+        return len(series) * min(len(self.values), _USUAL_DRAWS) * each <= _QUICK_NS
 
     def to_bytes(self) -> bytes:
         head = {
@@ -96,10 +107,12 @@ class Source:
         return cls(model, head["names"], values, head["resolution"], warnings)
 
 
-def resolve_source(request: Request, scope: Scope) -> tuple[Request, Source, Series | None]:
+def resolve_source(
+    request: Request, scope: Scope, *, all_draws: bool = False
+) -> tuple[Request, Source, Series | None]:
     """The series is None only where there is neither a fit nor data."""
     if request.fit:
-        return _from_fit(request, request.fit, scope)
+        return _from_fit(request, request.fit, scope, all_draws)
     assert request.model is not None and request.parameters is not None
     request.model.check_limits(scope.settings)
     spec = series = None
@@ -107,6 +120,7 @@ def resolve_source(request: Request, scope: Scope) -> tuple[Request, Source, Ser
         spec, series = resolve_series(request.data, request.model.regressors, scope)
     family = request.model.build(series.data if series else None)
     source = Source.of(family, family.parse(request.parameters)[None])
+    source = replace(source, warnings=_never_visited(source))
     return request.model_copy(update={"data": spec, "model": source.model}), source, series
 
 
@@ -121,9 +135,36 @@ def require_data(series: Series | None) -> Series:
     return series
 
 
-def _from_fit(request: Request, fit_id: str, scope: Scope) -> tuple[Request, Source, Series]:
+def _never_visited(source: Source) -> tuple[Notice, ...]:
+    from core.model.chain import stationary_law
+
+    model, p = source.model, source.family.layout.group(source.sample[0], "p")
+    unvisited = np.flatnonzero(stationary_law(p) < 1e-30)
+    if model.transitions.initial or not unvisited.size:
+        return ()
+    message = (
+        f"The chain starts from its stationary probabilities, and with these zeros in p it is then "
+        f"never in regime {unvisited[0] + 1}. To start there, set model.transitions.initial."
+    )
+    return (Notice("regime_never_visited", message),)
+
+
+def _passed_on(fit: StoredJob) -> tuple[Notice, ...]:
+    """What every job that builds on a fit must repeat."""
+    result = fit.result()
+    warnings = [Notice(w["code"], w["message"]) for w in result["warnings"]]
+    if not result["converged"] and all(w.code != "not_converged" for w in warnings):
+        message = "The fit did not converge, so these figures may be wrong."
+        warnings.insert(0, Notice("not_converged", message))
+    return tuple(warning for warning in warnings if bears_on_figures(warning.code))
+
+
+def _from_fit(
+    request: Request, fit_id: str, scope: Scope, all_draws: bool
+) -> tuple[Request, Source, Series]:
     fit = scope.succeeded(fit_id, "fit", ("fit",))
     source, own = Source.from_bytes(fit.blob(SOURCE)), Series.from_bytes(fit.blob(SERIES))
+    source = replace(source.with_all_draws(fit) if all_draws else source, warnings=_passed_on(fit))
     if request.data is None:
         return request, source, own
     spec, given = resolve_series(request.data, source.model.regressors, scope, beyond=len(own))

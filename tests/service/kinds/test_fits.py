@@ -28,6 +28,10 @@ def test_the_result_agrees_with_its_tables(service, fit):
     result, series = fit["result"], service.table(fit["id"], "series")
     assert (result["observations"], result["seed"], result["converged"]) == (400, 1, True)
     presample = {"mean": np.mean(RETURNS[:400]), "variance": np.var(RETURNS[:400])}
+    if result["model"]["mean"]["ar"]:
+        lagged = [RETURNS[0], *RETURNS[:399]]
+        residuals = RETURNS[:400] - np.polyval(np.polyfit(lagged, RETURNS[:400], 1), lagged)
+        presample = {"mean": RETURNS[0], "variance": np.mean(residuals**2)}
     assert result["model"]["presample"] == pytest.approx(presample)
     assert (series["date"], series["return"]) == (DATES[:400], RETURNS[:400])
     assert len(result["diagnostics"]["residuals"]["acf"]) == 20
@@ -57,12 +61,18 @@ def test_a_forecast_is_the_filters_next_row(service, fit, stop):
     first = result["steps"][0]
     assert result["origin"] == DATES[stop - 1]
     assert first["cumulative"]["risk"] == first["risk"]
-    assert first["risk"][0]["var_se"] == 0 < result["steps"][2]["risk"][0]["var_se"]
+    assert result["steps"][2]["risk"][0]["var_se"] > 0
+    sampled = fit["result"]["method"]["type"] == "mcmc"
+    assert (first["risk"][0]["var_se"] > 0) == sampled
 
     at_var = {"returns": [*RETURNS[:stop], -first["risk"][0]["var"]]}
     series = service.table(
         service.run("filters", {"fit": fit["id"], "data": at_var})["id"], "series"
     )
+    if sampled:  # the filter has 128 of the draws, whose VaR is within about 1% of the whole's
+        assert series["pit"][-1] == pytest.approx(0.01, rel=0.2)
+        assert series["volatility"][-1] == pytest.approx(first["volatility"], rel=0.03)
+        return
     assert series["pit"][-1] == pytest.approx(0.01, abs=1e-6)
     assert series["volatility"][-1] == pytest.approx(first["volatility"])
     assert series["predicted[1]"][-1] == pytest.approx(first["regime_probabilities"][0])
