@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal, stats
 
-from core.control import Control
+from core.compute.control import Control
 from core.estimation.fit import fit
 from core.estimation.results import Method
 from core.families import build

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.speed.measure import markets, unbundled
 from core.arrays import Floats
-from core.control import Control
+from core.compute.control import Control
 from core.estimation.fit import fit
 from core.estimation.results import Fit, Method
 from core.families import build

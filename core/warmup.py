@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.control import Control
+from core.compute.control import Control
 from core.estimation.fit import fit
 from core.estimation.results import Method
 from core.families import build

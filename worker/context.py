@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel
 from sqlalchemy import Connection
 
-from core.control import Control
+from core.compute.control import Control
 from service.kinds.base import JobRequest
 from service.settings import Settings
 from service.store import disk, jobs, transitions

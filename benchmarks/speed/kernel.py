@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.speed.measure import figure, header, markets, row, spread
 from core.arrays import Floats
-from core.control import Control
+from core.compute.control import Control
 from core.families import build
 from core.model.data import Data
 

@@ -9,7 +9,7 @@ from arch import arch_model
 from benchmarks import peers
 from benchmarks.speed.measure import figure, header, markets, meter, row, spread, unbundled
 from benchmarks.speed.samplers import HAAS
-from core.control import Control
+from core.compute.control import Control
 from core.estimation.fit import fit
 from core.estimation.results import Method
 from core.families import build

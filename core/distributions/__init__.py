@@ -1,8 +1,8 @@
 """Laws of the innovation u, each with mean 0 and variance 1."""
 
+from core.distributions.distribution import Distribution
 from core.distributions.ged import Ged
 from core.distributions.normal import Normal
-from core.distributions.skewed import Distribution
 from core.distributions.student import Student
 
 DISTRIBUTIONS = {

@@ -1,9 +1,9 @@
 """The compiled log density of an innovation."""
 
+from core.compute.jit import inline
+from core.compute.simd.functions import where
+from core.compute.simd.lanes import Lanes, Rows
 from core.distributions import ged, normal, student
-from core.jit import inline
-from core.simd.functions import where
-from core.simd.lanes import Lanes, Rows
 
 CONSTANTS = 7  # how many values `Distribution.constants` gives
 

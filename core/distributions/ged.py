@@ -6,11 +6,11 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
+from core.compute.jit import inline
+from core.compute.simd.functions import exp, log
+from core.compute.simd.lanes import Lanes
 from core.distributions.symmetric import Symmetric, Values
-from core.jit import inline
 from core.model.terms import Term, lognormal
-from core.simd.functions import exp, log
-from core.simd.lanes import Lanes
 
 CODE = 2
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
+from core.compute.jit import inline
+from core.compute.simd.lanes import Lanes
 from core.distributions.symmetric import Symmetric, Values
-from core.jit import inline
-from core.simd.lanes import Lanes
 
 CODE = 0
 _LOG_CONSTANT = -math.log(2 * math.pi) / 2

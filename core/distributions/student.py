@@ -6,11 +6,11 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
+from core.compute.jit import inline
+from core.compute.simd.functions import log
+from core.compute.simd.lanes import Lanes
 from core.distributions.symmetric import Symmetric, Values
-from core.jit import inline
 from core.model.terms import Term
-from core.simd.functions import log
-from core.simd.lanes import Lanes
 
 CODE = 1
 # Juárez and Steel (2010). Near 2 the law is a spike at zero, which repeated values would reward.

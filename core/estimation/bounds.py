@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from core.arrays import Floats
-from core.families.family import Family
+from core.families.garch.recursions import RECURSIONS
 from core.model.data import Data
+from core.model.family import Family
 from core.model.priors import resolve_prior
 from core.model.scale import Scale
 from core.model.terms import Prior, normal
-from core.recursions import RECURSIONS
 
 _LEAST_OMEGA = 1e-5  # times the default prior's own bound
 

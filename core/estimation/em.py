@@ -7,7 +7,7 @@ is numerical. Squared extrapolation (Varadhan and Roland, 2008) shortens EM's sl
 import numpy as np
 
 from core.arrays import Floats
-from core.control import Control
+from core.compute.control import Control
 from core.estimation.ascent import Climbers, climb
 from core.estimation.search import Search
 

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
-from core.control import Control, Span
+from core.compute.control import Control, Span
+from core.compute.parallel import ordered_map
 from core.errors import InputError, Notice
 from core.estimation.binding import binding_bounds
 from core.estimation.bounds import bounds_as_prior
@@ -20,13 +21,12 @@ from core.estimation.ml import maximise
 from core.estimation.posterior.target import Target
 from core.estimation.results import Estimate, Fit, Method
 from core.estimation.warnings import miscalibrated, unrepresentative, weakly_identified
-from core.families.family import Family, offered
-from core.filters.run import TOLERANCE, error_notices, refuse_overflow, run_filter
 from core.model.data import Data
+from core.model.family import Family, offered
+from core.model.filtering import TOLERANCE, error_notices, refuse_overflow, run_filter
 from core.model.priors import resolve_prior
 from core.model.scale import Scale
 from core.model.terms import Prior
-from core.parallel import ordered_map
 
 SAMPLE_SIZE = 128  # posterior draws behind the series, and behind filters and simulations
 _LEAST_OBSERVATIONS = 30

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
-from core.control import Control, Span
+from core.compute.control import Control, Span
 from core.errors import InputError, Notice
 from core.estimation.ascent import Climbers, climb
 from core.estimation.em import expectation_maximisation
@@ -14,7 +14,7 @@ from core.estimation.errors import robust_errors
 from core.estimation.posterior.target import Target
 from core.estimation.results import Estimate, Method
 from core.estimation.search import SAME_OPTIMUM, Search
-from core.filters.run import TOLERANCE, likelihood_error
+from core.model.filtering import TOLERANCE, likelihood_error
 
 _RIVAL = 2.0  # an optimum this close in log likelihood fits about as well
 _UNFINISHED = 0.005  # the expected gain past which an ascent has not converged

@@ -5,7 +5,7 @@ from typing import Any
 
 from core.arrays import Floats
 from core.errors import Notice
-from core.filters.filter import Trace
+from core.model.filter import Trace
 from core.model.terms import Prior
 
 

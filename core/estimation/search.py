@@ -7,12 +7,12 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
-from core.control import Control, Span
+from core.compute.control import Control, Span
 from core.estimation.ascent import STEP, Climbers, climb, neighbours
 from core.estimation.chart import Chart
 from core.estimation.posterior.target import Target
 from core.families import build
-from core.filters.run import TOLERANCE
+from core.model.filtering import TOLERANCE
 from core.model.priors import resolve_prior
 from core.model.space import Space
 

@@ -5,7 +5,7 @@ from scipy import special
 
 from core.arrays import Floats
 from core.errors import Notice
-from core.filters.filter import Trace
+from core.model.filter import Trace
 
 _DAYS_PER_PARAMETER = 20
 _LEAST_DAYS = 10  # in a regime

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from core.families import garch, sv
-from core.families.family import Family, offered
+from core.families.garch import family as garch
+from core.families.sv import family as sv
 from core.model.data import Data
+from core.model.family import Family, offered
 from core.model.scale import with_presample
 from core.model.spec import Model
 

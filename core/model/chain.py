@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.jit import inline, kernel
+from core.compute.jit import inline, kernel
 
 
 def stationary_law(transitions: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.jit import inline, kernel
+from core.compute.jit import inline, kernel
 
 # Codes in the order of `priors.LAWS`.
 UNIFORM, DISCRETE, NORMAL, LOGNORMAL, GAMMA, INVERSE_GAMMA, EXPONENTIAL, BETA = range(8)

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Floats
-from core.control import Control
+from core.compute.control import Control
+from core.compute.parallel import ordered_map
 from core.errors import InputError, Notice
 from core.estimation.fit import check_fit, fit
 from core.estimation.results import Fit, Method
@@ -22,7 +23,6 @@ from core.families import build
 from core.model.data import Data
 from core.model.spec import Model
 from core.model.terms import Prior
-from core.parallel import ordered_map
 from core.risk import held
 from core.risk.mixture import Mixture
 

@@ -7,12 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.arrays import Floats
-from core.control import Control, Span
+from core.compute.control import Control, Span
 from core.errors import Notice
-from core.families.family import Family
+from core.families.garch.moments import (
+    Moments,
+    closed_moments,
+    regime_probabilities,
+    steps_with_variance,
+)
 from core.model.data import Data
+from core.model.family import Family
 from core.risk.mixture import Mixture
-from core.risk.moments import Moments, closed_moments, regime_probabilities, steps_with_variance
 from core.risk.posterior_error import effective_size, error_of_mean, evenly_spaced
 from core.risk.scenarios import Scenarios
 from core.risk.simulation import Simulator

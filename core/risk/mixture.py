@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.distributions.skewed import Distribution
-from core.families.family import Family
-from core.filters.filter import Predictive
+from core.distributions.distribution import Distribution
+from core.model.family import Family
+from core.model.filter import Predictive
 
 OVERFLOW = 1e70  # no return or sd is this large; its fourth power is about the most a double holds
 _MOST_STEPS = 2200  # enough to bisect the whole range of a double

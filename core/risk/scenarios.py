@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from core.arrays import Floats
-from core.control import Control
-from core.families.family import Paths
+from core.compute.control import Control
+from core.families.garch.moments import Moments
 from core.model.data import Data
-from core.risk.moments import Moments
+from core.model.family import Paths
 from core.risk.simulation import Simulator
 from core.risk.tails import Risk, sample_risks, with_posterior_error
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.control import Control
+from core.compute.control import Control
+from core.compute.parallel import ordered_map
 from core.families import build
-from core.families.family import Family, Paths
+from core.families.garch.recursions import RECURSIONS
 from core.model.data import Data
-from core.parallel import ordered_map
-from core.recursions import RECURSIONS
+from core.model.family import Family, Paths
 from core.risk.mixture import OVERFLOW
 
 _BLOCK_CELLS = 100_000

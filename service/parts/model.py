@@ -11,7 +11,7 @@ from service.schema import Schema
 from service.settings import Settings
 
 if TYPE_CHECKING:
-    from core.families.family import Family
+    from core.model.family import Family
 
 FamilyName = Literal[
     "path_dependent", "haas", "klaassen", "simplified_klaassen", "dueker", "gray", "swarch", "sv"

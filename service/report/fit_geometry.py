@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Floats
-from core.families.family import Family
+from core.model.boundary import boundary
+from core.model.family import Family
 from core.model.space import Space
-from core.stationarity.boundary import boundary
 from service.report.wording import Json
 
 _PRIOR_CELLS = 600_000  # draws times the cells of a parameter vector

@@ -68,8 +68,8 @@ def check_stationarity(
 
     The mean equation plays no part, so its parameters may be left out.
     """
-    from core.stationarity.boundary import boundary  # numba is slow to import
-    from core.stationarity.report import parse_variance
+    from core.families.garch.stationarity.report import parse_variance
+    from core.model.boundary import boundary  # numba is slow to import
 
     body.model.check_limits(app.settings)
     family = body.model.build()

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
-import core.jit
+import core.compute.jit
 
-CALLEE = "from core.jit import inline\n\n@inline\ndef part(x):\n    return x + {}\n"
+CALLEE = "from core.compute.jit import inline\n\n@inline\ndef part(x):\n    return x + {}\n"
 MIDDLE = "from core.callee import part\n"
-CALLER = """from core.jit import kernel
+CALLER = """from core.compute.jit import kernel
 from core.middle import (
     part,
 )
@@ -28,7 +28,8 @@ PROGRAM = "from core.caller import whole; print(whole(1), sum(whole.stats.cache_
 def package(tmp_path):
     folder = tmp_path / "core"
     folder.mkdir()
-    shutil.copy(core.jit.__file__, folder)
+    (folder / "compute").mkdir()
+    shutil.copy(core.compute.jit.__file__, folder / "compute")
     files = {"__init__": "", "callee": CALLEE.format(1), "middle": MIDDLE, "caller": CALLER}
     for name, source in files.items():
         (folder / f"{name}.py").write_text(source)

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from core.parallel import ordered_map
+from core.compute.parallel import ordered_map
 from tests.core.threads import Threads
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from core.jit import kernel
-from core.simd.functions import exp, log
-from core.simd.lanes import rows, width
+from core.compute.jit import kernel
+from core.compute.simd.functions import exp, log
+from core.compute.simd.lanes import rows, width
 
 COUNT = 1 << 16
 # The clamp of exp, the range of log, and the relative errors allowed to exp and log.

@@ -1,6 +1,6 @@
 from itertools import cycle
 
-from core.control import Control
+from core.compute.control import Control
 
 
 class Threads(Control):

@@ -1,6 +1,6 @@
 """Runs a filter."""
 
-from core.filters.run import run_filter
+from core.model.filtering import run_filter
 from service.kinds.filter import FilterRequest, FilterResult
 from service.kinds.inputs.series import SERIES, Series
 from service.kinds.inputs.source import SOURCE, Source

@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.diagnostics.residuals import diagnose
-from core.filters.filter import Trace
+from core.model.filter import Trace
 from service.kinds.inputs.series import Series
 from service.parts.results import Residuals
 

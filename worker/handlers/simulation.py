@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.control import Span
+from core.compute.control import Span
 from core.errors import Notice
 from core.risk.simulation import Simulator, sample_moments, simulate, with_long_run_presample
 from service.kinds.inputs.future import future_data

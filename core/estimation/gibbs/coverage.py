@@ -7,7 +7,7 @@ lists what they support, and anything else is refused, including whatever is add
 from dataclasses import fields
 
 from core.errors import InputError
-from core.families.family import Family
+from core.model.family import Family
 from core.model.spec import Model
 
 # The fields of a model that may have any value.

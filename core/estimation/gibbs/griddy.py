@@ -6,10 +6,10 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
+from core.compute.jit import inline, kernel
 from core.estimation.gibbs.path import Equations, Regimes
 from core.estimation.gibbs.prior import Priors, assign, log_posterior, value_of
 from core.estimation.gibbs.regimes import pick
-from core.jit import inline, kernel
 from core.model.prior_density import LOWER, UPPER
 
 POINTS = 33  # as in the paper

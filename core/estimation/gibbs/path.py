@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Floats, Ints
-from core.families.family import Family
-from core.jit import inline, kernel
+from core.compute.jit import inline, kernel
 from core.model.data import Data
+from core.model.family import Family
 
 Regimes = NDArray[np.int8]
 

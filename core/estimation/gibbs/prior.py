@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats, Ints
+from core.compute.jit import inline, kernel
 from core.estimation.gibbs.path import Equations, Regimes, log_likelihood, log_tail
-from core.jit import inline, kernel
+from core.families.garch.stationarity.solvers import positivity_margin
 from core.model import prior_density
 from core.model.chain import solve_stationary
 from core.model.prior_density import DISCRETE, LOWER, UPPER, A, B, log_kernel
 from core.model.space import Scalar, Space
-from core.stationarity.solvers import positivity_margin
 
 NONE, COVARIANCE, STRICT = range(3)
 # The trapezoid rule of the Lyapunov exponent covers |u| from e^-18 to e^10, past any t's tails.

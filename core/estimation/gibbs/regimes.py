@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
+from core.compute.jit import inline, kernel
 from core.estimation.gibbs.path import (
     LEVEL,
     SQUARE,
@@ -17,7 +18,6 @@ from core.estimation.gibbs.path import (
     log_tail,
 )
 from core.estimation.gibbs.prior import initial_probabilities
-from core.jit import inline, kernel
 
 
 @inline

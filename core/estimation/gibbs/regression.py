@@ -12,9 +12,9 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats, Ints
+from core.compute.jit import inline, kernel
 from core.estimation.gibbs.path import LEVEL, RESIDUAL, SQUARE, Equations, Regimes
 from core.estimation.gibbs.prior import Priors, assign, log_marginal, log_posterior, value_of
-from core.jit import inline, kernel
 from core.model.prior_density import NORMAL, B
 
 # Half the steps are full ones. The rest are log-uniform down to e^-6, to suit any misfit.

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.control import Control, Span
+from core.compute.control import Control, Span
+from core.compute.parallel import map_blocks
 from core.estimation.gibbs import coverage
 from core.estimation.gibbs.chain import Chain, prior_grids
 from core.estimation.gibbs.path import Regimes, empty_history, equations_of
@@ -16,11 +17,10 @@ from core.estimation.gibbs.prior import priors_of, scalars_with_priors
 from core.estimation.gibbs.start import starting_point
 from core.estimation.posterior import convergence
 from core.estimation.results import Estimate, Method
-from core.families.family import Family
 from core.model.data import Data
+from core.model.family import Family
 from core.model.space import Space
 from core.model.terms import Prior
-from core.parallel import map_blocks
 
 WARMUP = 1000  # sweeps, unless the request gives a number
 MAX_SWEEPS = 100_000  # of each chain, under `min_ess`

@@ -5,12 +5,12 @@ from numpy.random import Generator
 from scipy.ndimage import uniform_filter1d
 
 from core.arrays import Floats
-from core.control import Control
+from core.compute.control import Control
 from core.errors import InputError
 from core.estimation.gibbs.path import Equations, Regimes, empty_history, pad
 from core.estimation.gibbs.prior import Priors, log_posterior, log_prior
-from core.families.family import Family
 from core.model.chain import stationary_law
+from core.model.family import Family
 from core.model.space import Space
 
 _CANDIDATES = 100  # enough to avoid an absurd start, and few enough that chains start apart

@@ -5,13 +5,13 @@ from typing import NamedTuple
 from numpy.random import Generator
 
 from core.arrays import Floats, Ints
+from core.compute.jit import kernel
 from core.estimation.gibbs.griddy import POINTS, discrete_step, griddy_step
 from core.estimation.gibbs.path import Equations, Regimes
 from core.estimation.gibbs.prior import Priors
 from core.estimation.gibbs.regimes import draw_regimes
 from core.estimation.gibbs.regression import regression_step
 from core.estimation.gibbs.transitions import draw_row
-from core.jit import kernel
 
 GRIDDY, DISCRETE, REGRESSION, ROW, REGIMES = range(5)
 STEP, DAY, WORK = range(3)

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
+from core.compute.jit import inline, kernel
 from core.estimation.gibbs.path import Equations, Regimes
 from core.estimation.gibbs.prior import Priors, initial_probabilities, log_prior
-from core.jit import inline, kernel
 
 _LOG_STEP_RANGE = 8  # a random-walk step is log-uniform, from 1 down to e^-8
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import Floats
-from core.control import Span
+from core.compute.control import Span
 from core.estimation.mcmc.adaptation import refit_proposal
 from core.estimation.mcmc.state import Run, State
 from core.estimation.mcmc.walkers import advance

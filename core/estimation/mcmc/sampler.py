@@ -24,7 +24,7 @@ from enum import Enum, auto
 import numpy as np
 from numpy.random import Generator
 
-from core.control import Control, Span
+from core.compute.control import Control, Span
 from core.estimation.mcmc.adapt import adapt
 from core.estimation.mcmc.check import check, most_steps
 from core.estimation.mcmc.evidence import evidence
@@ -38,7 +38,7 @@ from core.estimation.mcmc.warm_up import warm_up
 from core.estimation.posterior import convergence
 from core.estimation.posterior.target import Target
 from core.estimation.results import Estimate, Method
-from core.filters.run import TOLERANCE
+from core.model.filtering import TOLERANCE
 
 _SEARCHED, _SAMPLED = 0.35, 0.97  # the progress reported by then: typical shares of the time
 _FEWEST_DRAWS_LEFT = 2  # with fewer under the cap, another check could tell nothing new

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from core.control import Control
+from core.compute.control import Control
 from core.errors import InputError
 from core.estimation.mcmc.population import ISLANDS
 from core.estimation.mcmc.state import Run, State

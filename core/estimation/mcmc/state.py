@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from numpy.random import Generator
 
 from core.arrays import Floats
-from core.control import Control
+from core.compute.control import Control
 from core.estimation.mcmc.metropolis import Acceptance, Metropolis
 from core.estimation.mcmc.population import ISLANDS
 from core.estimation.mcmc.proposal.cross_fitted import Proposal

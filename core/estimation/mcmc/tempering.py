@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
-from core.control import Control
+from core.compute.control import Control
 from core.estimation.mcmc.metropolis import Acceptance, Metropolis
 from core.estimation.mcmc.population import LIKELIHOOD, Z, resample
 from core.estimation.posterior.target import Target

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
-from core.control import Control
+from core.compute.control import Control
 from core.estimation.mcmc.metropolis import accepts
 from core.estimation.mcmc.population import LIKELIHOOD, Z
 from core.estimation.mcmc.state import State

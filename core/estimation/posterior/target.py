@@ -7,11 +7,11 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Bools, Floats
-from core.control import Control
+from core.compute.control import Control
 from core.errors import InputError
-from core.families.family import Family
-from core.filters.run import TOLERANCE
 from core.model.data import Data
+from core.model.family import Family
+from core.model.filtering import TOLERANCE
 from core.model.space import Space
 from core.model.terms import Prior
 

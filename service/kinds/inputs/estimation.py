@@ -20,7 +20,7 @@ from service.store.stored import StoredJob
 
 if TYPE_CHECKING:
     from core.estimation.results import Method
-    from core.families.family import Family
+    from core.model.family import Family
 
 _START = ("method", "start")
 

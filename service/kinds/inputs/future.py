@@ -14,7 +14,7 @@ from service.problems import Path
 from service.settings import Settings
 
 if TYPE_CHECKING:
-    from core.families.family import Family
+    from core.model.family import Family
 
 
 def check_future(family: "Family", given: Mapping[str, list[float]], days: int, field: str) -> None:

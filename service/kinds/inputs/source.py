@@ -20,7 +20,7 @@ from service.parts.results import bears_on_figures
 from service.store.stored import StoredJob
 
 if TYPE_CHECKING:
-    from core.families.family import Family
+    from core.model.family import Family
 
 SOURCE = "source"  # among a fit's outputs, and among the inputs of the jobs that use one
 # A filter that keeps its states takes about ten times what its likelihood alone does.

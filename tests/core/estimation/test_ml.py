@@ -7,10 +7,10 @@ import pytest
 from arch import arch_model
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
-from core.control import Control
+from core.compute.control import Control
 from core.families import build
-from core.filters.run import run_filter
 from core.model.data import Data
+from core.model.filtering import run_filter
 from tests.core.garch.cases import codes, column, fitted
 from tests.service.kinds.test_msgarch import request_of
 from tests.shared import shared_reference

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from core.control import Control
+from core.compute.control import Control
 from core.estimation.mcmc import sampler
 from core.estimation.mcmc.check import check
 from core.estimation.mcmc.sample import sample

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from core.control import Control
+from core.compute.control import Control
 from core.estimation.mcmc.population import LIKELIHOOD, reweighted
 from core.estimation.mcmc.sampler import sample_posterior
 from core.estimation.mcmc.surrogate import fit_correction

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.control import Control
+from core.compute.control import Control
 from core.estimation.fit import fit
 from core.estimation.results import Method
 from core.families import build
-from core.filters.run import run_filter
 from core.model.data import Data
+from core.model.filtering import run_filter
 from tests.core.garch.plain import Plain
 
 RECURSIONS = ("garch", "gjr", "tgarch", "egarch")

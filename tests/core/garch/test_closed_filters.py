@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from core.control import Control
+from core.compute.control import Control
 from core.errors import InputError
 from core.model.data import Data
 from tests.core.garch.cases import (

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import special
 
-from core.control import Control
-from core.filters.run import TOLERANCE
+from core.compute.control import Control
 from core.model.data import Data
+from core.model.filtering import TOLERANCE
 from tests.core.garch.cases import COLUMNS, PRESAMPLE, Case, random_case
 
 

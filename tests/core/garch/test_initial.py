@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from core.control import Control
+from core.compute.control import Control
 from core.errors import InputError
 from core.families import build
 from core.model.data import Data

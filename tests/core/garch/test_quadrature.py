@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from core.filters.garch.quadrature import gauss_rule
-from core.jit import kernel
-from core.simd.lanes import lane_count, rows
+from core.compute.jit import kernel
+from core.compute.simd.lanes import lane_count, rows
+from core.families.garch.filter.quadrature import gauss_rule
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from core.control import Control
+from core.compute.control import Control
 from core.model.data import Data
 from tests.core.garch.cases import COLLAPSED, RECURSIONS, random_case, random_model
 from tests.core.garch.plain import stationary

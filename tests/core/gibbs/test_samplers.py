@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from core.control import Control
+from core.compute.control import Control
 from core.errors import InputError
 from core.estimation.gibbs import SAMPLERS, chain, path, sampler
 from core.estimation.gibbs.prior import log_prior, priors_of

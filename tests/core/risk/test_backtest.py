@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from arch.data import sp500
 
-from core.control import Control
+from core.compute.control import Control
 from core.estimation.results import Method
 from core.model.data import Data
 from core.model.spec import Model

@@ -3,7 +3,7 @@ import pytest
 from arch import arch_model
 from arch.data import sp500
 
-from core.control import Control
+from core.compute.control import Control
 from core.families import FAMILIES, build
 from core.model.data import Data
 from core.risk.forecast import Ask, forecast

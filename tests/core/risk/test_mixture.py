@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from core.families import build
-from core.filters.filter import Predictive
+from core.model.filter import Predictive
 from core.risk.mixture import Mixture
 from tests.core.risk import plain
 

@@ -7,7 +7,7 @@ from arch.data import default, nasdaq, sp500, wti
 from scipy import stats
 from statsmodels.tsa.ar_model import AutoReg
 
-from core.control import Control
+from core.compute.control import Control
 from core.families import build
 from core.model.data import Data
 from core.risk.forecast import Ask, forecast

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 from core.families import build
-from core.stationarity.report import parse_variance
+from core.families.garch.stationarity.report import parse_variance
 
 
 def named(p, **groups):

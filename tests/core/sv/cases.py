@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from arch.data import sp500
 
-from core.control import Control
+from core.compute.control import Control
 from core.families import build
 from core.model.data import Data
 from tests.core.sv import oracles

@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from core.errors import InputError
-from core.filters.filter import Trace
-from core.filters.run import run_filter
-from core.filters.sv import sweep
+from core.families.sv.filter import sweep
 from core.model.data import Data
+from core.model.filter import Trace
+from core.model.filtering import run_filter
 from tests.core.sv import oracles
 from tests.core.sv.cases import CASES, ONE, SILENT, SKEWED, TWO, Case, by_regime, returns
 from tests.core.threads import Threads

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
-from core.jit import kernel
-from core.simd.functions import exp, log, maximum
-from core.simd.lanes import fill, lane, scratch, set_lane, width
+from core.compute.jit import kernel
+from core.compute.simd.functions import exp, log, maximum
+from core.compute.simd.lanes import fill, lane, scratch, set_lane, width
 
 # Tails a little heavier than a normal's. Much heavier ones waste proposals in ten dimensions.
 DEGREES_OF_FREEDOM = 12.0

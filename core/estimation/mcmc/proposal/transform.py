@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats
-from core.jit import kernel
-from core.simd.functions import exp, inverse_sqrt
-from core.simd.lanes import fill, lane, scratch, set_lane, width
+from core.compute.jit import kernel
+from core.compute.simd.functions import exp, inverse_sqrt
+from core.compute.simd.lanes import fill, lane, scratch, set_lane, width
 
 _REACH = 3.0  # in sds; past it the squares level off, so that a far point is not thrown further
 _MEAN_RIDGE, _SCALE_RIDGE = 100.0, 400.0  # in draws. Weaker ones fit the core and lose the tails

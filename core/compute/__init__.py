@@ -1,0 +1,1 @@
+"""Computing: the kernel cache, SIMD, threads, progress, and the registries of parts."""

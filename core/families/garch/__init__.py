@@ -1,0 +1,1 @@
+"""The GARCH families: their recursions, filter, simulation, moments and stationarity."""

@@ -1,0 +1,131 @@
+"""Two ways to run a filter at one resolution: in SIMD lanes, or one vector at a time in bins."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.arrays import Floats
+from core.compute.simd.lanes import lane_count
+from core.families.garch.filter import bins, kernel
+from core.families.garch.filter.branch import DUEKER, Shape
+
+LANES = lane_count(np.float64)
+
+
+@dataclass(frozen=True)
+class Tape:
+    """Some days of a block of vectors. Branch arrays are (days, branches, vectors)."""
+
+    log_density: Floats  # (days, vectors)
+    prior: Floats
+    mean: Floats
+    sd: Floats
+    posterior: Floats
+    raw: Floats  # what the engine's smoother reads
+
+
+class Engine(ABC):
+    """States are (B, numbers), and are moved on in place. Branch b leads to regime b mod K."""
+
+    block: int  # vectors that share a tape
+    tape_rows: int  # numbers on the tape, for each day and vector
+    extra_state: tuple[float, ...] = ()
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        self.components = shape.groups * shape.nodes
+        self.branches = shape.regimes * (self.components if shape.rule >= DUEKER else 1)
+
+    @abstractmethod
+    def sums(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Floats:
+        """(B,): the log likelihood of these days."""
+
+    @abstractmethod
+    def densities(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Floats:
+        """(B, days)."""
+
+    @abstractmethod
+    def record(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Tape:
+        """For one block."""
+
+    @abstractmethod
+    def smooth(self, tape: Tape, mass: Floats) -> Floats:
+        """(days, K, vectors). `mass` (vectors, components) is carried back to before the tape."""
+
+
+class LaneEngine(Engine):
+    block = LANES
+
+    def __init__(self, shape: Shape, hot: bool) -> None:
+        """`hot` says that an estimator will call it many times."""
+        super().__init__(shape)
+        # The loops of a larger model are long enough to pay for themselves.
+        self.specialise = hot and self.branches * shape.lags <= 160
+        self.tape_rows = 1 + 4 * self.branches + self.components * shape.regimes * shape.nodes
+
+    def run(
+        self, mode: int, coefficients: Floats, states: Floats, y: Floats, x: Floats, tape: Floats
+    ) -> Floats:
+        each, totals = np.arange(len(states)), np.zeros(len(states))
+        if self.specialise:
+            kernel.unrolled(self.shape, mode)(coefficients, states, each, y, x, tape, totals)
+        else:
+            kernel.advance(
+                self.shape, mode, coefficients, states, each, each, y, x, tape, totals, states
+            )
+        return totals
+
+    def sums(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Floats:
+        return self.run(kernel.PLAIN, coefficients, states, y, x, np.empty((1, 0, 0, 0), y.dtype))
+
+    def densities(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Floats:
+        tape = np.empty((-(-len(states) // LANES), len(y), 1, LANES))
+        self.run(kernel.DENSITIES, coefficients, states, y, x, tape)
+        return tape[:, :, 0].transpose(0, 2, 1).reshape(-1, len(y))[: len(states)]
+
+    def record(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Tape:
+        raw = np.empty((len(y), self.tape_rows, LANES))
+        self.run(kernel.FULL, coefficients, states, y, x, raw[None])
+        used = raw[:, : 1 + 4 * self.branches, : len(states)]
+        prior, mean, sd, posterior = np.split(used[:, 1:], 4, axis=1)
+        return Tape(used[:, 0], prior, mean, sd, posterior, raw)
+
+    def smooth(self, tape: Tape, mass: Floats, pairs: Floats | None = None) -> Floats:
+        """Also fills `pairs` (days, components K, lanes), the law of each component and regime."""
+        lanes = np.zeros((self.components, LANES))
+        lanes[:, : len(mass)] = mass.T
+        smoothed = np.empty((len(tape.raw), self.shape.regimes, LANES))
+        pairs = np.empty((0, 0, 0)) if pairs is None else pairs
+        kernel.smooth(self.shape, tape.raw, lanes, smoothed, pairs)
+        mass[:] = lanes.T[: len(mass)]
+        return smoothed[:, :, : len(mass)]
+
+
+class BinEngine(Engine):
+    block = 1
+
+    def __init__(self, shape: Shape) -> None:
+        super().__init__(shape)
+        self.tape_rows = 5 * self.branches
+        self.extra_state = (bins.FINEST,) * shape.regimes
+
+    def sums(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Floats:
+        return self.densities(coefficients, states, y.astype(float), x.astype(float)).sum(axis=1)
+
+    def densities(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Floats:
+        densities = np.empty((len(states), len(y)))
+        for own, state, out in zip(coefficients, states, densities, strict=True):
+            bins.advance(self.shape, own, state, y, x, out, np.empty((0, 0, 0)))
+        return densities
+
+    def record(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Tape:
+        densities, raw = np.empty(len(y)), np.empty((len(y), 5, self.branches))
+        bins.advance(self.shape, coefficients[0], states[0], y, x, densities, raw)
+        prior, mean, sd, posterior = (raw[:, row, :, None] for row in range(4))
+        return Tape(densities[:, None], prior, mean, sd, posterior, raw)
+
+    def smooth(self, tape: Tape, mass: Floats) -> Floats:
+        smoothed = np.zeros((len(tape.raw), self.shape.regimes))
+        bins.smooth(self.shape, tape.raw, mass[0], smoothed)
+        return smoothed[:, :, None]

@@ -1,0 +1,253 @@
+"""A GARCH family bound to data.
+
+Resolutions: `exact` for a closed filter; `gauss:D:N` keeps the last D regimes apart and N Gauss
+nodes for each such history; `bins:N` keeps N merged paths for each regime. `mended:D:N` is
+`gauss:D:N`, but a log likelihood that a coarser rule does not confirm is taken from bins. That
+serves a posterior with a few hard draws, such as egarch ones that never forget their start.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.compute.control import Control
+from core.compute.parallel import map_blocks, ordered_map
+from core.compute.simd.lanes import lane_count
+from core.families.garch.filter import kernel
+from core.families.garch.filter.branch import DUEKER, Shape
+from core.families.garch.filter.engines import LANES, BinEngine, Engine, LaneEngine
+from core.families.garch.filter.packing import Packing
+from core.families.garch.filter.series import SeriesSums
+from core.model.data import Data
+from core.model.filter import Filter, Predictive, Trace
+from core.model.layout import Layout
+from core.model.spec import Model
+
+_TAPE_NUMBERS = 4_000_000  # 32 MB
+_BRANCHES_BETWEEN_POLLS = 20_000_000  # vectors times branches times days: a few tenths of a second
+_MOST_BRANCHES = 150_000
+_CONFIRMED = 0.03
+_MANY = 64  # vectors whose daily densities are worth a kernel of their own
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The hidden state after the last day: C weighted components for each of B vectors.
+
+    Component c was last in regimes[c]. `branch` describes its lags. `past` has the last returns,
+    newest first.
+    """
+
+    shape: Shape
+    weights: Floats  # (B, C)
+    regimes: Ints  # (C,)
+    lags: Floats  # (B, C, lags)
+    past: Floats  # (B, ar)
+
+
+def _pair(mended: str) -> tuple[str, str]:
+    """The rule and its check, which is shallower too: equal depths share their errors."""
+    depth, nodes = map(int, mended.split(":")[1:])
+    return f"gauss:{depth}:{nodes}", f"gauss:{max(depth - 1, 1)}:{nodes - 2}"
+
+
+def _fits_single_precision(y: Floats, x: Floats, model: Model) -> bool:
+    """Whether seven digits will do: variances are squared and multiplied, which leaves twelve
+    orders of magnitude, and a residual must keep four digits after the mean has cancelled."""
+    noise, moving = math.sqrt(model.presample_variance or 0.0), x[:, np.ptp(x, axis=0) > 0]
+    sizes = np.abs(moving).max(axis=0)
+    in_range = all(1e-6 < size < 1e6 for size in (np.abs(y).max(), *sizes))
+    offsets = np.abs(moving.mean(axis=0)) / moving.std(axis=0)
+    return bool(in_range and np.abs(y).mean() < 1e3 * noise and (offsets < 1e3).all())
+
+
+class GarchFilter(Filter):
+    def __init__(
+        self, layout: Layout, data: Data, rule: int, depth: int = 1, ladder: tuple[str, ...] = ()
+    ) -> None:
+        """A closed filter has a rule and a depth; an integrated one has a ladder of resolutions."""
+        self.layout, self.data, self.packing = layout, data, Packing(layout)
+        self._rule, self._depth = rule, depth
+        if ladder:
+            self.rough_rungs = sum(not rung.startswith("gauss") for rung in ladder)
+            self.ladder, self.reference = ladder, "bins:256"
+        self.has_expectation = not ladder
+        self._y, self._x = np.array(data.returns, dtype=float), self.packing.regressors(data)
+        self._single: tuple[Any, Any] = self._y.astype(np.float32), self._x.astype(np.float32)
+        self._fits_single = _fits_single_precision(self._y, self._x, layout.model)
+        self._engines: dict[tuple[str, bool], tuple[Engine, Floats]] = {}
+
+    def finer(self, resolution: str) -> str | None:
+        kind, *sizes = resolution.split(":")
+        if kind == "bins":
+            return f"bins:{2 * int(sizes[0])}"
+        if kind == "exact":
+            return None
+        if resolution not in self.ladder:
+            return self.reference
+        # Two rungs up, since neighbours can share a fault; and deeper, where depth matters.
+        for rung in self.ladder[self.ladder.index(resolution) + 2 : -1]:
+            if self.packing.level_alone or int(rung.split(":")[1]) > int(sizes[0]):
+                return rung
+        return self.reference
+
+    def cost(self, resolution: str) -> float:
+        if resolution.startswith("mended"):
+            return sum(map(self.cost, _pair(resolution))) + self.cost(self.reference) / 8
+        engine = self._engine(resolution)
+        each = 0.5 + 0.3 * engine.shape.nodes if engine.block > 1 else 12.0
+        return engine.branches * each * (1 + engine.shape.lags / 8)
+
+    def affordable(self, resolution: str) -> bool:
+        branches = self._engine(resolution).branches
+        return branches <= _MOST_BRANCHES and branches * len(self._y) <= 2 * _BRANCHES_BETWEEN_POLLS
+
+    def log_likelihood(
+        self, theta: Floats, resolution: str, control: Control, *, fast: bool = False
+    ) -> Floats:
+        if resolution.startswith("mended"):
+            values, check = (
+                self.log_likelihood(theta, rung, control, fast=fast) for rung in _pair(resolution)
+            )
+            if (doubted := ~np.isclose(values, check, 0, _CONFIRMED) | np.isinf(values)).any():
+                values[doubted] = self.log_likelihood(theta[doubted], self.reference, control)
+            return values
+        engine, coefficients, states = self._start(theta, resolution, fast or len(theta) > LANES)
+        y, x = self._single if fast and self._fits_single else (self._y, self._x)
+        totals = self._advance(engine, coefficients, states, y, x, control)
+        return np.where(np.isfinite(totals), totals, -np.inf)
+
+    def log_densities(self, theta: Floats, resolution: str, control: Control) -> Floats:
+        engine, coefficients, states = self._start(theta, resolution, len(theta) > _MANY)
+        chunks = self._chunks(
+            0, _BRANCHES_BETWEEN_POLLS // (len(theta) * self._cost(engine)), control
+        )
+        return np.hstack([engine.densities(coefficients, states, *self._days(d)) for d in chunks])
+
+    def trace(self, theta: Floats, resolution: str, control: Control) -> Trace:
+        engine, coefficients, states = self._start(theta, resolution)
+        length = _TAPE_NUMBERS // (engine.tape_rows * engine.block)
+
+        def block_sums(first: int) -> SeriesSums:
+            sums = SeriesSums(self.layout, self.packing.distributions, self._y, len(theta))
+            block = slice(first, first + engine.block)
+            own, state = coefficients[block], states[block]
+            # The smoother needs the days in reverse, so each chunk is run again from its start.
+            starts = []
+            for days in self._chunks(0, length, control):
+                starts.append((days, state.copy()))
+                tape = engine.record(own, state, *self._days(days))
+                sums.add_forward(days, theta[block], tape)
+            mass = state[:, : engine.components].copy()
+            for days, start in reversed(starts):
+                if days.stop < len(self._y):
+                    control.poll()
+                    tape = engine.record(own, start, *self._days(days))
+                sums.add_smoothed(days, engine.smooth(tape, mass))
+            return sums
+
+        parts = ordered_map(block_sums, range(0, len(theta), engine.block), control)
+        return functools.reduce(SeriesSums.joined, parts).trace()
+
+    def predictive(
+        self, theta: Floats, resolution: str, start: int, control: Control
+    ) -> Predictive:
+        engine, coefficients, states = self._start(theta, resolution, len(theta) > _MANY)
+        self._advance(engine, coefficients, states, *self._days(slice(0, start)), control)
+        engine = self._engine(resolution)
+        parts = np.empty((3, len(theta), len(self._y) - start, engine.branches))
+        for first in range(0, len(theta), engine.block):
+            block = slice(first, first + engine.block)
+            length = _TAPE_NUMBERS // (engine.tape_rows * engine.block)
+            for days in self._chunks(start, length, control):
+                tape = engine.record(coefficients[block], states[block], *self._days(days))
+                for part, values in zip(parts, (tape.prior, tape.mean, tape.sd), strict=True):
+                    part[block, days.start - start : days.stop - start] = values.transpose(2, 0, 1)
+        regimes = np.arange(engine.branches) % self.layout.model.regimes
+        return Predictive(parts[0], parts[1], parts[2], regimes)
+
+    def origin(self, theta: Floats, resolution: str, control: Control) -> Origin:
+        engine, coefficients, states = self._start(theta, resolution, len(theta) > _MANY)
+        self._advance(engine, coefficients, states, self._y, self._x, control)
+        shape, count = engine.shape, engine.components
+        weights, lags, rest = np.split(states, [count, count * (1 + shape.lags)], axis=1)
+        regimes = np.arange(count) // shape.nodes % shape.regimes
+        lags = lags.reshape(len(theta), count, shape.lags)
+        return Origin(shape, weights, regimes, lags, rest[:, : shape.ar])
+
+    def expectation(self, theta: Floats, control: Control) -> Callable[[Floats], Floats] | None:
+        engine, coefficients, states = self._start(theta[None], "exact")
+        assert isinstance(engine, LaneEngine)
+        tape = engine.record(coefficients, states, self._y, self._x)
+        mass = states[:, : engine.components].copy()
+        pairs = np.empty((len(self._y), engine.components * engine.shape.regimes, LANES))
+        engine.smooth(tape, mass, pairs)
+        pairs[:] = pairs[:, :, :1]
+
+        def expected(batch: Floats) -> Floats:
+            control.poll()
+            _, coefficients, states = self._start(batch, "exact")
+            before = np.log(np.maximum(states[:, : engine.components], 1e-300)) @ mass[0]
+            days = engine.run(kernel.EXPECT, coefficients, states, self._y, self._x, pairs[None])
+            return np.where(np.isfinite(days), before + days, -np.inf)
+
+        return expected
+
+    def _start(
+        self, theta: Floats, resolution: str, hot: bool = False
+    ) -> tuple[Engine, Floats, Floats]:
+        if (resolution, hot) not in self._engines:
+            engine = self._engine(resolution, hot)
+            blank = np.append(self.packing.presample(engine.shape), engine.extra_state)
+            self._engines[resolution, hot] = engine, blank
+        engine, blank = self._engines[resolution, hot]
+        states = np.repeat(blank[None], len(theta), axis=0)
+        nodes = engine.shape.nodes
+        states[:, : engine.shape.regimes * nodes : nodes] = self.packing.first_law(theta, self.data)
+        return engine, self.packing.coefficients(theta), states
+
+    def _engine(self, resolution: str, hot: bool = False) -> Engine:
+        kind, *sizes = resolution.split(":")
+        if kind == "bins":
+            return BinEngine(self.packing.shape(DUEKER, 1, int(sizes[0])))
+        if kind in ("gauss", "mended"):
+            return LaneEngine(self.packing.shape(DUEKER, int(sizes[0]), int(sizes[1])), hot)
+        return LaneEngine(self.packing.shape(self._rule, self._depth), hot)
+
+    def _advance(
+        self,
+        engine: Engine,
+        coefficients: Floats,
+        states: Floats,
+        y: Floats,
+        x: Floats,
+        control: Control,
+    ) -> Floats:
+        totals = np.zeros(len(states))
+        block = lane_count(y.dtype) if engine.block > 1 else 1
+        length = max(_BRANCHES_BETWEEN_POLLS // (max(len(states), block) * self._cost(engine)), 16)
+        for start in range(0, len(y), length):
+            control.poll()
+
+            def work(part: slice, days: slice = slice(start, start + length)) -> None:
+                totals[part] += engine.sums(coefficients[part], states[part], y[days], x[days])
+
+            map_blocks(work, len(states), block, control)
+        return totals
+
+    @staticmethod
+    def _cost(engine: Engine) -> int:
+        return engine.branches * (1 if engine.block > 1 else 8)
+
+    def _chunks(self, start: int, length: int, control: Control) -> Iterator[slice]:
+        for first in range(start, len(self._y), max(length, 1)):
+            control.poll()
+            yield slice(first, min(first + max(length, 1), len(self._y)))
+
+    def _days(self, days: slice) -> tuple[Floats, Floats]:
+        return self._y[days], self._x[days]

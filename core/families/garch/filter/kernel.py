@@ -1,0 +1,253 @@
+"""The day-by-day loop of every GARCH family, with one parameter vector in each lane."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from core.arrays import Floats, Ints
+from core.compute.jit import foldable_kernel, inline, kernel, specialised
+from core.compute.simd.functions import log, maximum, where
+from core.compute.simd.lanes import (
+    Lanes,
+    Rows,
+    fill,
+    lane,
+    rows,
+    scratch,
+    set_lane,
+    skip,
+    widen,
+    width,
+)
+from core.families.garch.filter.branch import (
+    ACTUAL_PATH,
+    DUEKER,
+    Shape,
+    drives,
+    log_standard_density,
+    relative_density,
+    remember,
+    tilt_transitions,
+)
+from core.families.garch.filter.rules import (
+    Work,
+    collapse_pairs,
+    collapse_regimes,
+    spread_pairs,
+    spread_regimes,
+)
+
+# What a pass does beside the log likelihood, and the rows of the tape for each day:
+# DENSITIES writes the log density. FULL adds each branch's prior, mean, sd and posterior, and its
+# shares. EXPECT reads a weight for each pair, and sums the complete-data log likelihood instead.
+# SIMULATE reads u and the branch taken, and writes y, its mean and its sd.
+PLAIN, DENSITIES, FULL, EXPECT, SIMULATE = range(5)
+
+
+@inline
+def _weigh(s: Shape, w: Work, branches: int, y: Lanes) -> Lanes:
+    """Fill the posterior weights, and return the day's log density."""
+    top = fill(y, -np.inf)
+    for first in range(0, branches, s.regimes):
+        for k in range(s.regimes):
+            b = first + k
+            own = skip(w.coefficients, k * s.stride)
+            value = log_standard_density(s, k, own, (y - w.mean[b]) * w.precision[b])
+            w.posterior[b] = value
+            top = maximum(where(w.prior[b] > 0.0, value, top), top)
+    total = fill(y, 0.0)
+    for first in range(0, branches, s.regimes):
+        for k in range(s.regimes):  # relative to the likeliest branch, so no crash can underflow
+            b = first + k
+            ratio = relative_density(s, k, w.posterior[b] - top)
+            w.posterior[b] = w.prior[b] * w.precision[b] * ratio
+            total += w.posterior[b]
+    inverse = 1.0 / total
+    for b in range(branches):
+        w.posterior[b] *= inverse
+    return where(total > 0.0, top + log(total), fill(y, np.nan))
+
+
+@inline
+def _expected(s: Shape, w: Work, y: Lanes, day: Rows) -> Lanes:
+    size = s.regimes
+    total = fill(y, 0.0)
+    for component in range(s.groups):
+        for k in range(size):
+            b = component * size + k if s.rule >= DUEKER else k
+            own = skip(w.coefficients, k * s.stride)
+            value = log_standard_density(s, k, own, (y - w.mean[b]) * w.precision[b])
+            value += log(w.precision[b] * w.transitions[component % size * size + k])
+            total += day[component * size + k] * value
+    return total
+
+
+@inline
+def _draw(w: Work, branches: int, day: Rows) -> Lanes:
+    mean, precision = w.mean[0], w.precision[0]
+    for b in range(1, branches):
+        mean = where(day[1] == b, w.mean[b], mean)
+        precision = where(day[1] == b, w.precision[b], precision)
+    day[3], day[4] = mean, 1.0 / precision
+    day[2] = mean + day[4] * day[0]
+    return day[2]
+
+
+@inline
+def _record(s: Shape, w: Work, branches: int, day: Rows) -> None:
+    for b in range(branches):
+        day[1 + b], day[1 + branches + b] = w.prior[b], w.mean[b]
+        day[1 + 2 * branches + b] = 1.0 / w.precision[b]
+        day[1 + 3 * branches + b] = w.posterior[b]
+    if s.rule < DUEKER:  # P(s[t-1] = i | s[t] = k, past), as in Kim's smoother
+        for i in range(s.regimes):
+            for k in range(s.regimes):
+                joint = w.weights[i] * w.transitions[i * s.regimes + k] + w.tiny
+                share = joint / (w.prior[k] + s.regimes * w.tiny)
+                day[1 + 4 * branches + i * s.regimes + k] = share
+
+
+@inline
+def _day(s: Shape, w: Work, mode: int, past: Rows, y: Lanes, x: Rows, day: Rows) -> Lanes:
+    pairs = s.rule >= DUEKER
+    branches = s.regimes * (s.groups * s.nodes if pairs else 1)
+    if s.transition_regressors or s.initial:
+        tilt_transitions(s, w.coefficients, x, w.transitions)
+    for k in range(s.regimes):
+        own = skip(w.coefficients, k * s.stride)
+        w.drives[2 * k], w.drives[2 * k + 1] = drives(s, own, past, x)
+    if pairs:
+        spread_pairs(s, w)
+    else:
+        spread_regimes(s, w)
+    if mode == SIMULATE:
+        y = _draw(w, branches, day)
+    if s.rule == ACTUAL_PATH:
+        result = fill(y, 0.0)
+        for b in range(branches):
+            w.posterior[b] = where(day[1] == b, fill(y, 1.0), 0.0)
+    else:
+        result = _weigh(s, w, branches, y)
+    if mode == EXPECT:
+        result = _expected(s, w, y, day)
+    if mode in (DENSITIES, FULL):
+        day[0] = result
+    if mode == FULL:
+        _record(s, w, branches, day)
+    if pairs:
+        collapse_pairs(s, w, y, skip(day, 1 + 4 * branches), mode == FULL)
+    else:
+        collapse_regimes(s, w, y)
+    remember(s, past, y)
+    return result
+
+
+@foldable_kernel
+def advance(
+    s: Shape,
+    mode: int,
+    coefficients: Floats,
+    states: Floats,
+    vector: Ints,
+    origin: Ints,
+    y: Floats,
+    x: Floats,
+    tape: Floats,
+    totals: Floats,
+    finals: Floats,
+) -> None:
+    """Run coefficients[vector[n]] from states[origin[n]] through y, in the precision of y.
+
+    A state is the weights, the lags and the past returns. x is (T, regressors). tape is (blocks or
+    1, T or 0, rows, lanes). totals[n] gains the sum over the days; finals[n], if any, the state.
+    """
+    components = s.groups * s.nodes
+    branches, count = components * s.regimes, s.regimes * s.nodes
+    own, state = scratch(y, coefficients.shape[1]), scratch(y, states.shape[1])
+    by_branch = scratch(y, (5 + s.lags) * branches)
+    single = y.itemsize == 4
+    w = Work(
+        own,
+        scratch(y, s.regimes * s.regimes),
+        scratch(y, 2 * s.regimes),
+        state,
+        skip(state, components),
+        by_branch,
+        skip(by_branch, branches),
+        skip(by_branch, 2 * branches),
+        skip(by_branch, 3 * branches),
+        skip(by_branch, 4 * branches),
+        skip(by_branch, 5 * branches),
+        scratch(y, (3 + s.nodes) * count + 5 * s.nodes),
+        1e-30 if single else 1e-280,
+        1e-4 if single else 1e-9,
+    )
+    past, lanes, days = skip(state, components * (1 + s.lags)), width(own), rows(tape)
+    for start in range(0, len(vector), lanes):
+        used = min(lanes, len(vector) - start)
+        for n in range(lanes):  # spare lanes repeat the last vector
+            job = start + min(n, used - 1)
+            for j in range(coefficients.shape[1]):
+                set_lane(own, j, n, coefficients[vector[job], j])
+            for j in range(states.shape[1]):
+                set_lane(state, j, n, states[origin[job], j])
+        for j in range(s.regimes * s.regimes):
+            w.transitions[j] = own[s.regimes * s.stride + j]
+        first_day = min(start // lanes, len(tape) - 1) * tape.shape[1]
+        total = widen(fill(own[0], 0.0))
+        for t in range(len(y)):
+            day = skip(days, (first_day + t) * tape.shape[2])
+            total += widen(_day(s, w, mode, past, fill(own[0], y[t]), skip(x, t * x.shape[1]), day))
+        for n in range(used):
+            totals[start + n] += lane(total, n)
+            for j in range(finals.shape[1]):
+                finals[start + n, j] = lane(state[j], n)
+
+
+@functools.cache
+def unrolled(s: Shape, mode: int) -> Callable[..., None]:
+    """`advance` for one shape and mode. Its loops unroll and its tests vanish, which makes a small
+    model 2.5 times as fast, for about 0.3 s of compiling."""
+
+    def run(
+        coefficients: Floats,
+        states: Floats,
+        each: Ints,
+        y: Floats,
+        x: Floats,
+        tape: Floats,
+        totals: Floats,
+    ) -> None:
+        advance(s, mode, coefficients, states, each, each, y, x, tape, totals, states)
+
+    return specialised(run, (s, mode))
+
+
+@kernel
+def smooth(s: Shape, tape: Floats, mass: Floats, smoothed: Floats, pairs: Floats) -> None:
+    """Carry each component's smoothed `mass` (components, lanes) back through a FULL tape.
+
+    Fills smoothed (T, K, lanes) and, unless it is empty, pairs (T, components K, lanes).
+    """
+    size, components = s.regimes, s.groups * s.nodes
+    branches = size * components if s.rule >= DUEKER else size
+    later, out, flows = rows(mass), rows(smoothed), rows(pairs)
+    earlier = scratch(mass, components)
+    for t in range(len(tape) - 1, -1, -1):
+        shares = skip(rows(tape), t * tape.shape[1] + 1 + 4 * branches)
+        for k in range(size):
+            out[t * size + k] = 0.0
+        for component in range(components):
+            out[t * size + component // s.nodes % size] += later[component]
+            earlier[component] = 0.0
+            for k in range(size):
+                target = (component // s.nodes * size + k) % s.groups * s.nodes
+                flow = fill(later[0], 0.0)
+                for m in range(s.nodes):
+                    flow += shares[(component * size + k) * s.nodes + m] * later[target + m]
+                earlier[component] += flow
+                if len(pairs):
+                    flows[(t * components + component) * size + k] = flow
+        for component in range(components):
+            later[component] = earlier[component]

@@ -1,0 +1,1 @@
+"""Stochastic volatility: its filters, simulation, moments and stationarity."""

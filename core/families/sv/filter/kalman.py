@@ -1,0 +1,103 @@
+"""Kim's recursions on log e² = E log u² + h + noise (Billio and Cavicchioli, 2013, section 6).
+
+A Kalman step runs for each pair of regimes (i, k), and the pairs are then collapsed over i.
+A *state* is (K, 3): each regime's probability, and the mean and variance of h in it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats
+from core.compute.jit import inline, kernel
+from core.families.sv.filter.inputs import Days, Vectors, residual, write_transitions
+
+WEIGHT, MEAN, VARIANCE = range(3)
+_NOISE_MEAN, _NOISE_VARIANCE = -(np.euler_gamma + math.log(2)), math.pi**2 / 2
+
+
+class Collapse(NamedTuple):
+    """Whether the day's return enters what is carried on, and the weights that average it."""
+
+    updated_state: bool
+    updated_weights: bool
+    log_offset: float  # stands in for log e² where e is zero
+
+
+@inline
+def _collapse(weights: Floats, pairs: Floats, k: int, state: Floats) -> None:
+    """The mean and variance of the mixture over i, with the spread of its means."""
+    total = mean = variance = 0.0
+    for i in range(len(state)):
+        total += weights[i, k]
+        mean += weights[i, k] * pairs[i, k, MEAN]
+    if total == 0:  # the regime is ruled out, so any finite state will do
+        return
+    mean /= total
+    for i in range(len(state)):
+        variance += weights[i, k] * (pairs[i, k, VARIANCE] + (pairs[i, k, MEAN] - mean) ** 2)
+    state[k, MEAN], state[k, VARIANCE] = mean, variance / total
+
+
+@kernel
+def run(days: Days, vectors: Vectors, rule: Collapse, densities: Floats, states: Floats) -> None:
+    """Fill the log densities (B, T). States (B, T + 1, K, 3) has the start; with one day in place
+    of T + 1, each day overwrites the last."""
+    regimes, keep = vectors.omega.shape[1], states.shape[1] > 1
+    matrix, prior = np.empty((regimes, regimes)), np.empty((regimes, regimes))
+    posterior, heights = np.empty((regimes, regimes)), np.empty((regimes, regimes))
+    pairs, state = np.empty((regimes, regimes, 3)), np.empty((regimes, 3))
+    for b in range(len(densities)):
+        for k in range(regimes):
+            for n in range(3):
+                state[k, n] = states[b, 0, k, n]
+        for t in range(len(days.returns)):
+            if t <= 1 or days.switches.shape[1]:
+                write_transitions(days, vectors, b, t, matrix)
+            peak, total = -math.inf, 0.0
+            for k in range(regimes):
+                e, rho = residual(days, vectors, b, t, k), vectors.rho[b, k]
+                observed = (2 * math.log(abs(e)) if e else rule.log_offset) - _NOISE_MEAN
+                for i in range(regimes):
+                    mean = vectors.omega[b, k] + rho * state[i, MEAN]
+                    variance = rho * rho * state[i, VARIANCE] + vectors.sigma[b, k] ** 2
+                    error, precision = observed - mean, 1 / (variance + _NOISE_VARIANCE)
+                    gain = variance * precision if rule.updated_state else 0.0
+                    pairs[i, k, MEAN] = mean + gain * error
+                    pairs[i, k, VARIANCE] = (1 - gain) * variance
+                    prior[i, k] = state[i, WEIGHT] * matrix[i, k]
+                    posterior[i, k] = prior[i, k] * math.sqrt(precision / (2 * math.pi))
+                    heights[i, k] = -0.5 * error * error * precision if prior[i, k] else -math.inf
+                    peak = max(peak, heights[i, k])
+            for k in range(regimes):
+                state[k, WEIGHT] = 0.0
+                for i in range(regimes):
+                    posterior[i, k] *= math.exp(heights[i, k] - peak)
+                    state[k, WEIGHT] += posterior[i, k]
+                total += state[k, WEIGHT]
+            densities[b, t] = math.log(total) + peak
+            for k in range(regimes):
+                state[k, WEIGHT] /= total
+                _collapse(posterior if rule.updated_weights else prior, pairs, k, state)
+                for n in range(3):
+                    states[b, (t + 1) * keep, k, n] = state[k, n]
+
+
+@kernel
+def smooth(days: Days, vector: Vectors, filtered: Floats, smoothed: Floats) -> None:
+    """Kim's (1994) smoother of the regime probabilities (T, K) of one vector."""
+    regimes = filtered.shape[1]
+    matrix = np.empty((regimes, regimes))
+    for k in range(regimes):
+        smoothed[-1, k] = filtered[-1, k]
+    for t in range(len(filtered) - 2, -1, -1):
+        write_transitions(days, vector, 0, t + 1, matrix)
+        for i in range(regimes):
+            smoothed[t, i] = 0.0
+        for k in range(regimes):
+            predicted = 0.0
+            for i in range(regimes):
+                predicted += filtered[t, i] * matrix[i, k]
+            for i in range(regimes if predicted else 0):
+                smoothed[t, i] += filtered[t, i] * matrix[i, k] / predicted * smoothed[t + 1, k]

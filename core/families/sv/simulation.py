@@ -1,0 +1,92 @@
+"""Simulated days, from the model's own start or from the end of a filtered sample."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from core.arrays import Floats, Ints
+from core.compute.jit import kernel
+from core.families.sv.filter.inputs import Days, Vectors
+from core.model.chain import draw_categories, draw_regimes
+from core.model.data import Data
+from core.model.family import Family, Paths
+from core.model.spec import Model
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The joint law of the last day's regime and h, on C nodes for each regime."""
+
+    weights: Floats  # (B, K, C)
+    log_variances: Floats  # (B, K, C)
+    past: Floats  # (ar,) the last returns, oldest first
+
+    @classmethod
+    def after(
+        cls, model: Model, returns: Floats, weights: Floats, log_variances: Floats
+    ) -> "Origin":
+        padded = np.r_[np.full(model.ar, model.presample_mean or 0.0), returns]
+        return cls(weights, log_variances, padded[len(returns) :])
+
+
+def simulate(
+    family: Family, theta: Floats, vector: Ints, future: Data, origin: Origin | None, rng: Generator
+) -> Paths:
+    model, shape = family.model, (len(vector), len(future))
+    days = Days.of(model, future)
+    vectors = Vectors.of(family.layout, theta, days)
+    if origin is None:
+        regime = draw_categories(vectors.start, vector, rng.random(len(vector)))
+        level, sd = (values[vector, regime] for values in vectors.long_run())
+        h = level + sd * rng.standard_normal(len(vector))
+        past = np.full(model.ar, model.presample_mean or 0.0)
+    else:
+        weights = origin.weights.reshape(len(theta), -1)
+        chosen = draw_categories(weights, vector, rng.random(len(vector)))
+        regime, node = np.divmod(chosen, origin.weights.shape[2])
+        h, past = origin.log_variances[vector, regime, node], origin.past
+    chain, stay_first = (vectors.p, vectors.slopes, days.switches), days.stay_first and not origin
+    regimes = draw_regimes(*chain, vector, regime, rng.random(shape), stay_first=stay_first)
+
+    shocks = np.empty(shape)
+    for k in range(model.regimes):
+        law, nu, xi = family.innovation(theta, k)
+        paths, steps = np.nonzero(regimes == k)
+        shocks[paths, steps] = law.draw(rng, nu[vector[paths]], xi[vector[paths]], len(paths))
+    returns, means, sds = np.empty((3, *shape))
+    steps_of_h = rng.standard_normal(shape)
+    lags = (int(model.constant), past)
+    _run(days.design, vectors, vector, regimes, h, *lags, steps_of_h, shocks, returns, means, sds)
+    return Paths(returns, regimes, means, sds)
+
+
+@kernel
+def _run(
+    design: Floats,
+    vectors: Vectors,
+    vector: Ints,
+    regimes: Ints,
+    start: Floats,
+    first_lag: int,
+    past: Floats,
+    steps: Floats,
+    shocks: Floats,
+    returns: Floats,
+    means: Floats,
+    sds: Floats,
+) -> None:
+    """The design's columns of lagged returns, from `first_lag` on, give way to the path's own."""
+    for n in range(len(vector)):
+        b, h = vector[n], start[n]
+        for t in range(len(design)):
+            k, mean = regimes[n, t], 0.0
+            for m in range(design.shape[1]):
+                x, lag = design[t, m], m - first_lag + 1
+                if 1 <= lag <= len(past):
+                    x = returns[n, t - lag] if lag <= t else past[len(past) + t - lag]
+                mean += vectors.coefficients[b, m, k] * x
+            h = vectors.omega[b, k] + vectors.rho[b, k] * h + vectors.sigma[b, k] * steps[n, t]
+            means[n, t], sds[n, t] = mean, math.exp(h / 2)
+            returns[n, t] = mean + sds[n, t] * shocks[n, t]

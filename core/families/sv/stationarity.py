@@ -1,0 +1,167 @@
+"""Moments of stochastic volatility, and its fields of `POST /v1/stationarity`.
+
+E[e^2a; s = k] = E[u^2a] M_k(a), where M_k(a) = E[exp(a h); s = k] solves
+
+    M_k(a) = exp(a omega[k] + a² sigma[k]² / 2) Σ_i p[i,k] M_i(a rho[k]).
+
+M is entire, and each term of its power series follows from those before by one K x K solve.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Floats
+from core.compute.jit import inline, kernel
+from core.distributions.sides import sides
+from core.families.garch.stationarity.report import ORDERS, chain_figures, finite
+from core.model.chain import stationary_law
+from core.model.family import Family
+from core.model.layout import Layout
+
+_MOST_TERMS = 3000
+_CANCELLATION = 1e7  # the most by which a term may exceed the sum
+
+
+def log_regime_moments(layout: Layout, theta: Floats, power: float) -> Floats:
+    """log E[exp(power h) | regime], (B, K).
+
+    NaN for a regime that is never visited, and where the series is beyond double precision.
+    """
+    omega, rho, sigma = (layout.single(theta, group) for group in ("omega", "rho", "sigma"))
+    p = np.array(layout.group(theta, "p"), order="C")
+    law, logs = stationary_law(p), np.empty_like(omega)
+    with np.errstate(all="ignore"):
+        levels = power * omega / (1 - rho)
+        # From the lowest level, every term is positive unless a rho is negative.
+        centre = np.where(law > 0, levels, np.inf).min(axis=1, keepdims=True)
+        pending = np.arange(len(theta))
+        for _ in range(2):
+            shifted = power * omega[pending] - centre * (1 - rho[pending])
+            sums = np.empty_like(shifted)
+            own = (rho[pending], power * sigma[pending], p[pending], law[pending])
+            _sum_series(shifted, *own, sums)
+            logs[pending] = centre + np.log(sums / law[pending])
+            pending = pending[np.isnan(sums).any(axis=1)]
+            if not pending.size:
+                break
+            # Then from about the mean of h, which a brief regime with a distant level hardly moves.
+            weights = law[pending] * (1 - rho[pending])
+            centre = ((weights * levels[pending]).sum(axis=1) / weights.sum(axis=1))[:, None]
+    return logs
+
+
+def report(family: Family, theta: Floats) -> dict[str, Any]:
+    """For one vector (rows, K). With |rho| < 1 in each regime, h has every exponential moment."""
+    layout = family.layout
+    p, rho = layout.group(theta, "p"), layout.single(theta, "rho")
+    law = stationary_law(p)
+    visited = np.flatnonzero(law > 0)
+    notes = []
+    if family.model.transition_regressors:
+        notes.append("The transitions vary. These figures use p, which holds at regressors of 0.")
+
+    def radius(order: int) -> float:
+        # Billio and Cavicchioli, appendix B, for the moment of h of this order.
+        matrix = (p * rho**order)[np.ix_(visited, visited)]
+        return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+    def by_regime(order: int) -> Floats:
+        return np.exp(log_regime_moments(layout, theta[None], order / 2)[0])
+
+    def moment(order: int) -> dict[str, Any]:
+        innovations = [family.innovation(theta, int(k)) for k in visited]
+        if min(law.base.moment_limit(nu) for law, nu, _ in innovations) <= order:
+            return {"order": order, "spectral_radius": None, "exists": False, "value": None}
+        factors = np.array([sum(side.moment(order) for side in sides(one)) for one in innovations])
+        value = law[visited] @ (factors * by_regime(order)[visited])
+        return {
+            "order": order,
+            "spectral_radius": radius(order),
+            "exists": True,
+            "value": finite(value),
+        }
+
+    with np.errstate(all="ignore"):
+        variances, moments = by_regime(2), [moment(order) for order in ORDERS]
+        exponent = law[visited] @ np.log(np.abs(rho[visited]))
+    variance, exact = finite(law[visited] @ variances[visited]), not notes
+    if variance is None or any(m["exists"] and m["value"] is None for m in moments):
+        notes.append("A moment that exists has no value, as its series is beyond double precision.")
+    return {
+        "spectral_radius": radius(2),
+        "covariance_stationary": True,
+        "exact": exact,
+        "variance": variance,
+        "regime_variances": [finite(value) for value in variances],
+        **chain_figures(p),
+        "lyapunov_exponent": finite(exponent),
+        "strictly_stationary": True,
+        "moments": moments,
+        "notes": notes,
+    }
+
+
+@inline
+def _solve(system: Floats, values: Floats) -> None:
+    """In place, and without pivots: the columns are diagonally dominant."""
+    size = len(values)
+    for n in range(size):
+        for i in range(size):
+            if i != n:
+                factor = system[i, n] / system[n, n]
+                values[i] -= factor * values[n]
+                for j in range(n, size):
+                    system[i, j] -= factor * system[n, j]
+    for n in range(size):
+        values[n] /= system[n, n]
+
+
+@kernel
+def _sum_series(
+    omega: Floats, rho: Floats, sigma: Floats, p: Floats, law: Floats, sums: Floats
+) -> None:
+    """M(1) for each vector, (B, K), or NaN."""
+    size = omega.shape[1]
+    # The series of exp(a omega + a² sigma² / 2), and of Σ_i p[i,k] M_i(a rho[k]).
+    own, carried = np.zeros((size, _MOST_TERMS)), np.zeros((size, _MOST_TERMS))
+    system, term, powers = np.empty((size, size)), np.empty(size), np.empty(size)
+    for b in range(len(omega)):
+        enough, reach, largest, quiet = 0.0, 1, 0.0, 0
+        for k in range(size):
+            own[k, 0], powers[k] = 1.0, 1.0
+            carried[k, 0] = sums[b, k] = law[b, k]
+            # A rare regime's terms can rise late, but not after e times its long-run figures.
+            spread = abs(omega[b, k]) / (1 - rho[b, k]) + sigma[b, k] ** 2 / (1 - rho[b, k] ** 2)
+            enough = max(enough, math.e * spread)
+        for n in range(1, _MOST_TERMS):
+            for k in range(size):
+                earlier = own[k, n - 2] if n > 1 else 0.0
+                value = (omega[b, k] * own[k, n - 1] + sigma[b, k] ** 2 * earlier) / n
+                own[k, n] = value if abs(value) > 1e-40 else 0.0
+                reach = n if own[k, n] else reach
+                term[k], powers[k] = 0.0, powers[k] * rho[b, k] if abs(powers[k]) > 1e-200 else 0.0
+                for j in range(max(n - reach, 0), n):
+                    part = own[k, n - j] * carried[k, j]
+                    term[k] += part
+                    largest = max(largest, abs(part))
+                for i in range(size):
+                    system[k, i] = (i == k) - powers[k] * p[b, i, k]
+            _solve(system, term)
+            quiet += 1
+            for k in range(size):
+                carried[k, n] = 0.0
+                for i in range(size):
+                    carried[k, n] += powers[k] * p[b, i, k] * term[i]
+                sums[b, k] += term[k]
+                if not abs(term[k]) <= 1e-17 * abs(sums[b, k]):
+                    quiet = 0
+            if (quiet >= 2 and n > enough) or not largest < math.inf:
+                break
+        total = 0.0
+        for k in range(size):
+            total += sums[b, k]
+        if quiet < 2 or not largest < _CANCELLATION * total < math.inf:
+            for k in range(size):
+                sums[b, k] = math.nan

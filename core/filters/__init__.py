@@ -1,1 +1,0 @@
-"""Filters: likelihoods, regime probabilities and predictive laws at given parameters."""

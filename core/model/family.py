@@ -1,0 +1,172 @@
+"""What a family of models must supply."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+from numpy.random import Generator
+
+from core.arrays import Floats, Ints
+from core.distributions import DISTRIBUTIONS
+from core.distributions.distribution import Distribution
+from core.errors import InputError, Notice
+from core.model.data import Data
+from core.model.filter import Filter
+from core.model.layout import Layout, Path
+from core.model.spec import Model
+from core.model.terms import Term, mean_terms
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Simulated days, each array (paths, days). `means` and `sds` are given the hidden state."""
+
+    returns: Floats
+    regimes: Ints  # from 0
+    means: Floats
+    sds: Floats
+
+
+class Family(ABC):
+    """A checked model. Making one raises InputError for whatever the family does not offer."""
+
+    def __init__(self, model: Model) -> None:
+        for name in model.distributions:
+            offered(name, list(DISTRIBUTIONS), ("model", "distribution"), "The distribution")
+        offered(
+            model.stationarity, ["covariance", "strict", "none"], ("model", "stationarity"), "It"
+        )
+        if model.transition_regressors and (model.independent or model.regimes == 1):
+            raise InputError(
+                ("model", "transitions", "regressors"),
+                "Transition regressors need two or more regimes whose rows of p may differ. "
+                "Remove them, or set independent to false and add a regime.",
+            )
+        self.model = self.checked(model)
+        self.distributions = [DISTRIBUTIONS[name] for name in model.distributions]
+        self.layout = Layout(
+            self.model,
+            [
+                [*mean_terms(model), *self.variance_terms(k), *self.distributions[k].terms]
+                for k in range(model.regimes)
+            ],
+        )
+        if model.regimes > 1:  # so that a result has the whole of p, as estimated or as fixed
+            implied = {name: p for name, p in self.layout.fixed.items() if name.startswith("p[")}
+            self.model = replace(self.model, fixed=implied | dict(self.model.fixed))
+
+    def innovation(self, theta: Floats, regime: int) -> tuple[Distribution, Floats, Floats]:
+        """A regime's distribution, with its nu and xi over the leading axes of theta."""
+        nu, xi = (self.layout.single(theta, group)[..., regime] for group in ("nu", "xi"))
+        return self.distributions[regime], nu, xi
+
+    def parse(self, parameters: dict[str, float], path: Path = ("parameters",)) -> Floats:
+        """A request's `parameters` as theta (rows, K). They need not be stationary."""
+        return self.layout.parse(parameters, path)
+
+    def check_data(self, data: Data) -> None:  # noqa: B027
+        """Refuse data that this model cannot filter. Its regressors are present and finite."""
+
+    def for_fit(self, data: Data) -> tuple["Family", list[Notice]]:
+        """The model that is estimated on these data, where something must be settled first.
+
+        A chain that leaves some regime for good would never be in it, had it started from its
+        stationary probabilities. Such a model means a break, so any regime may then be the first.
+        """
+        model, unreachable = self.model, self.layout.unreachable_regimes()
+        if model.initial or not unreachable:
+            return self, []
+        message = (
+            f"The zeros in p never lead back to regime {unreachable[0] + 1}, so the chain cannot "
+            "start from its stationary probabilities. Every regime was taken as equally likely on "
+            "the first day. Set model.transitions.initial to say where it starts."
+        )
+        started = replace(model, initial=(1 / model.regimes,) * model.regimes)
+        return type(self)(started), [Notice("initial_assumed", message)]
+
+    def check_identified(self) -> None:
+        """Refuse a model that no data could estimate."""
+        layout = self.layout
+        rows = slice(0, layout.rows("p").start)
+        own = layout.mask([p for p in layout.free if len(p.cells) == 1])[rows].any()
+        differs = (layout.template[rows] != layout.template[rows, :1]).any()
+        mixed = len(set(zip(self.model.recursions, self.model.distributions, strict=True))) > 1
+        if self.model.regimes > 1 and not (own or differs or mixed):
+            raise InputError(
+                ("model", "shared" if self.model.shared else "fixed"),
+                "The regimes are identical, so their transitions are unidentified. "
+                "Let a parameter switch, or set regimes to 1.",
+            )
+        if self.model.initial and (unreachable := layout.unreachable_regimes()):
+            raise InputError(
+                ("model", "transitions", "initial"),
+                f"With the zeros in p, the chain is never in regime {unreachable[0] + 1}, so its "
+                "parameters are unidentified. Give that regime a probability above 0.",
+            )
+        for regressor, i in product(self.model.transition_regressors, range(self.model.regimes)):
+            self._check_slopes(regressor, i + 1)
+
+    def _check_slopes(self, regressor: str, row: int) -> None:
+        """A slope acts only on a move that can happen, and against another whose slope is known."""
+        layout, columns = self.layout, range(1, self.model.regimes + 1)
+        possible = {j for j in columns if layout.fixed.get(f"p[{row},{j}]") != 0}
+        free = {j for j in columns if f"d_{regressor}[{row},{j}]" in layout.names}
+        if idle := (free - possible) or (possible <= free and possible):
+            raise InputError(
+                ("model", "fixed"),
+                f"The zeros in row {row} of p leave d_{regressor}[{row},{min(idle)}] unidentified. "
+                "Fix it at 0 too.",
+            )
+
+    @property
+    def highest_beta(self) -> float:
+        """ML's bound. It is above 1 where a stationary process can have such a regime."""
+        return 1.0
+
+    @abstractmethod
+    def checked(self, model: Model) -> Model:
+        """The model with whatever the family implies written into it."""
+
+    @abstractmethod
+    def variance_terms(self, regime: int) -> list[Term]: ...
+
+    @abstractmethod
+    def filter(self, data: Data) -> Filter:
+        """`model` must have its pre-sample values."""
+
+    @property
+    @abstractmethod
+    def closed(self) -> bool:
+        """Whether a finite recursion gives the likelihood, with no numerical integration."""
+
+    @abstractmethod
+    def region(self, theta: Floats) -> tuple[Floats, Floats]:
+        """For theta (B, rows, K): a margin (B,) and each regime's turbulence (B, K).
+
+        The margin is positive where `model.stationarity` and the joint constraints hold, and goes
+        to zero continuously at their edge. Exchangeable regimes are labelled by rising turbulence.
+        """
+
+    @abstractmethod
+    def covariance_stationary(self, theta: Floats) -> Any:
+        """(B,) of bool, whatever `model.stationarity` asks."""
+
+    @abstractmethod
+    def simulate(
+        self, theta: Floats, vector: Ints, future: Data, origin: Any, rng: Generator
+    ) -> Paths:
+        """Path n follows theta[vector[n]], for len(future) days with that data's regressors.
+
+        `origin` is a filter's, for the same theta; None starts from the pre-sample values.
+        A path that overflows holds values that are not finite.
+        """
+
+    def stationarity(self, theta: Floats) -> dict[str, Any]:
+        """The fields of `POST /v1/stationarity` for one vector (rows, K)."""
+        return {}
+
+
+def offered(choice: str, choices: list[str], path: Path, subject: str) -> None:
+    if choice not in choices:
+        raise InputError(path, f"{subject} cannot be {choice!r}. Use one of: {', '.join(choices)}.")

@@ -1,0 +1,104 @@
+"""The seam between a family and everything that is written once: samplers, ML, risk."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from core.arrays import Floats, Ints
+from core.compute.control import Control
+from core.errors import Notice
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """The law of y[t] given the days before: a mixture of C components, for B vectors and n days.
+
+    Component c is means + sds * u, where u has the distribution, nu and xi of regime regimes[c].
+    """
+
+    weights: Floats  # (B, n, C), summing to one over C; some may be zero
+    means: Floats  # (B, n, C)
+    sds: Floats  # (B, n, C)
+    regimes: Ints  # (C,) from 0
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The `series` table, averaged over the vectors. Probabilities are (T, K), the rest (T,)."""
+
+    predicted: Floats
+    filtered: Floats
+    smoothed: Floats
+    mean: Floats
+    volatility: Floats
+    log_density: Floats
+    pit: Floats
+
+
+class Filter(ABC):
+    """A model bound to data. `theta` is always a batch, (B, rows, K).
+
+    Where the hidden state is integrated numerically, a *resolution* names how finely. Names are
+    stored with fits, so their meaning never changes. At one resolution, a figure for day t depends
+    on no later day (smoothed probabilities apart), nor on the other vectors of the batch.
+    """
+
+    # Resolutions for estimation, cheapest first.
+    ladder: tuple[str, ...] = ("exact",)
+    # Of several, this many at the top may be slow and not smooth. No search climbs to them.
+    rough_rungs: int = 1
+    # The first rung that results may rest on. Those below it only propose.
+    least_final: int = 0
+    # For figures at one vector: a filter job, an ML fit's series.
+    reference: str = "exact"
+    # Whether the likelihood is a quasi likelihood, never to be ranked against a true one.
+    quasi: bool = False
+    # Whether `expectation` gives an E step.
+    has_expectation: bool = False
+
+    @abstractmethod
+    def log_likelihood(
+        self, theta: Floats, resolution: str, control: Control, *, fast: bool = False
+    ) -> Floats:
+        """(B,), and -inf where the filter overflows. `fast` allows single precision."""
+
+    @abstractmethod
+    def log_densities(self, theta: Floats, resolution: str, control: Control) -> Floats:
+        """(B, T): each day's part of the log likelihood."""
+
+    @abstractmethod
+    def trace(self, theta: Floats, resolution: str, control: Control) -> Trace: ...
+
+    @abstractmethod
+    def predictive(
+        self, theta: Floats, resolution: str, start: int, control: Control
+    ) -> Predictive:
+        """For days start..T-1. For tomorrow's, append any return and tomorrow's regressors."""
+
+    @abstractmethod
+    def origin(self, theta: Floats, resolution: str, control: Control) -> Any:
+        """The hidden state after the last day, for the family's `simulate`."""
+
+    def finer(self, resolution: str) -> str | None:
+        """The resolution that measures this one's error, or None where it has none."""
+        return None
+
+    def cost(self, resolution: str) -> float:
+        """Roughly the nanoseconds for one vector and day. It caps work, as a clock may not."""
+        return 30.0
+
+    def affordable(self, resolution: str) -> bool:
+        """Whether one vector at this resolution is worth its time, to mend an error."""
+        return False
+
+    def notices(self, theta: Floats) -> list[Notice]:
+        """What a user should know about this filter's figures at these vectors."""
+        return []
+
+    def expectation(self, theta: Floats, control: Control) -> Callable[[Floats], Floats] | None:
+        """The E step at one vector (rows, K), where the filter has one.
+
+        The answer maps a batch to its expected complete-data log likelihood.
+        """
+        return None

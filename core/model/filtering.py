@@ -1,0 +1,99 @@
+"""Applying a model at given parameters, with the error of its likelihood measured."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from core.arrays import Floats
+from core.compute.control import Control, Span
+from core.errors import InputError, Notice
+from core.model.data import Data
+from core.model.family import Family
+from core.model.filter import Filter, Trace
+
+TOLERANCE = 0.05  # the largest error of a log likelihood that passes without a warning
+_AIM = 0.001  # what a filter at one vector refines itself towards
+_JUDGED_VECTORS = 16
+
+
+@dataclass(frozen=True)
+class Filtered:
+    trace: Trace
+    log_likelihood: float  # the sum of the trace's log densities
+    likelihood_error: float
+    resolution: str
+    warnings: list[Notice]
+
+
+def run_filter(
+    family: Family, data: Data, sample: Floats, resolution: str | None, control: Control
+) -> Filtered:
+    """Filter with the vectors (N, rows, K). With no resolution, the error is kept small."""
+    control = Span(control, 0.0, 1.0)
+    control.checkpoint(0.0, "filtering")
+    bound = family.filter(data)
+    chosen = resolution or bound.reference
+    with np.errstate(all="ignore"):
+        trace = bound.trace(sample, chosen, control)
+        refuse_overflow(trace)
+        control.checkpoint(0.6, "measuring the error")
+        if resolution is None and len(sample) == 1:
+            trace, error = _refined(bound, sample, trace, control)
+        else:
+            error = likelihood_error(bound, sample[:_JUDGED_VECTORS], chosen, control)
+    warnings = bound.notices(sample) + error_notices(error)
+    return Filtered(trace, float(trace.log_density.sum()), error, chosen, warnings)
+
+
+def likelihood_error(bound: Filter, theta: Floats, resolution: str, control: Control) -> float:
+    """The root mean square, over the vectors, of what a finer resolution changes."""
+    finer = bound.finer(resolution)
+    if finer is None:
+        return 0.0
+    gaps = bound.log_likelihood(theta, resolution, control)
+    gaps -= bound.log_likelihood(theta, finer, control)
+    return float(np.sqrt(np.mean(gaps**2)))
+
+
+def error_notices(error: float) -> list[Notice]:
+    if error <= TOLERANCE:
+        return []
+    message = (
+        f"The log likelihood is integrated numerically, and its error here is about {error:.2g}, "
+        f"above {TOLERANCE}. Look for an extreme day in the data, or use fewer regimes or lags."
+    )
+    return [Notice("likelihood_error", message)]
+
+
+def refuse_overflow(trace: Trace) -> None:
+    broken = ~(np.isfinite(trace.log_density) & np.isfinite(trace.volatility))
+    if broken.any():
+        raise InputError(
+            ("parameters",),
+            f"The recursion overflows at observation {int(broken.argmax()) + 1}: at these "
+            "parameters the mean or the variance is explosive, or a regressor takes the variance "
+            "below zero. Use stationary ones that keep it positive.",
+        )
+
+
+def _refined(bound: Filter, theta: Floats, trace: Trace, control: Control) -> tuple[Trace, float]:
+    """Take a finer filter's figures from the first day on which it disagrees.
+
+    Earlier days keep theirs, so that a crash tomorrow does not change today's.
+    """
+    resolution: str | None = bound.reference
+    while resolution and (resolution := bound.finer(resolution)):
+        densities = bound.log_densities(theta, resolution, control)[0]
+        # Errors fall as the square of the cell width, so a halving shows three quarters of them.
+        drift = np.abs(np.cumsum(densities - trace.log_density)) * 4 / 3
+        if drift.max() <= _AIM or not bound.affordable(resolution):
+            return trace, float(drift[-1])
+        day, finer = int(np.argmax(drift > _AIM)), bound.trace(theta, resolution, control)
+        joined = {
+            part.name: np.concatenate(
+                [getattr(trace, part.name)[:day], getattr(finer, part.name)[day:]]
+            )
+            for part in fields(Trace)
+        }
+        trace = replace(Trace(**joined), smoothed=finer.smoothed)
+    return trace, 0.0
