@@ -34,7 +34,7 @@ def accuracy(y: Floats) -> None:
     for case in (CASES["one regime"], CASES["two regimes"]):
         dense = oracles.dense_filter(y, case.oracle(y))["log_density"].sum()
         bound, theta = case.bind(y)
-        for resolution in bound.ladder:
+        for resolution in bound.resolutions:
             error = bound.log_likelihood(theta, resolution, Control(), fast=True)[0] - dense
             start = time.process_time()
             bound.log_likelihood(np.repeat(theta, 64, axis=0), resolution, Control(), fast=True)

@@ -8,7 +8,7 @@ import numpy as np
 from core.arrays import Floats
 from core.errors import Notice
 from core.estimation.posterior.target import Target
-from core.model.priors import LAWS
+from core.model.priors import PRIOR_FAMILIES
 
 # The first decile of the distance from a bound, in sds of that distance, is 0.21 for a normal that
 # is cut at its mode, 0.38 for one cut an sd from it, and 0.11 where the mode is far past the cut.
@@ -56,7 +56,9 @@ def _parameter_edges(target: Target, theta: Floats) -> Iterator[str]:
         ):
             if bound == natural and math.isfinite(bound):
                 with np.errstate(all="ignore"):
-                    below = LAWS[marginal.kind].cdf(np.float64(bound), marginal.a, marginal.b)
+                    below = PRIOR_FAMILIES[marginal.kind].cdf(
+                        np.float64(bound), marginal.a, marginal.b
+                    )
                 beyond = below if side == "lower" else 1 - below
                 counts = prior.get(side) != bound and beyond > _CUT_MASS
                 what = f"{bound:g}, where the range of {scalar.name} cuts its prior"

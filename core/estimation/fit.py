@@ -23,7 +23,7 @@ from core.estimation.results import Estimate, Fit, Method
 from core.estimation.warnings import miscalibrated, unrepresentative, weakly_identified
 from core.model.data import Data
 from core.model.family import Family, offered
-from core.model.filtering import TOLERANCE, error_notices, refuse_overflow, run_filter
+from core.model.filtering import TOLERANCE, error_warnings, refuse_overflow, run_filter
 from core.model.priors import resolve_prior
 from core.model.scale import Scale
 from core.model.terms import Prior
@@ -137,7 +137,7 @@ def _estimate(
     assert estimate.draws is not None
     theta = target.layout.assemble(estimate.draws)
     pooled = theta.reshape(-1, *theta.shape[2:])
-    resolution, error = target.accurate_resolution(pooled, target.filter.ladder[0])
+    resolution, error = target.accurate_resolution(pooled, target.filter.resolutions[0])
     criteria = evidence_of_draws(target, theta, resolution, rng)
     return replace(estimate, resolution=resolution, likelihood_error=error, criteria=criteria)
 
@@ -180,7 +180,7 @@ def _complete(
     noise = Scale(family.model, data).total_variance
     white_noise = -len(data) * (math.log(2 * math.pi * noise) + 1) / 2
     gain = None if bound.quasi else float(trace.log_density.sum()) - white_noise
-    warnings = [*estimate.warnings, *error_notices(error), *notices, *bound.notices(sample)]
+    warnings = [*estimate.warnings, *error_warnings(error), *notices, *bound.warnings(sample)]
     return Fit(
         estimate=estimate,
         model=family.model.to_dict(),

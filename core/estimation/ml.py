@@ -52,7 +52,7 @@ def maximise(target: Target, method: Method, rng: Generator, control: Control) -
     w = chart.from_z(target.space.encode(theta))[0]
     errors = robust_errors(chart, w, search.resolution)
     error = likelihood_error(target.filter, theta, search.resolution, control)
-    if len(target.filter.ladder) > 1:  # the search scored its optima at another resolution
+    if len(target.filter.resolutions) > 1:  # the search scored its optima at another resolution
         found.value += best.value[0] - found.value[0]
     rivals = _rivals(search, best.joined(found), best.value[0])
     bounds = _bounds(search, w)

@@ -30,8 +30,8 @@ class Search:
         self.target, self.rng, self.control = target, rng, control
         self.typical = target.draw_prior(64, rng)[0]
         self.chart = Chart(target, self.typical)
-        ladder = target.filter.ladder
-        self.rungs = ladder[: -target.filter.rough_rungs] or ladder
+        ladder = target.filter.resolutions
+        self.rungs = ladder[: -target.filter.slow_resolutions] or ladder
         self.resolution = self.rungs[min(2, len(self.rungs) - 1) if len(ladder) > 5 else 0]
         self.starts, self.highest_spike = 0, -np.inf
 
@@ -75,7 +75,7 @@ class Search:
         near = found.take(np.flatnonzero(found.value >= found.value[0] - 3))
         distinct = np.flatnonzero(np.diff(near.value, prepend=np.inf) < -SAME_OPTIMUM / 4)
         near = near.take(distinct[:4])
-        least = max(self.rungs.index(self.resolution), self.target.filter.least_final)
+        least = max(self.rungs.index(self.resolution), self.target.filter.first_final)
         self.resolution = self.rungs[least]
         self._refine(near, _ROUGH)
         while True:

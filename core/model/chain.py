@@ -6,12 +6,12 @@ from core.arrays import Floats, Ints
 from core.compute.jit import inline, kernel
 
 
-def stationary_law(transitions: Floats) -> Floats:
+def stationary_probabilities(transitions: Floats) -> Floats:
     """π for each matrix: (..., K, K) to (..., K)."""
     stacked = np.array(transitions, dtype=float, order="C").reshape(-1, *transitions.shape[-2:])
-    laws = np.empty(stacked.shape[:2])
-    _stationary_laws(stacked, laws)
-    return laws.reshape(transitions.shape[:-1])
+    probabilities = np.empty(stacked.shape[:2])
+    _stationary_probabilities_of(stacked, probabilities)
+    return probabilities.reshape(transitions.shape[:-1])
 
 
 def transitions_at(p: Floats, slopes: Floats, x: Floats) -> Floats:
@@ -34,7 +34,7 @@ def first_probabilities(initial: tuple[float, ...] | None, first_day: Floats) ->
     day's matrix, which keeps stationary probabilities; or, with `initial`, by the identity.
     """
     if initial is None:
-        return stationary_law(first_day)
+        return stationary_probabilities(first_day)
     return np.tile(np.divide(initial, sum(initial)), (len(first_day), 1))
 
 
@@ -70,12 +70,12 @@ def draw_regimes(
 
 
 @inline
-def solve_stationary(matrix: Floats, law: Floats) -> None:
+def solve_stationary(matrix: Floats, probabilities: Floats) -> None:
     """Grassmann, Taksar and Heyman (1985): no subtraction, so rare moves keep their digits.
 
     Overwrites `matrix`. The floor lets a transient regime come out as zero, not as 0/0.
     """
-    size = len(law)
+    size = len(probabilities)
     for n in range(size - 1, 0, -1):
         leaving = 0.0
         for j in range(n):
@@ -84,14 +84,14 @@ def solve_stationary(matrix: Floats, law: Floats) -> None:
             matrix[i, n] /= max(leaving, 1e-50)
             for j in range(n):
                 matrix[i, j] += matrix[i, n] * matrix[n, j]
-    law[0] = total = 1.0
+    probabilities[0] = total = 1.0
     for n in range(1, size):
-        law[n] = 0.0
+        probabilities[n] = 0.0
         for i in range(n):
-            law[n] += law[i] * matrix[i, n]
-        total += law[n]
+            probabilities[n] += probabilities[i] * matrix[i, n]
+        total += probabilities[n]
     for n in range(size):
-        law[n] /= total
+        probabilities[n] /= total
 
 
 @inline
@@ -107,9 +107,9 @@ def _pick(weights: Floats, target: float) -> int:
 
 
 @kernel
-def _stationary_laws(matrices: Floats, laws: Floats) -> None:
-    for b in range(len(laws)):
-        solve_stationary(matrices[b], laws[b])
+def _stationary_probabilities_of(matrices: Floats, probabilities: Floats) -> None:
+    for b in range(len(probabilities)):
+        solve_stationary(matrices[b], probabilities[b])
 
 
 @kernel

@@ -45,11 +45,11 @@ class Filter(ABC):
     """
 
     # Resolutions for estimation, cheapest first.
-    ladder: tuple[str, ...] = ("exact",)
+    resolutions: tuple[str, ...] = ("exact",)
     # Of several, this many at the top may be slow and not smooth. No search climbs to them.
-    rough_rungs: int = 1
+    slow_resolutions: int = 1
     # The first rung that results may rest on. Those below it only propose.
-    least_final: int = 0
+    first_final: int = 0
     # For figures at one vector: a filter job, an ML fit's series.
     reference: str = "exact"
     # Whether the likelihood is a quasi likelihood, never to be ranked against a true one.
@@ -92,7 +92,7 @@ class Filter(ABC):
         """Whether one vector at this resolution is worth its time, to mend an error."""
         return False
 
-    def notices(self, theta: Floats) -> list[Notice]:
+    def warnings(self, theta: Floats) -> list[Notice]:
         """What a user should know about this filter's figures at these vectors."""
         return []
 

@@ -41,7 +41,7 @@ def run_filter(
             trace, error = _refined(bound, sample, trace, control)
         else:
             error = likelihood_error(bound, sample[:_JUDGED_VECTORS], chosen, control)
-    warnings = bound.notices(sample) + error_notices(error)
+    warnings = bound.warnings(sample) + error_warnings(error)
     return Filtered(trace, float(trace.log_density.sum()), error, chosen, warnings)
 
 
@@ -55,7 +55,7 @@ def likelihood_error(bound: Filter, theta: Floats, resolution: str, control: Con
     return float(np.sqrt(np.mean(gaps**2)))
 
 
-def error_notices(error: float) -> list[Notice]:
+def error_warnings(error: float) -> list[Notice]:
     if error <= TOLERANCE:
         return []
     message = (

@@ -8,9 +8,9 @@ import numpy as np
 from core.arrays import Floats, Ints
 from core.compute.jit import inline, kernel
 
-# Codes in the order of `priors.LAWS`.
+# Codes in the order of `priors.PRIOR_FAMILIES`.
 UNIFORM, DISCRETE, NORMAL, LOGNORMAL, GAMMA, INVERSE_GAMMA, EXPONENTIAL, BETA = range(8)
-# Columns of `Coordinates.laws`.
+# Columns of `Coordinates.marginals`.
 A, B, LOWER, UPPER, LOG_CONSTANT = range(5)
 # MAGNIFIED is for a beta that may pass 1: see `magnify`. In the next two, omega's coordinate leans
 # on the persistence r: only to straighten the ridge omega ∝ 1 - r for the sampler, or because the
@@ -26,7 +26,7 @@ class Coordinates(NamedTuple):
 
     template: Floats  # (cells,) the fixed values
     kinds: Ints  # (D,)
-    laws: Floats  # (D, 5)
+    marginals: Floats  # (D, 5)
     modes: Ints  # (D,) those that read r come last
     persistence: Floats  # (D, cells) r = persistence[j] @ theta
     targets: Ints  # (D, K) cells that take the scalar, then -1
@@ -85,7 +85,7 @@ def decode(c: Coordinates, z: Floats, theta: Floats, values: Floats, log_prior: 
             theta[b, cell] = c.template[cell]
         total = 0.0
         for j in range(z.shape[1]):
-            lower, upper, room, offset = c.laws[j, LOWER], c.laws[j, UPPER], 1.0, 0.0
+            lower, upper, room, offset = c.marginals[j, LOWER], c.marginals[j, UPPER], 1.0, 0.0
             if c.modes[j] == CENTRED:
                 for cell in range(len(c.template)):
                     offset += c.persistence[j, cell] * theta[b, cell]
@@ -102,8 +102,8 @@ def decode(c: Coordinates, z: Floats, theta: Floats, values: Floats, log_prior: 
                 x, log_slope = _magnified(position, lower, upper)
             else:
                 x, log_slope = _bounded(position, lower, upper)
-            total += log_kernel(c.kinds[j], c.laws[j, A], c.laws[j, B], x)
-            total += c.laws[j, LOG_CONSTANT] + log_slope + stretch
+            total += log_kernel(c.kinds[j], c.marginals[j, A], c.marginals[j, B], x)
+            total += c.marginals[j, LOG_CONSTANT] + log_slope + stretch
             if not (lower < x < upper and room > 0):
                 total = -np.inf
             values[b, j] = x

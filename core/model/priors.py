@@ -20,8 +20,8 @@ _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
 @dataclass(frozen=True)
-class Law:
-    """A law with two numbers (a, b). `prior_density.log_kernel` has its density by `LAWS` order."""
+class PriorFamily:
+    """Priors with two numbers (a, b). `prior_density.log_kernel` has their compiled densities."""
 
     fields: tuple[str, ...]
     support: tuple[float, float]
@@ -30,52 +30,52 @@ class Law:
     log_constant: Callable[[float, float], float]
 
 
-_FLAT = Law(
+_FLAT = PriorFamily(
     ("lower", "upper"),
     (-math.inf, math.inf),
     lambda x, a, b: (x - a) / (b - a),
     lambda q, a, b: a + q * (b - a),
     lambda a, b: -math.log(b - a),
 )
-LAWS = {
+PRIOR_FAMILIES = {
     "uniform": _FLAT,
     "discrete_uniform": _FLAT,  # the floor of a uniform on (lower, upper + 1)
-    "normal": Law(
+    "normal": PriorFamily(
         ("mean", "sd"),
         (-math.inf, math.inf),
         lambda x, a, b: special.ndtr((x - a) / b),
         lambda q, a, b: a + b * special.ndtri(q),
         lambda a, b: -math.log(b) - _LOG_ROOT_TWO_PI,
     ),
-    "lognormal": Law(
+    "lognormal": PriorFamily(
         ("mean", "sd"),
         (0.0, math.inf),
         lambda x, a, b: special.ndtr((np.log(x) - a) / b),
         lambda q, a, b: np.exp(a + b * special.ndtri(q)),
         lambda a, b: -math.log(b) - _LOG_ROOT_TWO_PI,
     ),
-    "gamma": Law(
+    "gamma": PriorFamily(
         ("shape", "rate"),
         (0.0, math.inf),
         lambda x, a, b: special.gammainc(a, x * b),
         lambda q, a, b: special.gammaincinv(a, q) / b,
         lambda a, b: a * math.log(b) - math.lgamma(a),
     ),
-    "inverse_gamma": Law(
+    "inverse_gamma": PriorFamily(
         ("shape", "scale"),
         (0.0, math.inf),
         lambda x, a, b: special.gammaincc(a, b / x),
         lambda q, a, b: b / special.gammainccinv(a, q),
         lambda a, b: a * math.log(b) - math.lgamma(a),
     ),
-    "exponential": Law(
+    "exponential": PriorFamily(
         ("rate", "rate"),
         (0.0, math.inf),
         lambda x, a, b: -np.expm1(-a * x),
         lambda q, a, b: -np.log1p(-q) / a,
         lambda a, b: math.log(a),
     ),
-    "beta": Law(
+    "beta": PriorFamily(
         ("a", "b"),
         (0.0, 1.0),
         lambda x, a, b: special.betainc(a, b, x),
@@ -98,17 +98,17 @@ class Marginal:
     @classmethod
     def of(cls, prior: Prior, lower: float, upper: float) -> "Marginal":
         """A request's prior for a parameter whose support is (lower, upper)."""
-        law = LAWS[prior["type"]]
-        a, b = (float(prior[name]) for name in law.fields)
+        family = PRIOR_FAMILIES[prior["type"]]
+        a, b = (float(prior[name]) for name in family.fields)
         low, high = prior.get("lower", -math.inf), prior.get("upper", math.inf)
         if prior["type"] == "discrete_uniform":
             a, b = low, high = max(math.ceil(a), math.floor(lower) + 1), math.floor(b) + 1
-        bounds = max(low, lower, law.support[0]), min(high, upper, law.support[1])
+        bounds = max(low, lower, family.support[0]), min(high, upper, family.support[1])
         return cls(prior["type"], a, b, *bounds)
 
     def _cut(self) -> Floats:
         with np.errstate(all="ignore"):
-            return LAWS[self.kind].cdf(np.array([self.lower, self.upper]), self.a, self.b)
+            return PRIOR_FAMILIES[self.kind].cdf(np.array([self.lower, self.upper]), self.a, self.b)
 
     @property
     def mass(self) -> float:
@@ -116,12 +116,12 @@ class Marginal:
 
     @property
     def log_constant(self) -> float:
-        return LAWS[self.kind].log_constant(self.a, self.b) - math.log(self.mass)
+        return PRIOR_FAMILIES[self.kind].log_constant(self.a, self.b) - math.log(self.mass)
 
     def quantile(self, q: Floats) -> Floats:
         low, high = self._cut()
         with np.errstate(all="ignore"):
-            values = LAWS[self.kind].quantile(low + q * (high - low), self.a, self.b)
+            values = PRIOR_FAMILIES[self.kind].quantile(low + q * (high - low), self.a, self.b)
         return np.clip(values, self.lower, self.upper)
 
 
@@ -176,10 +176,12 @@ def _check_dirichlet(layout: Layout, prior: Prior) -> None:
 
 def _check_scalar(layout: Layout, parameter: Parameter, prior: Prior, path: Path) -> None:
     kind, term = prior.get("type"), parameter.term
-    if kind not in LAWS or (kind == "discrete_uniform" and term.group != "nu"):
-        kinds = [name for name in LAWS if name != "discrete_uniform" or term.group == "nu"]
+    if kind not in PRIOR_FAMILIES or (kind == "discrete_uniform" and term.group != "nu"):
+        kinds = [
+            name for name in PRIOR_FAMILIES if name != "discrete_uniform" or term.group == "nu"
+        ]
         raise InputError((*path, "type"), f"{parameter.name} takes one of: {', '.join(kinds)}.")
-    for field in LAWS[kind].fields:
+    for field in PRIOR_FAMILIES[kind].fields:
         if field not in prior:
             raise InputError((*path, field), f"Give the {kind} prior its {field}.")
         if field not in ("mean", "lower", "upper") and not prior[field] > 0:

@@ -22,7 +22,7 @@ from core.model.prior_density import (
     SHEARED,
     Coordinates,
 )
-from core.model.priors import LAWS, Marginal
+from core.model.priors import PRIOR_FAMILIES, Marginal
 from core.model.terms import Prior
 
 
@@ -51,7 +51,7 @@ class Space:
         marginals = [scalar.marginal for scalar in self.scalars]
         self.coordinates = Coordinates(
             template,
-            np.array([list(LAWS).index(m.kind) for m in marginals], dtype=np.int64),
+            np.array([list(PRIOR_FAMILIES).index(m.kind) for m in marginals], dtype=np.int64),
             np.array([(m.a, m.b, m.lower, m.upper, m.log_constant) for m in marginals]).reshape(
                 -1, 5
             ),
@@ -60,8 +60,8 @@ class Space:
             self._padded([scalar.cells for scalar in self.scalars]),
             self._padded([scalar.rest for scalar in self.scalars]),
         )
-        self.lower = self.coordinates.laws[:, prior_density.LOWER]
-        self.upper = self.coordinates.laws[:, prior_density.UPPER]
+        self.lower = self.coordinates.marginals[:, prior_density.LOWER]
+        self.upper = self.coordinates.marginals[:, prior_density.UPPER]
 
     def decode(self, z: Floats) -> tuple[Floats, Floats]:
         """z (B, D) to theta (B, rows, K) and the log prior density of z (B,)."""

@@ -34,7 +34,7 @@ _FIRST_DRAWS, _LEAST_DRAWS, _MOST_WORK = 512, 128, 1e10
 
 
 @dataclass(frozen=True)
-class Ask:
+class ForecastSettings:
     future: Data  # as long as the horizon, with its regressors
     levels: Sequence[float]
     paths: int | None
@@ -43,7 +43,7 @@ class Ask:
 
 
 @dataclass(frozen=True)
-class Figures:
+class StepForecast:
     mean: float
     volatility: float
     risk: list[Risk]
@@ -55,15 +55,20 @@ class Figures:
 class Forecast:
     """Lists run over the steps. NaN stands for a figure that does not exist."""
 
-    daily: list[Figures]
-    cumulative: list[Figures]
+    daily: list[StepForecast]
+    cumulative: list[StepForecast]
     regime_probabilities: Floats
     paths: int
     warnings: list[Notice]
 
 
 def forecast(
-    family: Family, data: Data, sample: Floats, resolution: str | None, ask: Ask, control: Control
+    family: Family,
+    data: Data,
+    sample: Floats,
+    resolution: str | None,
+    settings: ForecastSettings,
+    control: Control,
 ) -> Forecast:
     """`sample` (N, rows, K) is one vector, or a posterior's draws in the sampler's order."""
     control = Span(control, 0.0, 1.0)
@@ -75,14 +80,14 @@ def forecast(
     while True:
         sample = evenly_spaced(draws, count)
         first, tomorrow, ess = _first_step(
-            family, data, sample, resolution, ask, Span(control, 0, 0.15)
+            family, data, sample, resolution, settings, Span(control, 0, 0.15)
         )
         excess = _posterior_error(first) / POSTERIOR_ERROR
         if not excess > 1 or len(sample) == len(draws):
             break
         count = math.ceil(2 * count * excess**2)  # twice, as closer draws are more alike
-    probabilities = regime_probabilities(family, sample, tomorrow, ask.future)
-    horizon, warnings = len(ask.future), _few_draws(_posterior_error(first))
+    probabilities = regime_probabilities(family, sample, tomorrow, settings.future)
+    horizon, warnings = len(settings.future), _few_draws(_posterior_error(first))
     if not math.isfinite(first.volatility):
         message = (
             "The variance overflowed, or a regressor took it below zero, so there is no forecast."
@@ -94,13 +99,15 @@ def forecast(
 
     origin = bound.origin(sample, resolution, Span(control, 0.15, 0.3))
     exact = closed_moments(
-        family, sample, data, origin, tomorrow, ask.future, Span(control, 0.3, 0.4)
+        family, sample, data, origin, tomorrow, settings.future, Span(control, 0.3, 0.4)
     )
     centre = first.mean if np.isnan([exact.mean, exact.variance]).any() else None
-    simulator = Simulator(family, sample, origin, ask.seed)
+    simulator = Simulator(family, sample, origin, settings.seed)
     daily, cumulative, counts = [first], [first], []
-    for scenarios in _draw(simulator, ask, centre, ess, Span(control, 0.4, 0.9)):
-        for day, total in _figures(scenarios, exact, centre, len(daily), ask.levels, ess, control):
+    for scenarios in _draw(simulator, settings, centre, ess, Span(control, 0.4, 0.9)):
+        for day, total in _figures(
+            scenarios, exact, centre, len(daily), settings.levels, ess, control
+        ):
             daily.append(day)
             cumulative.append(total)
         counts.append(len(scenarios))
@@ -110,31 +117,40 @@ def forecast(
         for figures in (daily, cumulative):
             figures[finite:] = [_without_variance(step) for step in figures[finite:]]
         warnings.append(_no_variance(finite + 1))
-    warnings += _imprecision(cumulative, min(counts), ask.levels)
+    warnings += _imprecision(cumulative, min(counts), settings.levels)
     return Forecast(daily, cumulative, probabilities, counts[0], warnings)
 
 
 def _first_step(
-    family: Family, data: Data, sample: Floats, resolution: str, ask: Ask, control: Control
-) -> tuple[Figures, Floats, float]:
+    family: Family,
+    data: Data,
+    sample: Floats,
+    resolution: str,
+    settings: ForecastSettings,
+    control: Control,
+) -> tuple[StepForecast, Floats, float]:
     """Its figures, each vector's regime probabilities (B, K), and the sample's effective size."""
     regressors = {
-        x: np.r_[data.regressors[x], ask.future.regressors[x][0]] for x in data.regressors
+        x: np.r_[data.regressors[x], settings.future.regressors[x][0]] for x in data.regressors
     }
     longer = Data(np.r_[data.returns, data.returns[-1]], regressors)  # the last one is not read
     predictive = family.filter(longer).predictive(sample, resolution, len(data), control)
     mixture = Mixture(family, sample, predictive)
     risks, ess = [], float(len(sample))
-    for level in ask.levels:
+    for level in settings.levels:
         var, es = mixture.risk(level)
         influences = mixture.influences(level, var)
         risks.append(Risk(level, float(var[0]), float(es[0]), *map(error_of_mean, influences)))
         ess = min(ess, *map(effective_size, influences))
     probabilities = predictive.weights[:, 0] @ np.eye(family.model.regimes)[predictive.regimes]
-    return Figures(float(mixture.mean[0]), float(mixture.volatility[0]), risks), probabilities, ess
+    return (
+        StepForecast(float(mixture.mean[0]), float(mixture.volatility[0]), risks),
+        probabilities,
+        ess,
+    )
 
 
-def _posterior_error(first: Figures) -> float:
+def _posterior_error(first: StepForecast) -> float:
     """The largest error of a VaR, as a share of it. The volatility stands in for a VaR near 0."""
     return max(risk.var_se / max(abs(risk.var), first.volatility) for risk in first.risk)
 
@@ -150,18 +166,22 @@ def _few_draws(error: float) -> list[Notice]:
 
 
 def _draw(
-    simulator: Simulator, ask: Ask, centre: float | None, ess: float, control: Control
+    simulator: Simulator,
+    settings: ForecastSettings,
+    centre: float | None,
+    ess: float,
+    control: Control,
 ) -> list[Scenarios]:
     """One set of paths; or, by default beyond the near days, a second and smaller one for those."""
-    horizon = len(ask.future)
-    if ask.paths:
-        scenarios = Scenarios(simulator, ask.future, 0, centre)
-        scenarios.grow(ask.paths, control)
+    horizon = len(settings.future)
+    if settings.paths:
+        scenarios = Scenarios(simulator, settings.future, 0, centre)
+        scenarios.grow(settings.paths, control)
         return [scenarios]
     days = min(horizon, NEAR_DAYS)
-    near = Scenarios(simulator, ask.future[:days], 0, centre)
-    most = max(ask.max_cells // days // (1 if days == horizon else 2), 1)
-    wanted = max(_FIRST_PATHS, math.ceil(_TAIL_PATHS / (1 - max(ask.levels))))
+    near = Scenarios(simulator, settings.future[:days], 0, centre)
+    most = max(settings.max_cells // days // (1 if days == horizon else 2), 1)
+    wanted = max(_FIRST_PATHS, math.ceil(_TAIL_PATHS / (1 - max(settings.levels))))
     while len(near) < min(wanted, most):
         near.grow(min(wanted, most), Span(control, 0, 0.5))
         with np.errstate(all="ignore"):
@@ -176,8 +196,8 @@ def _draw(
             wanted = math.ceil(1.1 * len(near) * risk.es_se**2 / room)
     if days == horizon:
         return [near]
-    far = Scenarios(simulator, ask.future, 1, centre)
-    room = (ask.max_cells - len(near) * days) // horizon
+    far = Scenarios(simulator, settings.future, 1, centre)
+    room = (settings.max_cells - len(near) * days) // horizon
     far.grow(max(min(len(near), room), 1), Span(control, 0.5, 1))
     return [near, far]
 
@@ -190,7 +210,7 @@ def _figures(
     levels: Sequence[float],
     ess: float,
     control: Control,
-) -> list[list[Figures]]:
+) -> list[list[StepForecast]]:
     """The daily and the cumulative figures of each step from `start` on."""
     days = len(scenarios.returns)
     mean, variance = exact.mean[:, :days], exact.variance[:, :days]
@@ -209,7 +229,10 @@ def _figures(
             total += scenarios.returns[step]
             pairs = zip(table[:, :, step].T.tolist(), (scenarios.returns[step], total), strict=True)
             steps.append(
-                [Figures(m, sd, scenarios.risks(y, levels, ess), *se) for (m, sd, *se), y in pairs]
+                [
+                    StepForecast(m, sd, scenarios.risks(y, levels, ess), *se)
+                    for (m, sd, *se), y in pairs
+                ]
             )
     return steps
 
@@ -218,7 +241,7 @@ def _exact_or(exact: Floats, drawn: Floats, error: Floats) -> tuple[Floats, Floa
     return np.where(np.isnan(exact), drawn, exact), np.where(np.isnan(exact), error, 0.0)
 
 
-def _without_variance(figures: Figures) -> Figures:
+def _without_variance(figures: StepForecast) -> StepForecast:
     return replace(figures, volatility=math.nan, volatility_se=math.nan)
 
 
@@ -243,17 +266,19 @@ def _overflow(scenarios: Scenarios) -> list[Notice]:
     return [Notice("overflow", message)]
 
 
-def _imprecision(cumulative: list[Figures], paths: int, levels: Sequence[float]) -> list[Notice]:
-    notices = []
+def _imprecision(
+    cumulative: list[StepForecast], paths: int, levels: Sequence[float]
+) -> list[Notice]:
+    warnings = []
     if paths * (1 - max(levels)) < _LEAST_TAIL_PATHS:
         message = (
             f"Only {paths * (1 - max(levels)):.2g} of {paths} paths are expected beyond the level "
             f"{max(levels)}, too few for its VaR and ES after step 1. Raise paths."
         )
-        notices.append(Notice("few_paths", message))
+        warnings.append(Notice("few_paths", message))
     for step, figures in enumerate(cumulative, start=1):
         if not math.isfinite(figures.mean + figures.mean_se) or math.isinf(figures.volatility):
-            notices.append(
+            warnings.append(
                 Notice("overflow", f"The moments overflow at step {step}, and are null.")
             )
             break
@@ -265,6 +290,6 @@ def _imprecision(cumulative: list[Figures], paths: int, levels: Sequence[float])
                 f"At step {step} the cumulative ES has a standard error over {_DOUBTFUL_ERROR:.0%}"
                 ". Raise paths or shorten the horizon; if it stays, the tail is too heavy."
             )
-            notices.append(Notice("simulation_error", message))
+            warnings.append(Notice("simulation_error", message))
             break
-    return notices
+    return warnings

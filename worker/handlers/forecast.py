@@ -1,6 +1,6 @@
 """Runs a forecast."""
 
-from core.risk.forecast import Ask, forecast
+from core.risk.forecast import ForecastSettings, forecast
 from service.kinds.forecast import ForecastRequest, ForecastResult
 from service.kinds.inputs.future import future_data
 from service.kinds.inputs.series import SERIES, Series
@@ -14,8 +14,12 @@ def run(request: ForecastRequest, context: Context) -> Outcome:
     source = Source.from_bytes(context.blob(SOURCE))
     series = Series.from_bytes(context.blob(SERIES))
     future = future_data(request.future_regressors, request.horizon)
-    ask = Ask(future, request.levels, request.paths, context.settings.max_cells, request.seed)
-    found = forecast(source.family, series.data, source.sample, source.resolution, ask, context)
+    settings = ForecastSettings(
+        future, request.levels, request.paths, context.settings.max_cells, request.seed
+    )
+    found = forecast(
+        source.family, series.data, source.sample, source.resolution, settings, context
+    )
     steps = [
         {
             **vars(found.daily[index]),

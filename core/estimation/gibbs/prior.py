@@ -69,7 +69,7 @@ def priors_of(space: Space, eq: Equations) -> Priors:
     concentration[rows[rows >= p.start] - p.start] = 1.0
     return Priors(
         kinds=space.coordinates.kinds[chosen],
-        marginals=space.coordinates.laws[chosen],
+        marginals=space.coordinates.marginals[chosen],
         rows=rows,
         owners=owners,
         columns=columns,

@@ -73,7 +73,7 @@ class Sampler:
             )
 
         remedy = (
-            "Ask for more draws"
+            "ForecastSettings for more draws"
             if method.draws
             else f"The run stopped at its cap of {MAX_SWEEPS} sweeps a chain. Give it fixed draws"
         ) + ", or set sampler to auto, which mixes far better."
@@ -81,7 +81,7 @@ class Sampler:
         accepted = np.sum([chain.state.accepted for chain in run.chains], axis=0)
         return Estimate(
             theta=family.layout.assemble(draws.mean(axis=(0, 1))),
-            resolution=family.filter(data).ladder[-1],
+            resolution=family.filter(data).resolutions[-1],
             converged=converged,
             parameters=convergence.summarise(names, draws, mixing),
             draws=draws,

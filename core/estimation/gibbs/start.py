@@ -9,7 +9,7 @@ from core.compute.control import Control
 from core.errors import InputError
 from core.estimation.gibbs.path import Equations, Regimes, empty_history, pad
 from core.estimation.gibbs.prior import Priors, log_posterior, log_prior
-from core.model.chain import stationary_law
+from core.model.chain import stationary_probabilities
 from core.model.family import Family
 from core.model.space import Space
 
@@ -80,7 +80,13 @@ def _possible(wanted: Regimes, p: Floats) -> Regimes:
     # [i, k]: the regime after i on the way to k, or i itself if there is none.
     detours = np.where((p > 0)[:, :, None], distances + 0.5 * (1 - np.eye(size))[..., None], np.inf)
     towards = detours.argmin(axis=1).tolist()
-    path = [int(wanted[0] if stationary_law(p)[wanted[0]] > 1e-30 else stationary_law(p).argmax())]
+    path = [
+        int(
+            wanted[0]
+            if stationary_probabilities(p)[wanted[0]] > 1e-30
+            else stationary_probabilities(p).argmax()
+        )
+    ]
     for regime in wanted[1:].tolist():
         path.append(towards[path[-1]][regime])
     return np.array(path, dtype=np.int8)

@@ -44,7 +44,7 @@ class Tempered(NamedTuple):
 
 def temper(target: Target, z: Floats, rng: Generator, control: Control) -> Tempered | None:
     """Carry draws z (N, D) of the prior to the posterior. None if no likelihood is finite."""
-    levels = target.filter.ladder
+    levels = target.filter.resolutions
     metropolis = Metropolis(target, levels[0], inverse_temperature=0.0)
     points, acceptance = metropolis.evaluate(z), Acceptance()
     components = max(min(len(z) // (_POINTS_PER_DIMENSION * z.shape[1]), _MOST_COMPONENTS), 1)
@@ -104,7 +104,7 @@ def _refined(metropolis: Metropolis, points: Floats, rng: Generator) -> tuple[Me
     while level < len(levels) - 1:
         finer = target.log_likelihood_at(probes[:, Z], levels[level + 1])
         errors = np.nan_to_num(finer - values, posinf=_OVERFLOW_ERROR, neginf=-_OVERFLOW_ERROR)
-        only_proposes = level < target.filter.least_final
+        only_proposes = level < target.filter.first_final
         if power * np.std(errors) <= (_MOST_PROPOSING_ERROR if only_proposes else _MOST_ERROR):
             break
         level, values = level + 1, finer

@@ -76,13 +76,13 @@ class Target:
 
     def level(self, resolution: str) -> int:
         """A resolution's place among the filter's, from 0 for the cheapest."""
-        return self.filter.ladder.index(resolution)
+        return self.filter.resolutions.index(resolution)
 
     @property
     def smooth_resolutions(self) -> tuple[str, ...]:
         """The resolutions that a search may use, cheapest first: fast, and smooth in theta."""
-        levels = self.filter.ladder
-        return levels[: len(levels) - self.filter.rough_rungs] or levels
+        levels = self.filter.resolutions
+        return levels[: len(levels) - self.filter.slow_resolutions] or levels
 
     def accurate_resolution(
         self, theta: Floats, least: str, pilot: bool = False
@@ -91,11 +91,11 @@ class Target:
 
         The error is the root mean square of what a finer resolution changes in the log likelihood.
         """
-        levels, cost = self.filter.ladder, self.filter.cost
+        levels, cost = self.filter.resolutions, self.filter.cost
         count = _PROBES if cost(self.filter.finer(least) or least) < _SCALAR_COST else _FEW_PROBES
         probes = theta[np.linspace(0, len(theta) - 1, count).astype(np.int64)]
         known: dict[str, Floats] = {}
-        for resolution in levels[max(self.level(least), self.filter.least_final) :]:
+        for resolution in levels[max(self.level(least), self.filter.first_final) :]:
             finer = self.filter.finer(resolution)
             if finer is None:
                 return resolution, 0.0

@@ -1,4 +1,4 @@
-"""The GARCH families. Each is a rule for its lags (core/families/garch/filter/rules.py) and little else."""
+"""The GARCH families. Each is a rule for its lags (`filter/rules.py`) and little else."""
 
 import math
 from dataclasses import replace
@@ -101,12 +101,12 @@ class Collapsed(Family):
 
     def for_fit(self, data: Data) -> tuple[Family, list[Notice]]:
         """With variance regressors, the region is also where these keep the variance positive."""
-        family, notices = super().for_fit(data)
+        family, warnings = super().for_fit(data)
         if not self.model.variance_regressors:
-            return family, notices
+            return family, warnings
         bounded = type(self)(family.model)
         bounded._regressors = data.columns(self.model.variance_regressors)
-        return bounded, notices
+        return bounded, warnings
 
     def check_identified(self) -> None:
         super().check_identified()
@@ -220,20 +220,20 @@ class PathDependent(Collapsed):
             return GarchFilter(self.layout, data, branch.HAAS)
         if self._memory is not None:
             return GarchFilter(self.layout, data, branch.DUEKER, self._memory)
-        return GarchFilter(self.layout, data, branch.DUEKER, ladder=self._ladder())
+        return GarchFilter(self.layout, data, branch.DUEKER, resolutions=self._ladder())
 
     def _ladder(self) -> tuple[str, ...]:
         """Nodes resolve the variance's own lag; depth resolves the others."""
         model = self.model
         if not model.garch:
-            rungs = [(depth, 1) for depth in range(1, 9)]
+            sizes = [(depth, 1) for depth in range(1, 9)]
         elif Packing(self.layout).level_alone:
-            rungs = [(1, nodes) for nodes in (1, 2, 3, 4, 5, 6, 8, 12, 16)]
+            sizes = [(1, nodes) for nodes in (1, 2, 3, 4, 5, 6, 8, 12, 16)]
         else:
-            rungs = [(1, 1), (1, 2), (1, 3), (1, 4), (2, 4), (2, 6), (3, 6), (3, 8), (4, 10)]
-        rungs = [rung for rung in rungs if self._fits(*rung)]
-        mended = [f"mended:{d}:{n}" for d, n in rungs if 4 <= n <= 8][-1:]
-        return (*(f"gauss:{d}:{n}" for d, n in rungs), *mended, "bins:256")
+            sizes = [(1, 1), (1, 2), (1, 3), (1, 4), (2, 4), (2, 6), (3, 6), (3, 8), (4, 10)]
+        sizes = [resolution for resolution in sizes if self._fits(*resolution)]
+        mended = [f"mended:{d}:{n}" for d, n in sizes if 4 <= n <= 8][-1:]
+        return (*(f"gauss:{d}:{n}" for d, n in sizes), *mended, "bins:256")
 
 
 class Swarch(PathDependent):

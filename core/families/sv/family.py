@@ -91,8 +91,8 @@ class StochasticVolatility(Family):
             f"runs away from the data. {', '.join(values)} came from least squares first: see "
             "model.fixed. The exact likelihood estimates the mean with the rest."
         )
-        family, notices = self._fixing(values).for_fit(data)
-        return family, [Notice("mean_by_least_squares", message), *notices]
+        family, warnings = self._fixing(values).for_fit(data)
+        return family, [Notice("mean_by_least_squares", message), *warnings]
 
     def _unsettled_mean(self) -> list[Parameter]:
         """The mean's free parameters, where the likelihood cannot estimate them."""

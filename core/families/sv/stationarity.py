@@ -16,7 +16,7 @@ from core.arrays import Floats
 from core.compute.jit import inline, kernel
 from core.distributions.sides import sides
 from core.families.garch.stationarity.report import ORDERS, chain_figures, finite
-from core.model.chain import stationary_law
+from core.model.chain import stationary_probabilities
 from core.model.family import Family
 from core.model.layout import Layout
 
@@ -31,7 +31,7 @@ def log_regime_moments(layout: Layout, theta: Floats, power: float) -> Floats:
     """
     omega, rho, sigma = (layout.single(theta, group) for group in ("omega", "rho", "sigma"))
     p = np.array(layout.group(theta, "p"), order="C")
-    law, logs = stationary_law(p), np.empty_like(omega)
+    law, logs = stationary_probabilities(p), np.empty_like(omega)
     with np.errstate(all="ignore"):
         levels = power * omega / (1 - rho)
         # From the lowest level, every term is positive unless a rho is negative.
@@ -56,7 +56,7 @@ def report(family: Family, theta: Floats) -> dict[str, Any]:
     """For one vector (rows, K). With |rho| < 1 in each regime, h has every exponential moment."""
     layout = family.layout
     p, rho = layout.group(theta, "p"), layout.single(theta, "rho")
-    law = stationary_law(p)
+    law = stationary_probabilities(p)
     visited = np.flatnonzero(law > 0)
     notes = []
     if family.model.transition_regressors:

@@ -136,10 +136,10 @@ def require_data(series: Series | None) -> Series:
 
 
 def _never_visited(source: Source) -> tuple[Notice, ...]:
-    from core.model.chain import stationary_law
+    from core.model.chain import stationary_probabilities
 
     model, p = source.model, source.family.layout.group(source.sample[0], "p")
-    unvisited = np.flatnonzero(stationary_law(p) < 1e-30)
+    unvisited = np.flatnonzero(stationary_probabilities(p) < 1e-30)
     if model.transitions.initial or not unvisited.size:
         return ()
     message = (

@@ -64,7 +64,11 @@ def test_a_wrong_surrogate_leaves_the_conjugate_posterior(costs, draws):
         error = errors[resolution] * np.log(omega) * np.sqrt(posterior.args[0])
         return exact(theta, "exact", control) + error
 
-    filter_.ladder, filter_.rough_rungs, filter_.log_likelihood = tuple(errors), 0, log_likelihood
+    filter_.resolutions, filter_.slow_resolutions, filter_.log_likelihood = (
+        tuple(errors),
+        0,
+        log_likelihood,
+    )
     filter_.finer = {"rough": "exact", "near": "exact"}.get
     filter_.cost = dict(zip(errors, costs, strict=True)).get
     method = Method(min_ess=400 if draws else 8000, draws=draws)

@@ -13,7 +13,7 @@ from core.model.filtering import run_filter
 from tests.core.garch.plain import Plain
 
 RECURSIONS = ("garch", "gjr", "tgarch", "egarch")
-LAWS = ("normal", "student", "ged", "skew_normal", "skew_student", "skew_ged")
+PRIOR_FAMILIES = ("normal", "student", "ged", "skew_normal", "skew_student", "skew_ged")
 COLLAPSED = ("haas", "klaassen", "simplified_klaassen", "dueker", "gray")
 COLUMNS = ("log_density", "predicted", "filtered", "smoothed", "mean", "volatility", "pit")
 PRESAMPLE = {"mean": 0.1, "variance": 1.3}
@@ -61,7 +61,7 @@ def random_model(family, recursion, rng):
         "mean": {"constant": order() > 0, "ar": order(), "ma": order(), "regressors": some("xz")},
         "variance": {"type": types, "arch": order(), "garch": order(), "regressors": some("vw")},
         "transitions": {"regressors": some("zv")},
-        "distribution": rng.choice(LAWS, size).tolist(),
+        "distribution": rng.choice(PRIOR_FAMILIES, size).tolist(),
     }
 
 

@@ -52,7 +52,7 @@ def test_a_filter_equals_enumeration(name):
     expected = assert_equals_enumeration(case, tolerance)
     # Estimation runs on other kernels, which climb a ladder that must end at the same figure.
     bound = case.family.filter(case.data)
-    for resolution in bound.ladder[-3:]:
+    for resolution in bound.resolutions[-3:]:
         found = bound.log_likelihood(case.theta, resolution, Control())
         assert found == pytest.approx([expected], abs=tolerance), resolution
 
@@ -69,7 +69,7 @@ def test_an_ma_term_needs_no_depth_only_where_the_whole_mean_is_shared(family, s
     }
     case = Case(case.model | {"shared": shared}, values, case.data)
     bound = case.family.filter(case.data)
-    rules = [rung for rung in bound.ladder if rung.startswith("gauss")]
+    rules = [rung for rung in bound.resolutions if rung.startswith("gauss")]
     assert rules[-1].startswith("gauss:1:") == (not switching)
     found = bound.log_likelihood(case.theta, rules[-1], Control())
     assert found == pytest.approx([sum(case.expected().log_density)], abs=0.005)

@@ -24,7 +24,7 @@ def test_a_garch_filter_equals_the_plain_one(family, regressors):
     for name in COLUMNS:
         assert getattr(found, name) == pytest.approx(getattr(expected, name), abs=1e-6), name
     bound = case.family.filter(case.data)
-    resolution = bound.ladder[min(5, len(bound.ladder) - 1)]
+    resolution = bound.resolutions[min(5, len(bound.resolutions) - 1)]
     found = bound.log_likelihood(case.theta, resolution, Control())
     assert found == pytest.approx([expected.log_density.sum()], abs=1e-3)
 
@@ -40,7 +40,7 @@ def test_sv_equals_a_dense_grid():
     trace = bound.trace(theta, bound.reference, SILENT)
     for name in ("predicted", "smoothed", "log_density"):
         assert getattr(trace, name) == pytest.approx(expected[name], abs=1e-5), name
-    rough = bound.log_likelihood(theta, bound.ladder[0], SILENT)
+    rough = bound.log_likelihood(theta, bound.resolutions[0], SILENT)
     assert rough == pytest.approx([expected["log_density"].sum()], abs=0.05)
     bound, theta = case.bind(y, transitions={"initial": INITIAL}, likelihood="kim1")
     assert bound.trace(theta, "exact", SILENT).predicted[0] == pytest.approx(INITIAL)

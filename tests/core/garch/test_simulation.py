@@ -51,7 +51,7 @@ def test_the_filter_finds_a_simulated_series_uniform(family):
     case = random_case({"family": family, "mean": {"ar": 1}, "distribution": "student"}, 1, rng)
     data = Data(simulated(case, 1, rng, Data(np.zeros(5000))).returns[0])
     bound = case.family.filter(data)
-    pit = bound.trace(case.theta, bound.ladder[:4][-1], Control()).pit
+    pit = bound.trace(case.theta, bound.resolutions[:4][-1], Control()).pit
     assert stats.kstest(pit, "uniform").pvalue > LEVEL
     sizes = np.abs(pit - 0.5)
     assert stats.pearsonr(sizes[1:], sizes[:-1]).pvalue > LEVEL

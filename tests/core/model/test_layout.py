@@ -7,7 +7,7 @@ import pytest
 
 from core.errors import InputError
 from core.families import build
-from core.model.chain import stationary_law
+from core.model.chain import stationary_probabilities
 from core.model.spec import Model
 
 VALUES = {"mu": 0, "omega": 0.1, "alpha1": 0.1, "beta1": 0.8, "p[1,1]": 0.9, "p[2,2]": 0.7}
@@ -77,8 +77,8 @@ def test_the_model_of_a_result_can_be_sent_again():
         ([[0.5, 0.25, 0.25], [0.0, 0.5, 0.5], [0.0, 0.0, 1.0]], [0.0, 0.0, 1.0]),
     ],
 )
-def test_the_stationary_law_of_awkward_chains(p, law):
-    assert stationary_law(np.array(p)) == pytest.approx(law, abs=1e-12)
+def test_the_stationary_probabilities_of_awkward_chains(p, law):
+    assert stationary_probabilities(np.array(p)) == pytest.approx(law, abs=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from arch.data import sp500
 from core.compute.control import Control
 from core.families import FAMILIES, build
 from core.model.data import Data
-from core.risk.forecast import Ask, forecast
+from core.risk.forecast import ForecastSettings, forecast
 from core.risk.scenarios import Scenarios
 from core.risk.simulation import Simulator
 from tests.core.risk import plain
@@ -31,7 +31,9 @@ def run(model, values, returns=RETURNS, horizon=10, regressors=None, control=Non
     family = build(model, data)
     sample = np.array([family.parse(v) for v in (values if isinstance(values, list) else [values])])
     options = {"levels": [0.975], "paths": None, "max_cells": 10**7, "seed": 1} | options
-    return forecast(family, data, sample, None, Ask(future, **options), control or Control())
+    return forecast(
+        family, data, sample, None, ForecastSettings(future, **options), control or Control()
+    )
 
 
 def codes(found):

@@ -10,7 +10,7 @@ from statsmodels.tsa.ar_model import AutoReg
 from core.compute.control import Control
 from core.families import build
 from core.model.data import Data
-from core.risk.forecast import Ask, forecast
+from core.risk.forecast import ForecastSettings, forecast
 from tests.core.garch.cases import codes, column, fitted
 
 GARCH = {"family": "haas", "regimes": 1}
@@ -20,7 +20,7 @@ METHODS = pytest.mark.parametrize("method", ["ml", "mcmc"])
 
 def tomorrow(result, data, level=0.99):
     future = Data(np.zeros(1), {name: x[-1:] for name, x in data.regressors.items()})
-    ask = Ask(future, [level], None, 10**7, 0)
+    ask = ForecastSettings(future, [level], None, 10**7, 0)
     return forecast(build(result.model), data, result.sample, result.resolution, ask, Control())
 
 

@@ -54,7 +54,7 @@ def test_every_resolution_is_within_its_target_in_both_precisions(name):
     y = returns(2500)
     expected = oracles.dense_filter(y, CASES[name].oracle(y), step=0.08)["log_density"].sum()
     bound, theta = CASES[name].bind(y)
-    for resolution in bound.ladder[bound.least_final :]:
+    for resolution in bound.resolutions[bound.first_final :]:
         for fast in (True, False):
             found = bound.log_likelihood(theta, resolution, SILENT, fast=fast)[0]
             assert found == pytest.approx(expected, abs=0.02), (resolution, fast)

@@ -32,8 +32,8 @@ def test_the_offset_is_announced_only_where_a_residual_is_zero():
     ):
         bound, theta = CASES[name].bind(returns(100), likelihood="kim1")
         assert bound.quasi
-        assert [notice.code for notice in bound.notices(theta)] == codes
-    assert f"on {(returns(100) == 0).sum()} of the days" in bound.notices(theta)[1].message
+        assert [notice.code for notice in bound.warnings(theta)] == codes
+    assert f"on {(returns(100) == 0).sum()} of the days" in bound.warnings(theta)[1].message
 
 
 def test_a_regime_that_is_never_entered_leaves_the_other_alone():

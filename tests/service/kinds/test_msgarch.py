@@ -6,7 +6,7 @@ import pytest
 from tests.shared import shared_reference, shared_returns
 
 RECURSIONS = {"sGARCH": "garch", "gjrGARCH": "gjr", "eGARCH": "egarch", "tGARCH": "tgarch"}
-LAWS = {"norm": "normal", "std": "student", "ged": "ged", "sstd": "skew_student"}
+PRIOR_FAMILIES = {"norm": "normal", "std": "student", "ged": "ged", "sstd": "skew_student"}
 NAMES = {"alpha0": "omega", "alpha1": "alpha1", "alpha2": "gamma1", "beta": "beta1"}
 
 
@@ -20,7 +20,7 @@ def request_of(case):
         "regimes": case["K"],
         "mean": {"constant": False},
         "variance": {"type": RECURSIONS[case["model"]]},
-        "distribution": LAWS[case["distribution"]],
+        "distribution": PRIOR_FAMILIES[case["distribution"]],
     }
     returns = shared_returns(f"data/{case['data']}.csv").tolist()
     return {"model": model, "parameters": parameters, "data": {"returns": returns}}

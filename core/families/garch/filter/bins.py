@@ -15,13 +15,13 @@ from core.compute.simd.lanes import skip
 from core.families.garch.filter.branch import (
     Shape,
     code_of,
-    drives,
+    intercepts,
     log_standard_density,
     moments,
     push,
     relative_density,
     remember,
-    tilt_transitions,
+    todays_transitions,
 )
 from core.families.garch.recursions import egarch
 
@@ -30,14 +30,16 @@ _NEGLIGIBLE = 1e-200
 
 
 @inline
-def _locate(s: Shape, lags: Floats, b: int, level: float, precision: float, places: Floats) -> None:
+def _locate(
+    s: Shape, lags: Floats, b: int, level: float, inverse_sd: float, places: Floats
+) -> None:
     """The lags on scales where a unit changes the next density by about as much."""
     logarithmic = code_of(s.recursions, 0) == egarch.CODE
     variance_lags = s.garch + s.arch * (1 + s.asymmetric)
     for j in range(s.lags):
         value = lags[b, j]
         if j >= variance_lags:
-            value *= precision
+            value *= inverse_sd
         elif j < s.garch:
             value = (value if logarithmic else log(value)) * (0.5 if j else 1.0)
         else:
@@ -85,48 +87,48 @@ def advance(
     lags_at, past_at = components, components * (1 + s.lags)
     past, cells_at = skip(state, past_at), past_at + s.ar
     transitions = own[size * s.stride : size * (s.stride + size)].copy()
-    prior, posterior = np.zeros(branches), np.zeros(branches)
-    mean, precision = np.zeros(branches), np.ones(branches)
+    predicted, filtered = np.zeros(branches), np.zeros(branches)
+    mean, inverse_sd = np.zeros(branches), np.ones(branches)
     lags, places = np.zeros((branches, s.lags)), np.zeros((branches, s.lags))
     targets = np.zeros(branches, dtype=np.int64)
     table = np.zeros(8 << int(np.log2(s.nodes)), dtype=np.int64)
     for t in range(len(y)):
         today = skip(x, t * x.shape[1])
         if s.transition_regressors or s.initial:
-            tilt_transitions(s, skip(own, 0), today, skip(transitions, 0))
+            todays_transitions(s, skip(own, 0), today, skip(transitions, 0))
         top = -np.inf
         for k in range(size):
             regime = skip(own, k * s.stride)
-            mean_drive, level_drive = drives(s, regime, past, today)
+            mean_intercept, level_intercept = intercepts(s, regime, past, today)
             unit, scale = 0.0, 0.0
             for i in range(size):
                 for c in range(i * s.nodes, (i + 1) * s.nodes):
                     b = c * size + k
-                    prior[b] = state[c] * transitions[i * size + k]
-                    if prior[b] == 0:
+                    predicted[b] = state[c] * transitions[i * size + k]
+                    if predicted[b] == 0:
                         continue
                     before = skip(state, lags_at + c * s.lags)
-                    m, level, r = moments(s, k, regime, before, mean_drive, level_drive)
-                    mean[b], precision[b] = m, r
-                    posterior[b] = log_standard_density(s, k, regime, (y[t] - m) * r)
-                    top = max(top, posterior[b])
+                    m, level, r = moments(s, k, regime, before, mean_intercept, level_intercept)
+                    mean[b], inverse_sd[b] = m, r
+                    filtered[b] = log_standard_density(s, k, regime, (y[t] - m) * r)
+                    top = max(top, filtered[b])
                     push(s, k, regime, skip(lags, b * s.lags), before, level, y[t] - m, r)
                     if scale == 0:
                         unit, scale = level, r
                     _locate(s, lags, b, unit, scale, places)
         total = 0.0
         for b in range(branches):
-            ratio = relative_density(s, 0, posterior[b] - top)
-            posterior[b] = prior[b] * precision[b] * ratio if prior[b] else 0.0
-            total += posterior[b]
+            ratio = relative_density(s, 0, filtered[b] - top)
+            filtered[b] = predicted[b] * inverse_sd[b] * ratio if predicted[b] else 0.0
+            total += filtered[b]
         densities[t] = top + log(total) if total > 0 else np.nan
         for b in range(branches):
-            posterior[b] /= total
+            filtered[b] /= total
 
         for k in range(size):
             cell, used = state[cells_at + k], 0
             while True:
-                used = _assign(s, k, cell, posterior, places, table, targets)
+                used = _assign(s, k, cell, filtered, places, table, targets)
                 if used <= s.nodes:
                     break
                 cell *= 1.25
@@ -134,17 +136,21 @@ def advance(
         state[:past_at] = 0.0
         for b in range(branches):
             if targets[b] >= 0:
-                state[targets[b]] += posterior[b]
+                state[targets[b]] += filtered[b]
         for b in range(branches):
             if targets[b] >= 0:
-                share = posterior[b] / state[targets[b]]
+                share = filtered[b] / state[targets[b]]
                 for j in range(s.lags):
                     state[lags_at + targets[b] * s.lags + j] += share * lags[b, j]
         remember(s, past, y[t])
         if len(tape):
             for b in range(branches):
-                tape[t, 0, b], tape[t, 1, b], tape[t, 2, b] = prior[b], mean[b], 1 / precision[b]
-                tape[t, 3, b], tape[t, 4, b] = posterior[b], targets[b]
+                tape[t, 0, b], tape[t, 1, b], tape[t, 2, b] = (
+                    predicted[b],
+                    mean[b],
+                    1 / inverse_sd[b],
+                )
+                tape[t, 3, b], tape[t, 4, b] = filtered[b], targets[b]
 
 
 @kernel

@@ -27,7 +27,7 @@ class Shape(NamedTuple):
 
     rule: int
     regimes: int
-    groups: int
+    histories: int
     nodes: int
     ar: int
     ma: int
@@ -54,7 +54,7 @@ def code_of(packed: int, regime: int) -> int:
 
 
 @inline
-def drives(s: Shape, own: Rows, past: Rows, x: Rows) -> tuple[Lanes, Lanes]:
+def intercepts(s: Shape, own: Rows, past: Rows, x: Rows) -> tuple[Lanes, Lanes]:
     """The parts of a regime's mean and level that no hidden state affects."""
     mean, level = own[0], own[s.omega_at]
     for i in range(s.ar):
@@ -76,10 +76,10 @@ def moments(
         level += own[s.lags_at + j] * lags[j]
     for j in range(variance_lags, variance_lags + s.ma):
         mean += own[s.lags_at + j] * lags[j]
-    precision = precision_of(code_of(s.recursions, k), level) * own[s.extras_at]
+    inverse_sd = precision_of(code_of(s.recursions, k), level) * own[s.extras_at]
     if s.variance_regressors:  # they can take a level below zero, where there is no density
-        precision = where(precision > 0.0, precision, fill(precision, np.nan))
-    return mean, level, precision
+        inverse_sd = where(inverse_sd > 0.0, inverse_sd, fill(inverse_sd, np.nan))
+    return mean, level, inverse_sd
 
 
 @inline
@@ -117,12 +117,12 @@ def push(
     source: Rows,
     level: Lanes,
     e: Lanes,
-    precision: Lanes,
+    inverse_sd: Lanes,
 ) -> None:
     """Write the lags that follow `source` after a day with this level and residual."""
     scale = own[s.extras_at]
     first, second = shocks_of(
-        code_of(s.recursions, k), e * scale, e * precision, own[s.extras_at + 1]
+        code_of(s.recursions, k), e * scale, e * inverse_sd, own[s.extras_at + 1]
     )
     _shift(target, source, 0, s.garch, level)
     _shift(target, source, s.garch, s.arch, first)
@@ -136,7 +136,7 @@ def remember(s: Shape, past: Rows, y: Lanes) -> None:
 
 
 @inline
-def tilt_transitions(s: Shape, coefficients: Rows, x: Rows, matrix: Rows) -> None:
+def todays_transitions(s: Shape, coefficients: Rows, x: Rows, matrix: Rows) -> None:
     """Row i is proportional to p[i,j] exp(Σ d_x[i,j] x)."""
     size = s.regimes
     p = skip(coefficients, size * s.stride)

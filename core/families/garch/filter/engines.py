@@ -18,10 +18,10 @@ class Tape:
     """Some days of a block of vectors. Branch arrays are (days, branches, vectors)."""
 
     log_density: Floats  # (days, vectors)
-    prior: Floats
+    predicted: Floats
     mean: Floats
     sd: Floats
-    posterior: Floats
+    filtered: Floats
     raw: Floats  # what the engine's smoother reads
 
 
@@ -34,7 +34,7 @@ class Engine(ABC):
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
-        self.components = shape.groups * shape.nodes
+        self.components = shape.histories * shape.nodes
         self.branches = shape.regimes * (self.components if shape.rule >= DUEKER else 1)
 
     @abstractmethod
@@ -88,8 +88,8 @@ class LaneEngine(Engine):
         raw = np.empty((len(y), self.tape_rows, LANES))
         self.run(kernel.FULL, coefficients, states, y, x, raw[None])
         used = raw[:, : 1 + 4 * self.branches, : len(states)]
-        prior, mean, sd, posterior = np.split(used[:, 1:], 4, axis=1)
-        return Tape(used[:, 0], prior, mean, sd, posterior, raw)
+        predicted, mean, sd, filtered = np.split(used[:, 1:], 4, axis=1)
+        return Tape(used[:, 0], predicted, mean, sd, filtered, raw)
 
     def smooth(self, tape: Tape, mass: Floats, pairs: Floats | None = None) -> Floats:
         """Also fills `pairs` (days, components K, lanes), the law of each component and regime."""
@@ -122,8 +122,8 @@ class BinEngine(Engine):
     def record(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Tape:
         densities, raw = np.empty(len(y)), np.empty((len(y), 5, self.branches))
         bins.advance(self.shape, coefficients[0], states[0], y, x, densities, raw)
-        prior, mean, sd, posterior = (raw[:, row, :, None] for row in range(4))
-        return Tape(densities[:, None], prior, mean, sd, posterior, raw)
+        predicted, mean, sd, filtered = (raw[:, row, :, None] for row in range(4))
+        return Tape(densities[:, None], predicted, mean, sd, filtered, raw)
 
     def smooth(self, tape: Tape, mass: Floats) -> Floats:
         smoothed = np.zeros((len(tape.raw), self.shape.regimes))

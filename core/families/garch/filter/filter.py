@@ -68,15 +68,22 @@ def _fits_single_precision(y: Floats, x: Floats, model: Model) -> bool:
 
 class GarchFilter(Filter):
     def __init__(
-        self, layout: Layout, data: Data, rule: int, depth: int = 1, ladder: tuple[str, ...] = ()
+        self,
+        layout: Layout,
+        data: Data,
+        rule: int,
+        depth: int = 1,
+        resolutions: tuple[str, ...] = (),
     ) -> None:
         """A closed filter has a rule and a depth; an integrated one has a ladder of resolutions."""
         self.layout, self.data, self.packing = layout, data, Packing(layout)
         self._rule, self._depth = rule, depth
-        if ladder:
-            self.rough_rungs = sum(not rung.startswith("gauss") for rung in ladder)
-            self.ladder, self.reference = ladder, "bins:256"
-        self.has_expectation = not ladder
+        if resolutions:
+            self.slow_resolutions = sum(
+                not resolution.startswith("gauss") for resolution in resolutions
+            )
+            self.resolutions, self.reference = resolutions, "bins:256"
+        self.has_expectation = not resolutions
         self._y, self._x = np.array(data.returns, dtype=float), self.packing.regressors(data)
         self._single: tuple[Any, Any] = self._y.astype(np.float32), self._x.astype(np.float32)
         self._fits_single = _fits_single_precision(self._y, self._x, layout.model)
@@ -88,12 +95,12 @@ class GarchFilter(Filter):
             return f"bins:{2 * int(sizes[0])}"
         if kind == "exact":
             return None
-        if resolution not in self.ladder:
+        if resolution not in self.resolutions:
             return self.reference
         # Two rungs up, since neighbours can share a fault; and deeper, where depth matters.
-        for rung in self.ladder[self.ladder.index(resolution) + 2 : -1]:
-            if self.packing.level_alone or int(rung.split(":")[1]) > int(sizes[0]):
-                return rung
+        for later in self.resolutions[self.resolutions.index(resolution) + 2 : -1]:
+            if self.packing.level_alone or int(later.split(":")[1]) > int(sizes[0]):
+                return later
         return self.reference
 
     def cost(self, resolution: str) -> float:
@@ -112,7 +119,8 @@ class GarchFilter(Filter):
     ) -> Floats:
         if resolution.startswith("mended"):
             values, check = (
-                self.log_likelihood(theta, rung, control, fast=fast) for rung in _pair(resolution)
+                self.log_likelihood(theta, resolution, control, fast=fast)
+                for resolution in _pair(resolution)
             )
             if (doubted := ~np.isclose(values, check, 0, _CONFIRMED) | np.isinf(values)).any():
                 values[doubted] = self.log_likelihood(theta[doubted], self.reference, control)
@@ -166,7 +174,7 @@ class GarchFilter(Filter):
             length = _TAPE_NUMBERS // (engine.tape_rows * engine.block)
             for days in self._chunks(start, length, control):
                 tape = engine.record(coefficients[block], states[block], *self._days(days))
-                for part, values in zip(parts, (tape.prior, tape.mean, tape.sd), strict=True):
+                for part, values in zip(parts, (tape.predicted, tape.mean, tape.sd), strict=True):
                     part[block, days.start - start : days.stop - start] = values.transpose(2, 0, 1)
         regimes = np.arange(engine.branches) % self.layout.model.regimes
         return Predictive(parts[0], parts[1], parts[2], regimes)

@@ -24,11 +24,11 @@ from core.families.garch.filter.branch import (
     ACTUAL_PATH,
     DUEKER,
     Shape,
-    drives,
+    intercepts,
     log_standard_density,
     relative_density,
     remember,
-    tilt_transitions,
+    todays_transitions,
 )
 from core.families.garch.filter.rules import (
     Work,
@@ -53,19 +53,19 @@ def _weigh(s: Shape, w: Work, branches: int, y: Lanes) -> Lanes:
         for k in range(s.regimes):
             b = first + k
             own = skip(w.coefficients, k * s.stride)
-            value = log_standard_density(s, k, own, (y - w.mean[b]) * w.precision[b])
-            w.posterior[b] = value
-            top = maximum(where(w.prior[b] > 0.0, value, top), top)
+            value = log_standard_density(s, k, own, (y - w.mean[b]) * w.inverse_sd[b])
+            w.filtered[b] = value
+            top = maximum(where(w.predicted[b] > 0.0, value, top), top)
     total = fill(y, 0.0)
     for first in range(0, branches, s.regimes):
         for k in range(s.regimes):  # relative to the likeliest branch, so no crash can underflow
             b = first + k
-            ratio = relative_density(s, k, w.posterior[b] - top)
-            w.posterior[b] = w.prior[b] * w.precision[b] * ratio
-            total += w.posterior[b]
+            ratio = relative_density(s, k, w.filtered[b] - top)
+            w.filtered[b] = w.predicted[b] * w.inverse_sd[b] * ratio
+            total += w.filtered[b]
     inverse = 1.0 / total
     for b in range(branches):
-        w.posterior[b] *= inverse
+        w.filtered[b] *= inverse
     return where(total > 0.0, top + log(total), fill(y, np.nan))
 
 
@@ -73,23 +73,23 @@ def _weigh(s: Shape, w: Work, branches: int, y: Lanes) -> Lanes:
 def _expected(s: Shape, w: Work, y: Lanes, day: Rows) -> Lanes:
     size = s.regimes
     total = fill(y, 0.0)
-    for component in range(s.groups):
+    for component in range(s.histories):
         for k in range(size):
             b = component * size + k if s.rule >= DUEKER else k
             own = skip(w.coefficients, k * s.stride)
-            value = log_standard_density(s, k, own, (y - w.mean[b]) * w.precision[b])
-            value += log(w.precision[b] * w.transitions[component % size * size + k])
+            value = log_standard_density(s, k, own, (y - w.mean[b]) * w.inverse_sd[b])
+            value += log(w.inverse_sd[b] * w.transitions[component % size * size + k])
             total += day[component * size + k] * value
     return total
 
 
 @inline
 def _draw(w: Work, branches: int, day: Rows) -> Lanes:
-    mean, precision = w.mean[0], w.precision[0]
+    mean, inverse_sd = w.mean[0], w.inverse_sd[0]
     for b in range(1, branches):
         mean = where(day[1] == b, w.mean[b], mean)
-        precision = where(day[1] == b, w.precision[b], precision)
-    day[3], day[4] = mean, 1.0 / precision
+        inverse_sd = where(day[1] == b, w.inverse_sd[b], inverse_sd)
+    day[3], day[4] = mean, 1.0 / inverse_sd
     day[2] = mean + day[4] * day[0]
     return day[2]
 
@@ -97,26 +97,26 @@ def _draw(w: Work, branches: int, day: Rows) -> Lanes:
 @inline
 def _record(s: Shape, w: Work, branches: int, day: Rows) -> None:
     for b in range(branches):
-        day[1 + b], day[1 + branches + b] = w.prior[b], w.mean[b]
-        day[1 + 2 * branches + b] = 1.0 / w.precision[b]
-        day[1 + 3 * branches + b] = w.posterior[b]
+        day[1 + b], day[1 + branches + b] = w.predicted[b], w.mean[b]
+        day[1 + 2 * branches + b] = 1.0 / w.inverse_sd[b]
+        day[1 + 3 * branches + b] = w.filtered[b]
     if s.rule < DUEKER:  # P(s[t-1] = i | s[t] = k, past), as in Kim's smoother
         for i in range(s.regimes):
             for k in range(s.regimes):
                 joint = w.weights[i] * w.transitions[i * s.regimes + k] + w.tiny
-                share = joint / (w.prior[k] + s.regimes * w.tiny)
+                share = joint / (w.predicted[k] + s.regimes * w.tiny)
                 day[1 + 4 * branches + i * s.regimes + k] = share
 
 
 @inline
 def _day(s: Shape, w: Work, mode: int, past: Rows, y: Lanes, x: Rows, day: Rows) -> Lanes:
     pairs = s.rule >= DUEKER
-    branches = s.regimes * (s.groups * s.nodes if pairs else 1)
+    branches = s.regimes * (s.histories * s.nodes if pairs else 1)
     if s.transition_regressors or s.initial:
-        tilt_transitions(s, w.coefficients, x, w.transitions)
+        todays_transitions(s, w.coefficients, x, w.transitions)
     for k in range(s.regimes):
         own = skip(w.coefficients, k * s.stride)
-        w.drives[2 * k], w.drives[2 * k + 1] = drives(s, own, past, x)
+        w.intercepts[2 * k], w.intercepts[2 * k + 1] = intercepts(s, own, past, x)
     if pairs:
         spread_pairs(s, w)
     else:
@@ -126,7 +126,7 @@ def _day(s: Shape, w: Work, mode: int, past: Rows, y: Lanes, x: Rows, day: Rows)
     if s.rule == ACTUAL_PATH:
         result = fill(y, 0.0)
         for b in range(branches):
-            w.posterior[b] = where(day[1] == b, fill(y, 1.0), 0.0)
+            w.filtered[b] = where(day[1] == b, fill(y, 1.0), 0.0)
     else:
         result = _weigh(s, w, branches, y)
     if mode == EXPECT:
@@ -162,7 +162,7 @@ def advance(
     A state is the weights, the lags and the past returns. x is (T, regressors). tape is (blocks or
     1, T or 0, rows, lanes). totals[n] gains the sum over the days; finals[n], if any, the state.
     """
-    components = s.groups * s.nodes
+    components = s.histories * s.nodes
     branches, count = components * s.regimes, s.regimes * s.nodes
     own, state = scratch(y, coefficients.shape[1]), scratch(y, states.shape[1])
     by_branch = scratch(y, (5 + s.lags) * branches)
@@ -230,7 +230,7 @@ def smooth(s: Shape, tape: Floats, mass: Floats, smoothed: Floats, pairs: Floats
 
     Fills smoothed (T, K, lanes) and, unless it is empty, pairs (T, components K, lanes).
     """
-    size, components = s.regimes, s.groups * s.nodes
+    size, components = s.regimes, s.histories * s.nodes
     branches = size * components if s.rule >= DUEKER else size
     later, out, flows = rows(mass), rows(smoothed), rows(pairs)
     earlier = scratch(mass, components)
@@ -242,7 +242,7 @@ def smooth(s: Shape, tape: Floats, mass: Floats, smoothed: Floats, pairs: Floats
             out[t * size + component // s.nodes % size] += later[component]
             earlier[component] = 0.0
             for k in range(size):
-                target = (component // s.nodes * size + k) % s.groups * s.nodes
+                target = (component // s.nodes * size + k) % s.histories * s.nodes
                 flow = fill(later[0], 0.0)
                 for m in range(s.nodes):
                     flow += shares[(component * size + k) * s.nodes + m] * later[target + m]

@@ -47,7 +47,7 @@ class Packing:
         return Shape(
             rule=rule,
             regimes=model.regimes,
-            groups=model.regimes**depth,
+            histories=model.regimes**depth,
             nodes=nodes,
             ar=model.ar,
             ma=model.ma,
@@ -120,6 +120,6 @@ class Packing:
             lags[k, : sum(counts)] = np.repeat(
                 recursion.presample(model.presample_variance), counts
             )
-        regimes = np.arange(shape.groups * shape.nodes) // shape.nodes % model.regimes
+        regimes = np.arange(shape.histories * shape.nodes) // shape.nodes % model.regimes
         past = np.full(model.ar, model.presample_mean or 0.0)
         return np.concatenate([np.zeros(len(regimes)), lags[regimes].ravel(), past])

@@ -34,14 +34,14 @@ class Work(NamedTuple):
 
     coefficients: Rows
     transitions: Rows  # today's matrix
-    drives: Rows  # (K, 2)
+    intercepts: Rows  # (K, 2)
     weights: Rows  # (components,)
     lags: Rows  # (components, lags)
-    prior: Rows  # by branch, from here on
+    predicted: Rows  # by branch, from here on
     mean: Rows
     level: Rows
-    precision: Rows
-    posterior: Rows
+    inverse_sd: Rows
+    filtered: Rows
     branch_lags: Rows  # (branches, lags)
     spare: Rows
     tiny: float  # the square root of the smallest number that is safe at this precision
@@ -51,28 +51,28 @@ class Work(NamedTuple):
 @inline
 def _open_branch(s: Shape, w: Work, branch: int, k: int, lags: Rows) -> None:
     own = skip(w.coefficients, k * s.stride)
-    mean, level, precision = moments(s, k, own, lags, w.drives[2 * k], w.drives[2 * k + 1])
+    mean, level, inverse_sd = moments(s, k, own, lags, w.intercepts[2 * k], w.intercepts[2 * k + 1])
     if s.rule < DUEKER and code_of(s.recursions, k) == egarch.CODE:
         # Such a regime would only drop out of the likelihood, and leave no finite volatility.
-        precision = where(level < _OVERFLOWN, precision, fill(level, np.nan))
-    w.mean[branch], w.level[branch], w.precision[branch] = mean, level, precision
+        inverse_sd = where(level < _OVERFLOWN, inverse_sd, fill(level, np.nan))
+    w.mean[branch], w.level[branch], w.inverse_sd[branch] = mean, level, inverse_sd
 
 
 @inline
 def spread_regimes(s: Shape, w: Work) -> None:
     size = s.regimes
     for k in range(size):
-        prior = w.weights[0] * w.transitions[k]
+        predicted = w.weights[0] * w.transitions[k]
         for i in range(1, size):
-            prior += w.weights[i] * w.transitions[i * size + k]
-        w.prior[k] = prior
+            predicted += w.weights[i] * w.transitions[i * size + k]
+        w.predicted[k] = predicted
         if s.rule in (HAAS, GRAY):  # its own lags; Gray's are the same in every regime
             _open_branch(s, w, k, k, skip(w.lags, k * s.lags))
             continue
         seen = skip(w.branch_lags, k * s.lags)
         for j in range(s.lags):
             seen[j] = 0.0
-        inverse = 1.0 / (prior + size * w.tiny)
+        inverse = 1.0 / (predicted + size * w.tiny)
         for i in range(size):
             share = w.weights[i]  # P(s[t-1] = i | past), and for Klaassen also given s[t] = k
             if s.rule == KLAASSEN:
@@ -87,12 +87,12 @@ def collapse_regimes(s: Shape, w: Work, y: Lanes) -> None:
     if s.rule == GRAY:
         _collapse_gray(s, w, y)
     for k in range(s.regimes):
-        w.weights[k] = w.posterior[k]
+        w.weights[k] = w.filtered[k]
         if s.rule != GRAY:
             lags = skip(w.lags, k * s.lags)
             seen = lags if s.rule == HAAS else skip(w.branch_lags, k * s.lags)
             own = skip(w.coefficients, k * s.stride)
-            push(s, k, own, lags, seen, w.level[k], y - w.mean[k], w.precision[k])
+            push(s, k, own, lags, seen, w.level[k], y - w.mean[k], w.inverse_sd[k])
 
 
 @inline
@@ -100,11 +100,11 @@ def _collapse_gray(s: Shape, w: Work, y: Lanes) -> None:
     """One residual and one variance, those of the whole predictive mixture (Gray, 1996)."""
     mean, variance, absolute_mean = fill(y, 0.0), fill(y, 0.0), fill(y, 0.0)
     for k in range(s.regimes):
-        mean += w.prior[k] * w.mean[k]
-        absolute_mean += w.prior[k] * w.coefficients[k * s.stride + s.extras_at + 1]
+        mean += w.predicted[k] * w.mean[k]
+        absolute_mean += w.predicted[k] * w.coefficients[k * s.stride + s.extras_at + 1]
     for k in range(s.regimes):
         gap = w.mean[k] - mean
-        variance += w.prior[k] * (1.0 / (w.precision[k] * w.precision[k]) + gap * gap)
+        variance += w.predicted[k] * (1.0 / (w.inverse_sd[k] * w.inverse_sd[k]) + gap * gap)
     sd = sqrt(variance)
     level = level_from(s, 0, w.coefficients, sd)
     push(s, 0, w.coefficients, w.lags, w.lags, level, y - mean, 1.0 / sd)
@@ -118,12 +118,12 @@ def _collapse_gray(s: Shape, w: Work, y: Lanes) -> None:
 def spread_pairs(s: Shape, w: Work) -> None:
     size = s.regimes
     component = 0
-    for _ in range(s.groups // size):
+    for _ in range(s.histories // size):
         for i in range(size):
             for _ in range(s.nodes):
                 lags = skip(w.lags, component * s.lags)
                 for k in range(size):
-                    w.prior[component * size + k] = (
+                    w.predicted[component * size + k] = (
                         w.weights[component] * w.transitions[i * size + k]
                     )
                     _open_branch(s, w, component * size + k, k, lags)
@@ -141,7 +141,7 @@ def _push_branch(
         gain = spread / (spread + 2.0 * level * level)
         level += gain * (e * e - level)
         target[s.lags - 1] = (1.0 - gain) * spread
-    push(s, k, own, target, source, level, e, w.precision[branch])
+    push(s, k, own, target, source, level, e, w.inverse_sd[branch])
 
 
 @inline
@@ -151,11 +151,11 @@ def collapse_pairs(s: Shape, w: Work, y: Lanes, shares: Rows, record: bool) -> N
     If `record`, shares[branch * nodes + m] becomes the branch's part in node m of its group.
     """
     size, n = s.regimes, s.nodes
-    count, older = size * n, s.groups // size
+    count, older = size * n, s.histories // size
     # egarch's shock is standardised, so it too depends on the path.
     level_alone = s.level_alone == 1 and code_of(s.recursions, 0) != egarch.CODE
     if not level_alone:
-        for component in range(s.groups * n):
+        for component in range(s.histories * n):
             for k in range(size):
                 branch = component * size + k
                 target = skip(w.branch_lags, branch * s.lags)
@@ -163,17 +163,17 @@ def collapse_pairs(s: Shape, w: Work, y: Lanes, shares: Rows, record: bool) -> N
     weight, part = w.spare, skip(w.spare, count)
     for head in range(older):
         for k in range(size):
-            group = head * size + k
+            history = head * size + k
             total = fill(y, 0.0)
             for a in range(count):
-                weight[a] = w.posterior[_member(s, head, k, a)]
+                weight[a] = w.filtered[_member(s, head, k, a)]
                 total += weight[a]
             inverse = 1.0 / (total + count * w.tiny)
             for a in range(count):
                 weight[a] = (weight[a] + w.tiny) * inverse
             if n == 1:
-                w.weights[group] = total
-                _average(s, w, head, k, weight, skip(w.lags, group * s.lags))
+                w.weights[history] = total
+                _average(s, w, head, k, weight, skip(w.lags, history * s.lags))
                 if record:
                     for a in range(count):
                         shares[_member(s, head, k, a)] = weight[a]
@@ -184,10 +184,10 @@ def collapse_pairs(s: Shape, w: Work, y: Lanes, shares: Rows, record: bool) -> N
 @inline
 def _member(s: Shape, head: int, k: int, a: int) -> int:
     """The a-th branch into the group that ends in regime k after the regimes `head`."""
-    if s.groups == s.regimes:
+    if s.histories == s.regimes:
         return a * s.regimes + k
     oldest, node = divmod(a, s.nodes)
-    return ((oldest * (s.groups // s.regimes) + head) * s.nodes + node) * s.regimes + k
+    return ((oldest * (s.histories // s.regimes) + head) * s.nodes + node) * s.regimes + k
 
 
 @inline
@@ -243,7 +243,7 @@ def _collapse_to_rule(
     own = skip(w.coefficients, k * s.stride)
     centre = fill(y, 0.0)
     for a in range(count):
-        z[a] = reciprocal(w.precision[_member(s, head, k, a)])
+        z[a] = reciprocal(w.inverse_sd[_member(s, head, k, a)])
         centre += weight[a] * z[a]
     if n > 6 or code_of(s.recursions, 0) == egarch.CODE:
         centre = _tame(count, weight, z)

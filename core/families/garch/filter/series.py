@@ -38,19 +38,19 @@ class SeriesSums:
         self.log_density[days] = np.logaddexp(self.log_density[days], mixed)
         size, y, sums = len(self.distributions), self.y[days], self.sums[days]
         nu, xi = (self.layout.single(theta, group) for group in ("nu", "xi"))
-        exact = self.vectors * tape.prior.shape[1] <= _MOST_EXACT * size
+        exact = self.vectors * tape.predicted.shape[1] <= _MOST_EXACT * size
         table = np.zeros((0 if exact else size, len(theta), len(_KNOTS) + 2, 2))
         for k, law in enumerate(self.distributions):
             if exact:
                 u = (y[:, None, None] - tape.mean[:, k::size]) / tape.sd[:, k::size]
                 cdf = law.cdf(u, nu[:, k], xi[:, k])
-                sums[:, _PIT] += np.einsum("tbv,tbv->t", tape.prior[:, k::size], cdf)
+                sums[:, _PIT] += np.einsum("tbv,tbv->t", tape.predicted[:, k::size], cdf)
                 continue
             own = _KNOTS, nu[:, k, None], xi[:, k, None]
             table[k, :, 1:-1, 0], table[k, :, -1, 0] = law.cdf(*own), 1.0
             table[k, :, 1:-1, 1] = np.exp(law.log_pdf(*own)) * (2 + np.abs(_KNOTS)) ** 2 / 2 / _HALF
         laws = self.predicted[days], self.filtered[days]
-        _add(tape.prior, tape.posterior, tape.mean, tape.sd, y, self.centre, table, *laws, sums)
+        _add(tape.predicted, tape.filtered, tape.mean, tape.sd, y, self.centre, table, *laws, sums)
 
     def add_smoothed(self, days: slice, smoothed: Floats) -> None:
         self.smoothed[days] += np.einsum("tkv->tk", np.clip(smoothed, 0.0, 1.0))

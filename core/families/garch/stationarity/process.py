@@ -10,7 +10,7 @@ from core.arrays import Floats, Ints
 from core.distributions.sides import Side, sides
 from core.families.garch.recursions import RECURSIONS
 from core.families.garch.recursions.recursion import Innovation, Recursion
-from core.model.chain import stationary_law
+from core.model.chain import stationary_probabilities
 
 if TYPE_CHECKING:  # the families import this module
     from core.model.family import Family
@@ -40,7 +40,7 @@ class Process:
     def of(cls, family: "Family", theta: Floats) -> "Process":
         layout, model = family.layout, family.model
         p = layout.group(theta, "p")
-        law = stationary_law(p)
+        law = stationary_probabilities(p)
         kept = np.flatnonzero(law > _TRANSIENT)
         alpha, gamma, beta = (layout.group(theta, g)[:, kept] for g in ("alpha", "gamma", "beta"))
         return cls(

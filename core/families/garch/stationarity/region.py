@@ -10,7 +10,7 @@ from core.families.garch.stationarity.solvers import (
     regime_variances,
     root_margins,
 )
-from core.model.chain import stationary_law
+from core.model.chain import stationary_probabilities
 from core.model.layout import Layout
 
 # The trapezoid rule in log |u| converges quickly, even for the log singularity at beta = 0.
@@ -131,7 +131,9 @@ class GarchRegion:
         p = self.layout.group(theta, "p")
         nu, xi = (self.layout.single(theta, group)[..., None] for group in ("nu", "xi"))
         exponent = np.zeros(len(theta))
-        for i, (law, share) in enumerate(zip(self.laws, stationary_law(p).T, strict=True)):
+        for i, (law, share) in enumerate(
+            zip(self.laws, stationary_probabilities(p).T, strict=True)
+        ):
             weights = np.exp(law.log_pdf(u, nu[:, i], xi[:, i])) * np.abs(u)
             weights /= weights.sum(axis=1, keepdims=True)
             exponent += share * np.einsum("bk,bkn,bn->b", p[:, i], growth, weights)

@@ -9,7 +9,7 @@ from core.arrays import Floats
 from core.families.garch.stationarity.moments import even_moment, lyapunov_exponent
 from core.families.garch.stationarity.process import Process
 from core.families.garch.stationarity.second_moment import companion_radius, second_moment
-from core.model.chain import stationary_law
+from core.model.chain import stationary_probabilities
 
 if TYPE_CHECKING:  # the families import this module
     from core.model.family import Family
@@ -68,7 +68,7 @@ def chain_figures(p: Floats) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         durations = 1 / leaving
     return {
-        "regime_probabilities": stationary_law(p).tolist(),
+        "regime_probabilities": stationary_probabilities(p).tolist(),
         "expected_durations": [finite(days) for days in durations],
     }
 

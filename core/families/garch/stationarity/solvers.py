@@ -49,14 +49,18 @@ def regime_variances(
     size = p.shape[1]
     unknowns = size * size if parallel else size
     matrix, values = np.empty((unknowns, unknowns)), np.empty(unknowns)
-    power, work, law = np.empty((size, size)), np.empty((size, size)), np.empty(size)
+    power, work, probabilities = np.empty((size, size)), np.empty((size, size)), np.empty(size)
     for b in range(len(p)):
         for i in range(size):
             for k in range(size):
                 power[i, k] = work[i, k] = p[b, i, k]
-        solve_stationary(work, law)
+        solve_stationary(work, probabilities)
         for n in range(unknowns):
-            values[n] = law[n // size] * omega[b, n % size] if parallel else law[n] * omega[b, n]
+            values[n] = (
+                probabilities[n // size] * omega[b, n % size]
+                if parallel
+                else probabilities[n] * omega[b, n]
+            )
             for j in range(unknowns):
                 matrix[n, j] = n == j
         for lag in range(alpha.shape[1]):
@@ -78,7 +82,9 @@ def regime_variances(
         margins[b] = _solve(matrix, values)
         for k in range(size):
             joint = values[k * size + k if parallel else k]
-            variances[b, k] = joint / law[k] if margins[b] > 0 and law[k] > 1e-30 else np.nan
+            variances[b, k] = (
+                joint / probabilities[k] if margins[b] > 0 and probabilities[k] > 1e-30 else np.nan
+            )
 
 
 @kernel

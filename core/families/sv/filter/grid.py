@@ -26,8 +26,8 @@ _NAMES = (_MOMENTS, *RESOLUTIONS)
 
 
 class GridFilter(Filter):
-    ladder = _NAMES[:-1]
-    least_final = 1
+    resolutions = _NAMES[:-1]
+    first_final = 1
     reference = _NAMES[-2]
 
     def __init__(self, family: Family, data: Data) -> None:

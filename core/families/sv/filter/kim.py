@@ -91,12 +91,12 @@ class KimFilter(Filter):
         nodes = _nodes(last[..., MEAN], last[..., VARIANCE])
         return Origin.after(self.model, self.days.returns, weights, nodes)
 
-    def notices(self, theta: Floats) -> list[Notice]:
+    def warnings(self, theta: Floats) -> list[Notice]:
         quasi = (
             f"{self.model.likelihood} gives the Gaussian quasi likelihood of log e², not the "
             "likelihood of the returns. Do not rank it, or its criteria, against a true one."
         )
-        notices, zero = [Notice("quasi_likelihood", quasi)], np.zeros(len(self.days.returns), bool)
+        warnings, zero = [Notice("quasi_likelihood", quasi)], np.zeros(len(self.days.returns), bool)
         for coefficients in Vectors.of(self.layout, theta, self.days).coefficients:
             zero |= (self.days.design @ coefficients == self.days.returns[:, None]).any(axis=1)
         if zero.any():
@@ -105,8 +105,8 @@ class KimFilter(Filter):
                 f"An offset of {self._offset:.3g} stands in for e² there, and the figures depend "
                 "on it. The exact likelihood needs no offset."
             )
-            notices.append(Notice("log_offset", message))
-        return notices
+            warnings.append(Notice("log_offset", message))
+        return warnings
 
     def _parts(self, count: int) -> list[slice]:
         size = max(_PAIRS_BETWEEN_POLLS // (len(self.days.returns) * self.model.regimes**2), 1)
