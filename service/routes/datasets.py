@@ -14,10 +14,11 @@ from service.datasets.schema import Dataset, DatasetPage
 from service.datasets.series import Panel
 from service.problems import FieldError, Problem
 from service.reading.upload import read_upload, unused_options
-from service.routes.deps import App, Cursor, Limit, Owner, problems
+from service.routes.deps import App, Cursor, IdempotencyKey, Limit, Owner, Parts, problems
 from service.routes.tables import TABLE_RESPONSES, TableQuery, table_response
-from service.routes.uploads import UPLOAD_OPENAPI, UploadedFile
-from service.store import datasets, jobs, schedules
+from service.routes.uploads import UPLOAD_OPENAPI, Upload, UploadedFile
+from service.store import datasets, disk, jobs, schedules
+from service.store.idempotency import Idempotency
 from service.store.schema import AnyRow
 
 router = APIRouter(prefix="/v1/datasets", tags=["Datasets"])
@@ -58,9 +59,35 @@ def _facts(read_as: dict, warnings: list[Notice], changes: dict[str, int]) -> di
     return {"read_as": read_as, "warnings": list(map(asdict, warnings)), "changes": changes}
 
 
+def _first_answer(db: Connection, owner: str, once: Idempotency | None) -> Dataset | None:
+    earlier = once.earlier(db, owner) if once else None
+    return Dataset.model_validate(earlier.answer) if earlier else None
+
+
+def _remember(db: Connection, owner: str, once: Idempotency | None, answer: Dataset) -> Dataset:
+    if once:
+        once.record(db, owner, dataset_id=answer.id, answer=answer.model_dump(mode="json"))
+    return answer
+
+
 @router.post("", status_code=201, openapi_extra=UPLOAD_OPENAPI)
-def create_dataset(upload: UploadedFile, app: App, owner: Owner, response: Response) -> Dataset:
+def create_dataset(
+    upload: UploadedFile,
+    app: App,
+    owner: Owner,
+    response: Response,
+    idempotency_key: IdempotencyKey = None,
+) -> Dataset:
     """The body is a file of prices, returns or levels, as it was downloaded."""
+    once = upload.idempotency(idempotency_key, "datasets")
+    with app.database.read() as db:
+        first = _first_answer(db, owner, once)
+    dataset = first or _create(app, owner, upload, once)
+    response.headers["Location"] = f"/v1/datasets/{dataset.id}"
+    return dataset
+
+
+def _create(app: Parts, owner: str, upload: Upload, once: Idempotency | None) -> Dataset:
     limit = app.settings.max_body_bytes
     with _READERS:
         reading = upload.read(lambda content, options: read_upload(content, options, limit))
@@ -74,9 +101,11 @@ def create_dataset(upload: UploadedFile, app: App, owner: Owner, response: Respo
     changes = {"added": read_as["rows"], "skipped": 0, "revised": 0}
     facts = _facts(read_as, ignored + reading.warnings, changes)
     with app.database.write(owner) as db:
+        if first := _first_answer(db, owner, once):
+            return first
+        disk.require_room(db, app.settings, len(upload.content))
         row = _own(db, owner, datasets.add(db, owner, upload.name, panel, **facts))
-    response.headers["Location"] = f"/v1/datasets/{row.id}"
-    return Dataset.of(row)
+        return _remember(db, owner, once, Dataset.of(row))
 
 
 @router.post("/{id}/rows", openapi_extra=UPLOAD_OPENAPI, responses=problems(404, 409))
@@ -86,10 +115,14 @@ def append_dataset_rows(
     app: App,
     owner: Owner,
     revise: Annotated[bool, Query(description="Accept changes to stored rows.")] = False,
+    idempotency_key: IdempotencyKey = None,
 ) -> Dataset:
     """The body is a file, or a request's `data`. If nothing in it is new, the version stays."""
+    once = upload.idempotency(idempotency_key, f"datasets/{id}/rows")
     with app.database.read() as db:
         row = _own(db, owner, id)
+        if first := _first_answer(db, owner, once):
+            return first
         earlier = datasets.readings(db, id), row.kind, datasets.symbols(row)
     limit = app.settings.max_body_bytes
     with _READERS:
@@ -104,11 +137,14 @@ def append_dataset_rows(
         new, warnings, changes = append(old, reading, row.warnings, revise=revise)
         facts = _facts(reading.read_as, ignored + warnings, changes)
         with app.database.write(owner) as db:
+            if first := _first_answer(db, owner, once):
+                return first
             if datasets.newest_version(db, owner, id) != row.version:
                 continue
             if new != old:
+                disk.require_room(db, app.settings, len(upload.content))
                 datasets.add_version(db, row, old, new, **facts)
-            return Dataset.of(_own(db, owner, id), **facts)
+            return _remember(db, owner, once, Dataset.of(_own(db, owner, id), **facts))
 
 
 @router.get("")

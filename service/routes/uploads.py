@@ -1,6 +1,7 @@
 """A file in a request's body, raw or as a multipart upload, with the parameters for reading it."""
 
 import difflib
+import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -15,6 +16,7 @@ from service.problems import FieldError, Problem, invalid_parameter
 from service.reading.options import DateOrder, DecimalMark, FileError, Options, TooLargeError, quote
 from service.reading.series import Reading
 from service.routes.deps import App
+from service.store.idempotency import Idempotency
 
 Text = Annotated[str, Field(max_length=256, pattern=r"^[^\x00]*$")]
 
@@ -92,6 +94,17 @@ class Upload:
                     f"`{name}` has several values, and all but {quote(used)} were ignored."
                 )
         return [Notice("ignored_parameter", message) for message in found[:_MOST_NAMED]]
+
+    def idempotency(self, key: str | None, route: str) -> Idempotency | None:
+        """Of the file and its parameters, since a form's boundary differs in every attempt."""
+        if key is None:
+            return None
+        request = {
+            "file": hashlib.sha256(self.content).hexdigest(),
+            "name": self.name,
+            "parameters": sorted((*self.form, *self.query), key=lambda pair: pair[0]),
+        }
+        return Idempotency.of(key, route, request)
 
     def read(self, reader: Callable[[bytes, Options], Reading]) -> Reading:
         try:

@@ -75,6 +75,7 @@ def test_work_is_refused_before_the_disk_is_full_and_deleting_frees_it(awkward, 
     assert answer.status_code == 503 and "disk is nearly full" in answer.json()["detail"]
     batch = {"requests": [{"kind": "simulation", "request": TINY}]}
     assert awkward.post("/v1/batches", json=batch).status_code == 503
+    assert awkward.post("/v1/datasets", json=examples.DATED).status_code == 503
     assert "disk is nearly full" in awkward.get("/ready").json()["detail"]
     assert 2**20 < awkward.metric("regimevol_disk_free_bytes") < 6 * 2**20
     assert awkward.log.read_text().count("new work is refused") == 1
