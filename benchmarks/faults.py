@@ -23,7 +23,7 @@ from tests.faults import (
     fault_run,
     persistently,
 )
-from tests.running import WITH_PROBE, Service, until
+from tests.running import COLD_START_SECONDS, WITH_PROBE, Service, until
 from tests.servers import SmallDisk
 
 DISK_MEGABYTES = 512
@@ -35,11 +35,23 @@ PROCESSES = 64
 
 
 @contextmanager
+def logs_on_failure(folder):
+    try:
+        yield
+    except BaseException:
+        for log in sorted(folder.glob("*.log")):
+            lines = [line for line in log.read_text().splitlines() if '"level":"info"' not in line]
+            print(f"{log.name}:", *lines[-20:], sep="\n")
+        raise
+
+
+@contextmanager
 def running(stack):
     """Yields the stack's faults, and the disk that its database is on."""
     with ExitStack() as at_exit:
         keep = at_exit.enter_context
         folder, disk = Path(keep(tempfile.TemporaryDirectory())), keep(SmallDisk(DISK_MEGABYTES))
+        keep(logs_on_failure(folder))
         env = SETTINGS | WITH_PROBE
         if stack == "embedded":
             (folder / "data").symlink_to(disk.path)
@@ -50,8 +62,13 @@ def running(stack):
             yield ClusterFaults(keep(cluster)), disk
 
 
-def lasting(stall):
+def await_both_workers(client):
+    until(lambda: client.is_ready() and client.metric("regimevol_workers") == 2, COLD_START_SECONDS)
+
+
+def lasting(client, stall):
     def fault():
+        await_both_workers(client)  # a command that starts during a stall would stop with an error
         with stall():
             time.sleep(STALL_SECONDS)
 
@@ -59,7 +76,8 @@ def lasting(stall):
 
 
 def storm(faults, disk, jobs):
-    schedule = [*faults.all, *map(lasting, [*faults.stalls, disk.full])] * 2
+    stalls = [*faults.stalls, disk.full]
+    schedule = [*faults.all, *(lasting(faults.client, stall) for stall in stalls)] * 2
     attempts = fault_run(faults, jobs, schedule)
     print(f"  {jobs} jobs, {attempts.total()} results, all equal to the undisturbed ones")
     print(f"  {len(schedule)} faults; jobs by attempts: {dict(sorted(attempts.items()))}")
@@ -74,7 +92,7 @@ def refusals(faults):
 def healthy_jobs(faults, outage):
     """One job ends during the outage, which outlasts its deadline, and one runs through it."""
     client = faults.client
-    until(client.is_ready, RECOVERY_SECONDS)
+    await_both_workers(client)
     with tempfile.TemporaryDirectory() as folder:
         early, late = Path(folder) / "early", Path(folder) / "late"
         ids = []

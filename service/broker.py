@@ -1,6 +1,7 @@
 """Hints sent through Redis. The database is the truth, so any of them may be lost."""
 
 import threading
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
@@ -81,6 +82,9 @@ class Broker:
         self.url = url
         self._redis = redis.Redis.from_url(redis_url(url), retry=None, **SOCKET_TIMEOUTS)
         self._outage = Outage("the broker is unavailable", "the broker is back")
+        # Not from Celery's pool, which has no timeout and cannot be told to drop a connection.
+        self._connection: Any = None
+        self._sending = threading.Lock()
 
     @cached_property
     def _celery(self) -> Any:
@@ -112,17 +116,19 @@ class Broker:
         backlog = self.backlog()
         if backlog is None:
             return
-        try:
-            for _ in range(min(count, MAX_BACKLOG - backlog)):
-                self._celery.send_task(
-                    WAKE_TASK, (hops,), queue=QUEUE, retry=False, ignore_result=True
-                )
-        except Exception as error:  # Kombu lets socket, Redis and its own errors through
-            self._failed(error)
-            if "read only" in str(error):
-                self._celery.pool.force_close_all(close_pool=False)
-        else:
-            self._outage.succeeded()
+        with self._sending:
+            connection = self._connection = self._connection or self._celery.connection_for_write()
+            options = {"queue": QUEUE, "retry": False, "ignore_result": True}
+            try:
+                for _ in range(min(count, MAX_BACKLOG - backlog)):
+                    self._celery.send_task(WAKE_TASK, (hops,), connection=connection, **options)
+            except Exception as error:  # Kombu lets socket, Redis and its own errors through
+                self._failed(error)
+                self._connection = None
+                with suppress(Exception):
+                    connection.release()
+            else:
+                self._outage.succeeded()
 
     def announce_end(self, job_id: str) -> None:
         try:

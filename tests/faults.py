@@ -11,11 +11,12 @@ from contextlib import closing, contextmanager, suppress
 
 import httpx
 import psycopg
+import redis
 
 from service.kinds import examples
 from tests import sp500
 from tests.cluster import flush
-from tests.running import COLD_START_SECONDS, signal_all, until
+from tests.running import COLD_START_SECONDS, free_port, signal_all, until
 
 LEASE_SECONDS, ATTEMPTS = 2, 8
 SETTINGS = {"REGIMEVOL_LEASE_SECONDS": LEASE_SECONDS, "REGIMEVOL_MAX_ATTEMPTS": ATTEMPTS}
@@ -189,6 +190,7 @@ class ClusterFaults(Faults):
         self.all += [self.restart_postgresql, self.kill_a_node, self.kill_celery]
         self.stalls = [
             self.broker_silent,
+            self.broker_demoted,
             self.database_silent,
             self.database_frozen,
             self.database_locked,
@@ -197,6 +199,16 @@ class ClusterFaults(Faults):
 
     def broker_silent(self):
         return self.cluster.broker_relay.silent()
+
+    @contextmanager
+    def broker_demoted(self):
+        """As in a failover, the server becomes a replica, which takes no writes."""
+        with redis.from_url(self.cluster.redis.url) as server:
+            server.replicaof("127.0.0.1", free_port())
+            try:
+                yield
+            finally:
+                server.replicaof("NO", "ONE")
 
     def database_silent(self):
         return self.cluster.database_relay.silent()

@@ -206,8 +206,10 @@ def change_schedule(id: str, body: ScheduleChange, app: App, owner: Owner) -> Sc
             row = schedules.change(db, id, **_timing(db, **after))
         if "keep_runs" in body.model_fields_set:
             row = schedules.change(db, id, keep_runs=body.keep_runs)
-            retention.trim_runs(db, row)
-        return _view(db, row)
+        schedule = _view(db, row)
+    if body.keep_runs:
+        retention.trim_all_runs(app.database, owner, id)
+    return schedule
 
 
 @router.delete("/{id}", status_code=204, responses=problems(404))

@@ -7,7 +7,7 @@ from sqlalchemy import ColumnElement, Connection, delete, exists, func, select
 from service.settings import Settings
 from service.store import jobs as job_store
 from service.store import outbox, schedules
-from service.store.database import Database, Now
+from service.store.database import UNAVAILABLE, Database, Now, is_full
 from service.store.schedules import runs_to_keep
 from service.store.schema import AnyRow, batches, deliveries, job_needs, jobs
 from service.store.schema import schedule_runs as runs
@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 # Small transactions, so that submissions get their turn in between.
 CHUNK = 100
+RUNS_AT_ONCE = 10
 DAY = 86_400
 
 
@@ -46,7 +47,7 @@ def purge(database: Database, settings: Settings) -> int:
 
 
 def trim_runs(db: Connection, schedule: AnyRow) -> int:
-    """Deletes up to CHUNK runs beyond the newest `keep_runs` that have ended, with their jobs.
+    """Deletes a few runs beyond the newest `keep_runs` that have ended, with their jobs.
 
     The last good run stays, because `latest` serves it. Returns the number of runs deleted.
     """
@@ -65,10 +66,18 @@ def trim_runs(db: Connection, schedule: AnyRow) -> int:
         ~exists().where(job_needs.c.target == runs.c.fit_id),
         ~exists().where(job_needs.c.target == runs.c.forecast_id),
     )
-    old = db.execute(surplus.order_by(runs.c.seq).limit(CHUNK)).all()
+    old = db.execute(surplus.order_by(runs.c.seq).limit(RUNS_AT_ONCE)).all()
     job_store.remove(db, [job for run in old for job in (run.fit_id, run.forecast_id) if job])
     db.execute(delete(runs).where(runs.c.seq.in_([run.seq for run in old])))
     return len(old)
+
+
+def trim_all_runs(database: Database, owner: str, schedule_id: str) -> None:
+    deleted = RUNS_AT_ONCE
+    while deleted == RUNS_AT_ONCE:
+        with database.write(owner) as db:
+            schedule = schedules.find(db, owner, schedule_id)
+            deleted = trim_runs(db, schedule) if schedule else 0
 
 
 def _trim_schedules(database: Database) -> None:
@@ -77,12 +86,8 @@ def _trim_schedules(database: Database) -> None:
     over = select(schedule_table).where(schedule_table.c.keep_runs < stored.scalar_subquery())
     with database.read() as db:
         found = db.execute(over).all()
-    for row in found:
-        deleted = CHUNK
-        while deleted == CHUNK:
-            with database.write(row.owner) as db:
-                schedule = schedules.find(db, row.owner, row.id)
-                deleted = trim_runs(db, schedule) if schedule else 0
+    for schedule in found:
+        trim_all_runs(database, schedule.owner, schedule.id)
 
 
 def _purge_jobs(database: Database, cutoff: ColumnElement[float]) -> int:
@@ -100,11 +105,20 @@ def _purge_jobs(database: Database, cutoff: ColumnElement[float]) -> int:
     for job in candidates:
         if job.id not in spared:
             by_owner.setdefault(job.owner, []).append(job.id)
-    deleted = 0
-    for owner, ids in by_owner.items():
-        for start in range(0, len(ids), CHUNK):
+
+    def remove(owner: str, ids: list[str]) -> int:
+        try:
             with database.write(owner) as db:
-                still = db.scalars(expired.where(jobs.c.id.in_(ids[start : start + CHUNK]))).all()
+                still = db.scalars(expired.where(jobs.c.id.in_(ids))).all()
                 job_store.remove(db, still)
-            deleted += len(still)
-    return deleted
+        except UNAVAILABLE as error:
+            if len(ids) == 1 or not is_full(error):
+                raise
+            return sum(remove(owner, [job_id]) for job_id in ids)  # a small transaction may fit
+        return len(still)
+
+    return sum(
+        remove(owner, ids[start : start + CHUNK])
+        for owner, ids in by_owner.items()
+        for start in range(0, len(ids), CHUNK)
+    )

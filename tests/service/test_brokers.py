@@ -3,6 +3,7 @@
 import tomllib
 
 import pytest
+import redis
 from kombu.exceptions import OperationalError
 from packaging.requirements import Requirement
 
@@ -10,6 +11,7 @@ from service.broker import Broker, check_url
 from service.settings import Settings
 from tests.cluster import Redis
 from tests.manual import ROOT
+from tests.running import free_port
 from worker.main import create_celery
 
 
@@ -38,6 +40,18 @@ def test_both_verify_the_certificate_unless_told_not_to(tmp_path, caplog):
         for _ in range(3):
             broker.wake()
     assert caplog.text.count("certificate verify failed") == 1
+
+
+def test_a_primary_that_became_a_replica_is_a_fault_until_it_is_promoted(tmp_path):
+    with Redis(tmp_path) as server, redis.from_url(server.url) as admin:
+        broker = Broker(server.url)
+        broker.wake()
+        admin.replicaof("127.0.0.1", free_port())
+        broker.wake()
+        assert "read only replica" in broker.fault()
+        admin.replicaof("NO", "ONE")
+        broker.wake()
+        assert (broker.fault(), broker.backlog()) == (None, 2)
 
 
 def test_both_verify_the_name(tmp_path):

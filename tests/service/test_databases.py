@@ -1,5 +1,7 @@
 """Databases as they are found in the wild: shared, pooled, oddly encoded, locked or silent."""
 
+import os
+import shutil
 import sqlite3
 import threading
 import time
@@ -11,14 +13,14 @@ from alembic import command
 from sqlalchemy import inspect
 
 from service.settings import Settings
-from service.store import jobs, keys, transitions
+from service.store import disk, jobs, keys, retention, transitions
 from service.store.database import UNAVAILABLE, Database
 from service.store.jobs import NewJob
 from service.store.migrate import UnusableDatabase, alembic_config, migrate
 from service.sweeper import Sweeper
 from tests.cluster import with_port
 from tests.running import free_port
-from tests.servers import PgBouncer, Relay
+from tests.servers import PgBouncer, Relay, SmallDisk
 from worker.lease import Lease
 
 TIMEOUTS = (
@@ -170,6 +172,32 @@ def test_no_process_writes_to_sqlite_until_anothers_checkpoint_is_over(tmp_path)
     with first.sqlite.sole_writer(1), pytest.raises(UNAVAILABLE), second.write(timeout=0.1):
         pass
     assert execute(second, "PRAGMA fullfsync") == [(1,)]
+
+
+@pytest.mark.parametrize("can_shrink", [True, False])
+@pytest.mark.parametrize(("count", "size"), [(1500, 3000), (25, 200_000)])
+def test_retention_empties_a_disk_without_a_free_byte(can_shrink, count, size):
+    with SmallDisk(8) as small, closing(Database(f"sqlite:///{small.path}/r.db")) as database:
+        if not can_shrink:  # as version 0.1.0 made it
+            with database.read() as db:
+                db.exec_driver_sql("PRAGMA journal_mode = WAL")
+        migrate(database)
+        for _ in range(25):
+            with database.write("") as db:
+                jobs.add_all(
+                    db, "", [NewJob("fit", os.urandom(size), 1) for _ in range(count // 25)]
+                )
+                db.exec_driver_sql("UPDATE jobs SET finished_at = 0 WHERE finished_at IS NULL")
+            if shutil.disk_usage(small.path).free < 2**20:
+                break
+        with small.full():
+            database.close()  # the service starts on the full disk, too
+            migrate(database)
+            assert retention.purge(database, Settings(retention_days=1)) >= count / 2
+            disk.reclaim(database)
+            with database.read() as db:
+                disk.require_room(db, Settings())
+            assert add_and_claim(database)
 
 
 @pytest.fixture
