@@ -41,6 +41,7 @@ class Space(NamedTuple):
     total: int
     available: int  # on the disk
     reusable: int  # inside the database's file
+    log: int  # the log's file, which is written again from its start
 
     @property
     def free(self) -> int:
@@ -52,7 +53,8 @@ class Space(NamedTuple):
 
     def fits(self, size: int) -> bool:
         """The log cannot use the space inside the database's file."""
-        return self.free >= COPIES * size + self.spare and self.available >= size + self.spare / 2
+        for_the_log = self.available + self.log
+        return self.free >= COPIES * size + self.spare and for_the_log >= size + self.spare / 2
 
 
 def _folder(db: Connection) -> Path | None:
@@ -68,7 +70,8 @@ def measure(db: Connection) -> Space | None:
         return None
     usage = shutil.disk_usage(folder)
     reusable = _pragma(db, "freelist_count") * _pragma(db, "page_size") + _unused_tail(db)
-    return Space(usage.total, usage.free, reusable)
+    log = Path(f"{db.engine.url.database}-wal").stat().st_size
+    return Space(usage.total, usage.free, reusable, log)
 
 
 def _unused_tail(db: Connection) -> int:
