@@ -9,13 +9,17 @@ import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from service.reading.options import Options
 from service.reading.series import read_file
+from service.reading.symbols import read_symbols
 
 SIZES = (50_000, 200_000)
 GERMAN = {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y"}
@@ -37,6 +41,30 @@ PEERS: dict[str, Callable[[io.BytesIO], object]] = {
     "json": pd.read_json,
     "xlsx": lambda file: pd.read_excel(file, engine="calamine"),
 }
+# Symbols and days. A long file of the larger panel would pass the limit on rows.
+PANELS = (("wide", 500, 2500), ("long", 500, 2500), ("zip", 500, 2500), ("wide", 2000, 2500))
+
+
+def write_panel(layout: str, symbols: int, days: int, path: Path) -> None:
+    moves = np.random.default_rng(1).normal(0, 0.01, (days, symbols))
+    dates = pd.bdate_range("2010-01-01", periods=days, name="date").astype(str)
+    names = [f"S{number}" for number in range(symbols)]
+    frame = pd.DataFrame(np.round(100 * np.exp(moves.cumsum(axis=0)), 2), dates, names)
+    if layout == "wide":
+        frame.to_csv(path)
+    elif layout == "long":
+        frame.melt(ignore_index=False, var_name="symbol", value_name="close").to_csv(path)
+    else:
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name in names:
+                archive.writestr(f"{name}.csv", frame[name].rename("close").to_csv())
+
+
+def read_panel_with_pandas(layout: str, file: io.BytesIO) -> object:
+    if layout != "zip":
+        return pd.read_csv(file, parse_dates=[0])
+    with zipfile.ZipFile(file) as archive:
+        return [pd.read_csv(archive.open(name), parse_dates=[0]) for name in archive.namelist()]
 
 
 def prices(rows: int) -> pd.DataFrame:
@@ -63,19 +91,21 @@ def measure(layout: str, path: Path) -> None:
     content = path.read_bytes()
     read_file(b"Date,Close\n2024-01-02,5\n2024-01-03,6")
     memory, start = peak_megabytes(), cpu_seconds()
-    rows = len(read_file(content).series.values)
+    many = layout not in PEERS
+    reading = read_symbols(content, Options(symbols=("*",))) if many else read_file(content)
+    rows = reading.read_as["rows"]
     ours, memory = cpu_seconds() - start, peak_megabytes() - memory
     start = cpu_seconds()
-    PEERS[layout](io.BytesIO(content))
+    PEERS.get(layout, partial(read_panel_with_pandas, layout))(io.BytesIO(content))
     ratio = ours / (cpu_seconds() - start)
     print(
-        f"{layout:18}{rows:>9,}{len(content) / 1e6:>9.1f}{ours:>9.2f}{memory:>9.0f}{ratio:>10.1f}"
+        f"{layout:18}{rows:>10,}{len(content) / 1e6:>9.1f}{ours:>9.2f}{memory:>9.0f}{ratio:>10.1f}"
     )
 
 
 def main() -> None:
     print(
-        f"{'layout':18}{'rows':>9}{'file MB':>9}{'CPU s':>9}{'peak MB':>9}{'x pandas':>10}",
+        f"{'layout':18}{'values':>10}{'file MB':>9}{'CPU s':>9}{'peak MB':>9}{'x pandas':>10}",
         flush=True,
     )
     with tempfile.TemporaryDirectory() as folder:
@@ -84,6 +114,9 @@ def main() -> None:
                 path = Path(folder) / f"prices.{layout}"
                 write(prices(rows), path)
                 subprocess.run([sys.executable, __file__, layout, path], check=True)
+        for layout, symbols, days in PANELS:
+            write_panel(layout, symbols, days, path := Path(folder) / "panel")
+            subprocess.run([sys.executable, __file__, layout, path], check=True)
 
 
 if __name__ == "__main__":

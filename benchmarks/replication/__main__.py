@@ -1,4 +1,7 @@
-"""python -m benchmarks.replication [PAPER ...] [--url URL] [--usdjpy FILE] [--write]"""
+"""Reruns the papers through the API.
+
+python -m benchmarks.replication [PAPER ...] [--url URL] [--usdjpy FILE] [--proxies DIR] [--write]
+"""
 
 import argparse
 import re
@@ -7,16 +10,18 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks.replication import abramson, bauwens, billio, billio_sv, das_yoo, henneke
-from benchmarks.replication.study import ROOT, Study, Table
+from benchmarks.replication.study import BILLS, ROOT, WEEKLY_STOCKS, Study, Table
 from tests.running import Client, Service
 
 PAPERS = {
     "abramson": abramson.tables,
     "bauwens": bauwens.tables,
     "das_yoo": das_yoo.tables,
-    "henneke": henneke.tables,
+    "henneke_yen": henneke.yen,
+    "henneke_weekly": henneke.weekly,
     "billio": billio.tables,
-    "billio_sv": billio_sv.tables,
+    "billio_sv_simulation": billio_sv.simulation,
+    "billio_sv_rates": billio_sv.rates,
 }
 PAGE = ROOT / "docs" / "replication.md"
 
@@ -34,6 +39,7 @@ def main() -> None:
     parser.add_argument("papers", nargs="*", metavar="PAPER", help=", ".join(PAPERS))
     parser.add_argument("--url", help="a running service, which keeps the jobs for the next run")
     parser.add_argument("--usdjpy", type=Path, help="FRED's series DEXJPUS, from 1990 to 2003")
+    parser.add_argument("--proxies", type=Path, help=f"a folder with {BILLS} and {WEEKLY_STOCKS}")
     parser.add_argument("--write", action="store_true", help=f"update the tables in {PAGE.name}")
     arguments = parser.parse_args()
     if unknown := set(arguments.papers) - set(PAPERS):
@@ -45,7 +51,7 @@ def main() -> None:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         client = stack.enter_context(Client(arguments.url) if arguments.url else Service(folder))
         for paper in arguments.papers or PAPERS:
-            for table in PAPERS[paper](Study(client, usdjpy)):
+            for table in PAPERS[paper](Study(client, usdjpy, arguments.proxies)):
                 print(f"\n{table.name}\n\n{table.markdown()}", flush=True)
                 if arguments.write:
                     write(table)

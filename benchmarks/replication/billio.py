@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-from benchmarks.replication.study import SP500, Study, Table, column, estimate, point, uniform
+from benchmarks.replication.study import Study, Table, estimate, point, uniform
 
 MODEL = {"family": "path_dependent", "mean": {"constant": False}}
-DAYS = 1267  # as in the paper
 LIKELIHOODS = ("kim", "gray", "dueker", "simplified_klaassen", "klaassen", "exact")
 NAMES = [
     *("p[1,1]", "p[2,2]", "beta1[1]", "beta1[2]"),
@@ -24,8 +23,8 @@ TABLE_2 = [
 
 
 def tables(study: Study) -> Iterator[Table]:
-    returns = column(SP500)[-DAYS:]
-    returns -= returns.mean()
+    if (returns := study.bill_rate_changes()) is None:
+        return
     rows = [[f"paper, {n}", *row, "", ""] for n, row in enumerate(TABLE_2, start=1)]
     runs = [(f"`{likelihood}`", likelihood, LASTING) for likelihood in LIKELIHOODS]
     for label, likelihood, bounds in [*runs, ("`exact`, any `p`", "exact", WIDE)]:

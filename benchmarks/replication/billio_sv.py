@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.replication.study import SP500, Json, Study, Table, column, estimate, point, uniform
+from benchmarks.replication.study import Json, Study, Table, estimate, point, uniform
 
 LIKELIHOODS = ("kim1", "kim2", "kim3", "kim4", "exact")
 SAMPLES = 10
@@ -26,7 +26,6 @@ TABLE_1 = {
 }
 
 EMPIRICAL = {"family": "sv", "mean": {"constant": False}, "shared": ["sigma"]}
-DAYS = 1267  # as in the paper
 NAMES_3 = ["p[1,1]", "p[2,2]", "rho[1]", "rho[2]", "sigma", "omega[1]", "omega[2]"]
 # ML reads a prior as bounds. These keep it to the paper's kind of regime, which lasts.
 LASTING = {"p[1,1]": uniform(0.75, 1), "p[2,2]": uniform(0.75, 1)}
@@ -37,12 +36,7 @@ TABLE_3 = {
 }
 
 
-def tables(study: Study) -> Iterator[Table]:
-    yield _simulation(study)
-    yield _empirical(study)
-
-
-def _simulation(study: Study) -> Table:
+def simulation(study: Study) -> Iterator[Table]:
     """One sample of 400 days says little, so each cell is a median and a median absolute error."""
     paths = study.simulate(SIMULATED, TRUTH, length=400, paths=SAMPLES)["return"]
     rows = [["true", *TRUE_1, ""], *([label, *row, ""] for label, row in TABLE_1.items())]
@@ -57,12 +51,12 @@ def _simulation(study: Study) -> Table:
             f"{median:.2f} ({error:.2f})" for median, error in zip(medians, errors, strict=True)
         ]
         rows.append([label, *cells, sum(fit["converged"] for fit in fits)])
-    return Table("billio-1", ["", *(f"`{name}`" for name in NAMES_1), "converged"], rows)
+    yield Table("billio-1", ["", *(f"`{name}`" for name in NAMES_1), "converged"], rows)
 
 
-def _empirical(study: Study) -> Table:
-    returns = column(SP500)[-DAYS:]
-    returns -= returns.mean()
+def rates(study: Study) -> Iterator[Table]:
+    if (returns := study.bill_rate_changes()) is None:
+        return
 
     def row(label: str, fit: Json) -> list[str]:
         exact = study.filter(returns, EMPIRICAL, point(fit))
@@ -75,4 +69,4 @@ def _empirical(study: Study) -> Table:
         rows.append(row(f"`{name}`", fit))
     rows.append(row("`exact`, MCMC", study.fit(returns, EMPIRICAL)))
     header = ["", *(f"`{name}`" for name in NAMES_3), "own log likelihood", "exact, there"]
-    return Table("billio-3", header, rows)
+    yield Table("billio-3", header, rows)

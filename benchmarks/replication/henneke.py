@@ -15,11 +15,10 @@ from statsmodels.tsa.tsatools import lagmat
 
 from benchmarks.replication.study import (
     MIXING,
-    SP500,
+    WEEKLY_STOCKS,
     Json,
     Study,
     Table,
-    column,
     flat_rows,
     mixing,
     number,
@@ -58,6 +57,7 @@ TABLE_4 = {
     "Jarque-Bera": (12.912, 32.909, 5.924, 7.193),
 }
 
+WEEKS = 1327  # those that ended from 1962-07-31 to 1987-12-29
 WEEKLY = {
     "regimes": 3,
     "mean": {"ar": 1, "ma": 1},
@@ -88,20 +88,12 @@ TABLES_1_AND_2 = {
 }
 
 
-def tables(study: Study) -> Iterator[Table]:
-    if study.usdjpy:
-        yield from yen(study)
-    else:
-        print("Henneke's Tables 3 and 4 are skipped: give --usdjpy FILE.", file=sys.stderr)
-    yield from weekly(study)
-
-
 def yen(study: Study) -> Iterator[Table]:
-    assert study.usdjpy
-    upload = study.client.post("/v1/datasets", content=study.usdjpy.read_bytes()).raise_for_status()
-    series = study.client.get(f"/v1/datasets/{upload.json()['id']}/series").json()
-    days = np.array(series["date"])
-    returns = np.array(series["return"])[(days >= "1990-01-03") & (days <= "2003-10-03")]
+    if not study.usdjpy:
+        print("Henneke's Tables 3 and 4 are skipped: give --usdjpy FILE.", file=sys.stderr)
+        return
+    series = study.read(study.usdjpy)
+    returns = series["return"][(series["date"] >= "1990-01-03") & (series["date"] <= "2003-10-03")]
 
     own, haas = YEN | {"family": "path_dependent"}, YEN | {"family": "haas"}
     theirs = [_in_our_units({name: row[n] for name, row in TABLE_3.items()}) for n in (0, 2)]
@@ -136,10 +128,10 @@ def yen(study: Study) -> Iterator[Table]:
 
 
 def weekly(study: Study) -> Iterator[Table]:
-    days = column(SP500, "date", "datetime64[D]")
-    weeks = (days - np.datetime64("1999-01-06")).astype(int) // 7  # from Wednesday to Tuesday
-    whole = (weeks >= 0) & (weeks < weeks.max())
-    returns = np.bincount(weeks[whole], column(SP500)[whole])
+    # The paper says value-weighted, but the mean in its Table 4 is that of the equal-weighted.
+    if (returns := study.proxy(WEEKLY_STOCKS, column="EW", kind="returns")) is None:
+        return
+    returns = returns[-WEEKS:]
     fits = [
         study.fit(returns, WEEKLY | {"family": "swarch"}, {"nu": NU}),
         study.fit(returns, WEEKLY | {"family": "path_dependent"}, {"nu": NU}),

@@ -16,6 +16,7 @@ from tests.running import Client
 ROOT = Path(__file__).resolve().parents[2]
 BUNDLED = Path(__file__).with_name("data")
 SP500 = ROOT / "service" / "data" / "sp500.csv"
+BILLS, WEEKLY_STOCKS = "tbill3m_weekly_gray_proxy.csv", "crsp_weekly_hs_proxy.csv"
 Json = dict[str, Any]
 
 
@@ -34,6 +35,25 @@ class Table:
 class Study:
     client: Client
     usdjpy: Path | None = None
+    proxies: Path | None = None  # a folder that holds BILLS and WEEKLY_STOCKS
+
+    def read(self, path: Path, **query: str) -> dict[str, Any]:
+        """The `date` and `return` of a file, as the service reads it."""
+        upload = self.client.post("/v1/datasets", content=path.read_bytes(), params=query)
+        series = self.client.get(f"{upload.raise_for_status().headers['location']}/series").json()
+        return {name: np.array(series[name]) for name in ("date", "return")}
+
+    def proxy(self, name: str, **query: str) -> Floats | None:
+        """The returns of a series that stands in for a paper's, if its file is there."""
+        if self.proxies and (self.proxies / name).exists():
+            return self.read(self.proxies / name, **query)["return"]
+        print(f"Skipped for want of {name}: give its folder with --proxies.", file=sys.stderr)
+        return None
+
+    def bill_rate_changes(self) -> Floats | None:
+        """Centred, since Billio's models have no mean."""
+        changes = self.proxy(BILLS, kind="levels")
+        return None if changes is None else changes - changes.mean()
 
     def run(self, route: str, body: Json) -> Json:
         """The job's result, with its `id`. A service that has run the request answers at once."""

@@ -5,7 +5,7 @@ import pytest
 from arch.data import frenchdata
 
 from tests.price_files import lines, weekdays
-from tests.running import regimevol
+from tests.running import regimevol, until
 from tests.service.kinds.cases import GARCH, ML, RETURNS, codes
 
 DAYS = weekdays(401, weekdays(1)[0].replace(year=2015))
@@ -45,6 +45,21 @@ def test_levels_give_what_their_differences_do(service, route, body, field):
     assert "hange" in page and "percent log" not in page and "(%)" not in page
 
 
+def test_levels_in_a_comparison_and_a_simulation(service):
+    models = [GARCH, GARCH | {"distribution": "student"}]
+    job = service.run("comparisons", {"data": levels(), "models": models, "method": ML})
+    best = job["result"]["ranking"][0]["fit"]
+    assert service.table(best, "series")["return"] == CHANGES.tolist()
+    ours, theirs = (
+        service.table(service.run("simulations", {**KNOWN, **body, "seed": 1})["id"], "paths")
+        for body in (
+            {"data": levels(), "length": 5},
+            {"data": {"returns": CHANGES.tolist()}, "length": 5},
+        )
+    )
+    assert ours["return"] == theirs["return"]
+
+
 def test_a_fit_on_levels_is_extended_by_levels_and_not_by_prices(service):
     shifted = (RATE + 5).tolist()
     fit = service.run("fits", {"data": {"levels": shifted[:300]}, "model": GARCH, "method": ML})
@@ -71,6 +86,22 @@ def test_a_dataset_of_levels_takes_rows_of_any_kind(service):
     np.testing.assert_allclose(series["return"], CHANGES, atol=1e-12)
     job = service.run("filters", {"data": {"dataset": dataset["id"], "last": 5}, **KNOWN})
     assert service.table(job["id"], "series")["date"] == DATES[-5:]
+
+
+def test_a_schedule_follows_one_rate_of_a_curve(service):
+    def curve(start, stop):
+        return lines("{d},7.5,{p}", "Date,1Y,10Y", DAYS[start:stop], RATE[start:stop])
+
+    dataset = service.post("/v1/datasets?kind=levels&symbols=*", content=curve(0, 400)).json()
+    fit = {"data": {"dataset": dataset["id"], "symbol": "10Y"}, "model": GARCH, "method": ML}
+    body = {"cron": "0 0 29 2 *", "fit": fit, "forecast": {"horizon": 1}}
+    url = service.post("/v1/schedules", json=body).headers["location"]
+    service.post(f"/v1/datasets/{dataset['id']}/rows", content=curve(400, 401))
+    service.post(f"{url}/run")
+    until(lambda: service.get(f"{url}/latest").json()["forecast"], 300)
+    latest = service.get(f"{url}/latest").json()
+    assert latest["forecast"]["result"]["origin"] == DATES[-1]
+    assert service.table(latest["fit"]["id"], "series")["return"] == CHANGES.tolist()
 
 
 def test_a_dataset_of_prices_sends_a_negative_price_to_a_new_dataset(service):
