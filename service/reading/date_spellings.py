@@ -80,7 +80,7 @@ def split_date(cell: str) -> Parts:
     return _split_short_cell(cell) if len(cell) < 80 else NOT_A_DATE
 
 
-@lru_cache(maxsize=1 << 15)  # the files of an archive have the same dates
+@lru_cache(maxsize=1 << 13)  # the files of an archive have the same dates
 def _split_short_cell(cell: str) -> Parts:
     if match := _NUMERIC.fullmatch(cell):
         parts = _from_numbers(match[1], match[3], match[4])

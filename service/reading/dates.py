@@ -5,11 +5,13 @@ from datetime import date
 from itertools import chain
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from core.errors import Notice
 from service.datasets.series import Days
 from service.reading.date_spellings import Form, split_date
-from service.reading.grid import Column, Indices
+from service.reading.grid import Column, Indices, matches
 from service.reading.options import DateOrder, FileError, quote
 
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
@@ -26,9 +28,15 @@ class Dates:
 def split_column(column: Column) -> Indices:
     """(rows, 4): each cell's form and its three numbers."""
     distinct = column.text.dictionary_encode()  # a long file has each date many times
-    cells = distinct.dictionary.to_pylist()
-    parts = np.fromiter(chain.from_iterable(map(split_date, cells)), np.int64, 4 * len(cells))
-    return parts.reshape(-1, 4)[distinct.indices.to_numpy()]
+    cells = distinct.dictionary
+    parts = np.full((len(cells), 4), Form.SETTLED, np.int64)
+    iso = matches(cells, r"^\d{4}-\d\d-\d\d$")
+    parts[iso, 1:] = np.reshape(
+        pc.split_pattern(cells.filter(iso), "-").flatten().cast(pa.int64()), (-1, 3)
+    )
+    others = chain.from_iterable(map(split_date, cells.filter(~iso).to_pylist()))
+    parts[~iso] = np.fromiter(others, np.int64).reshape(-1, 4)
+    return parts[distinct.indices.to_numpy()]
 
 
 def read_dates(column: Column, parts: Indices, rows: Indices, order: DateOrder | None) -> Dates:

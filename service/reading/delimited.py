@@ -7,9 +7,11 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from service.reading.date_spellings import is_date
-from service.reading.grid import MAX_COLUMNS, Grid, check_size, text_columns
+from service.reading.grid import MAX_COLUMNS, Column, Grid, check_size, text_columns
 from service.reading.numbers import are_numbers
 from service.reading.options import FileError
 
@@ -26,6 +28,7 @@ _SEPARATORS = {
 WHITESPACE = ("aligned", "space")
 _SAMPLE_CHARACTERS = 32_768
 _PLAIN = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
+_MAY_BE_A_NUMBER = re.compile(r"(?!.*\d[-/]\d).*\d.*", re.DOTALL)  # the full test is slow
 _NO_SCORE = (-1, 0.0)
 _LEAST_LINES = 8
 _LONGEST_LINE = 25 * MAX_COLUMNS
@@ -39,6 +42,8 @@ def read_delimited(text: str, name: str = "") -> Grid:
     elif '"' not in sample and re.search(r"(?m)^'[^']*\d'[,;\t] ?'?\d", sample):
         text = text.replace("'", '"')
     separator = _find_separator(text)
+    if '"' not in text and separator not in WHITESPACE:
+        return _read_unquoted(text, separator, name)
     numbers: list[int] = []
     lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8")
     columns, widths = text_columns(_records(_bounded(lines), separator, numbers))
@@ -46,11 +51,36 @@ def read_delimited(text: str, name: str = "") -> Grid:
     return Grid(columns, row_numbers, name, widths=widths, facts={"separator": separator})
 
 
+def _read_unquoted(text: str, separator: str, name: str) -> Grid:
+    """Without quotes each line is a row, so Arrow can split them all at once."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    mark = _SEPARATORS[separator]
+    check_size(text.count("\n") // 2, 1)
+    lines = pc.split_pattern(pa.array([text.encode(errors="replace")], pa.string()), "\n").flatten()
+    lengths = pc.utf8_length(lines).to_numpy()
+    if lengths.max() > _LONGEST_LINE:
+        raise _too_long(int(np.argmax(lengths > _LONGEST_LINE)) + 1)
+    rows = np.flatnonzero(lengths)
+    lines = lines.take(rows)
+    widths = pc.count_substring(lines, mark).to_numpy().astype(np.int64) + 1
+    check_size(len(rows), int(widths.max(initial=0)))
+    cells, starts = pc.split_pattern(lines, mark).flatten(), np.cumsum(widths) - widths
+    columns = [
+        Column.of_text(cells.take(pa.array(starts + j, mask=widths <= j)))
+        for j in range(widths.max(initial=0))
+    ]
+    return Grid(columns, rows + 1, name, widths=widths, facts={"separator": separator})
+
+
+def _too_long(row: int) -> FileError:
+    return FileError(f"Row {row} is too long for a table. Put each date on its own row.")
+
+
 def _bounded(lines: Iterable[str]) -> Iterator[str]:
     """Refuse an endless line before it is split into millions of cells."""
     for number, line in enumerate(lines, 1):
         if len(line) > _LONGEST_LINE:
-            raise FileError(f"Row {number} is too long for a table. Put each date on its own row.")
+            raise _too_long(number)
         if not number % 65_536:
             check_size(number // 2, 1)  # blank lines count too, by half
         yield line
@@ -125,7 +155,8 @@ def _score(lines: list[str], separator: str) -> tuple[int, float]:
         return _NO_SCORE
     dated = sum(len(row) > 1 and any(map(is_date, row[:50])) for row in split)
     whole = np.array([bool(_PLAIN.fullmatch(cell)) or is_date(cell) for cell in cells])
-    whole[~whole] = are_numbers([cell for cell, seen in zip(cells, whole, strict=True) if not seen])
+    if rest := [at for at in np.flatnonzero(~whole) if _MAY_BE_A_NUMBER.fullmatch(cells[at])]:
+        whole[rest] = are_numbers([cells[at] for at in rest])
     share = float(whole.mean()) * len(split) / len(rows)
     # A date column is worth more than tidy cells, but one dated title is not a column.
     return (round(2 * dated / len(rows) + 0.2), round(share, 6))
