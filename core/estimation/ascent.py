@@ -5,16 +5,21 @@ SciPy's optimisers take one start and one point at a time, which would leave mos
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from typing import Protocol
 
 import numpy as np
 
 from core.arrays import Floats, Ints
-from core.estimation.chart import Chart
 
 STEP = 1e-6
 _EDGE_STEP = 1e-10
 _ROUGH_STEP = 0.01  # in conditional sds: it balances single precision's noise against the curvature
 Objective = Callable[[Floats], Floats]  # of a batch of theta
+
+
+class Chart(Protocol):
+    def theta(self, w: Floats) -> tuple[Floats, Floats]:
+        """The arguments of the objective at w (S, D), and their margins in the region."""
 
 
 @dataclass

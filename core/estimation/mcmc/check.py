@@ -1,16 +1,22 @@
 """The check phase: how far the kept draws are from the stopping rule, and from the cap."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from core.arrays import Floats
+from core.estimation.mcmc.modes import unreached
 from core.estimation.mcmc.population import ISLANDS, PROPOSAL, Z, pooled
 from core.estimation.mcmc.state import LEAST_DRAWS, Diagnosis, Run, State
 from core.estimation.posterior import convergence
 from core.estimation.results import Method
 
 _LEAST_ESS_PER_WALKER = 10  # so that each walker has forgotten where it started
+# A mode with less than a tenth of the mass cannot move a mean by 0.3 sd, however far away it is.
+_MOST_MISSED_MASS = 0.1
+# The candidates are set against this many draws, and count where they are rarer than this share.
+_COMPARED_DRAWS, _THINLY_REACHED = 512, 0.01
 # The cap counts work and not time, so that a slow machine gives the same numbers as a fast one.
 _MOST_STEPS = 30_000  # of each walker
 _MOST_WORK = 3e11  # in the filter's nominal nanoseconds: five minutes of one core
@@ -37,12 +43,24 @@ def diagnose(state: State, run: Run, draws: Floats, length: int | None = None) -
         chains=chains,
         mixing=mixing,
         drifts=convergence.drifting(draws[..., :PROPOSAL]),  # the proposal itself changes
+        misses_mode=_misses_mode(state, run, draws),
         shortfall=max(
             convergence.shortfall(mixing, method.min_ess),
             _LEAST_ESS_PER_WALKER * len(draws) / mixing.ess_bulk.min(),
         ),
         steps_left=most_steps(state, run) - state.steps,
     )
+
+
+def _misses_mode(state: State, run: Run, draws: Floats) -> bool:
+    """Whether the search's candidates hold much mass where the draws have next to none."""
+    if state.candidates is None:
+        return False
+    theta, log_prior = run.target.prior(state.candidates.z)
+    log_density = log_prior + run.target.log_likelihood(theta, state.resolution)
+    points = pooled(draws)[:: math.ceil(len(pooled(draws)) / _COMPARED_DRAWS) | 1]
+    missed = unreached(state.candidates, log_density, points, state.held_out, _THINLY_REACHED).sum()
+    return bool(missed / (1 + missed) > _MOST_MISSED_MASS)
 
 
 def most_steps(state: State, run: Run) -> int:

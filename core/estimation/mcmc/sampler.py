@@ -3,10 +3,10 @@
 The regimes are integrated out by the filter, so only the parameters are sampled. The run is a
 sequence of phases over one `State` (state.py). Each phase is a file of the same name:
 
-    search     tempering from the prior finds the modes, and gives the first state
+    search     tempering and optimisation find the modes, and give the first state
     warm_up    a short run chooses the resolution of the likelihood and the number of walkers
     sample     the walkers draw a round, by Metropolis-Hastings steps from a fitted mixture
-    check      R-hat, the effective sample sizes and a test of drift are computed
+    check      R-hat, the effective sample sizes, and tests for drift and for a missed mode
     adapt      if they fall short, the steps are tuned, and the round is extended or discarded
     refine     if they pass, the likelihood's numerical error is measured, and lowered if need be
 
@@ -42,6 +42,8 @@ from core.model.filtering import TOLERANCE
 
 _SEARCHED, _SAMPLED = 0.35, 0.97  # the progress reported by then: typical shares of the time
 _FEWEST_DRAWS_LEFT = 2  # with fewer under the cap, another check could tell nothing new
+_DRIFT = "Their later draws differ from their earlier ones."
+_MISSED_MODE = "The search found a mode of the posterior that they have not visited."
 
 
 class Phase(Enum):
@@ -91,7 +93,7 @@ def next_phase(last: Phase, state: State, method: Method) -> Phase:
     if last is Phase.CHECK:
         diagnosis = state.diagnosis
         assert diagnosis is not None
-        converged = diagnosis.shortfall <= 1 and not diagnosis.drifts
+        converged = diagnosis.shortfall <= 1 and diagnosis.in_equilibrium
         at_cap = diagnosis.steps_left < _FEWEST_DRAWS_LEFT * state.thinning
         return Phase.REFINE if converged or at_cap or method.draws else Phase.ADAPT
     # What is left is the warm-up and refinement, which both settle a resolution.
@@ -114,8 +116,9 @@ def _estimate(state: State, run: Run, stages: int) -> Estimate:
         else f"The sampler stopped at its cap of {cap} steps for each walker. Use "
         "fewer regimes, share or fix parameters, tighten the priors, or raise min_ess to lift it."
     )
+    objection = _MISSED_MODE if diagnosis.misses_mode else _DRIFT if diagnosis.drifts else None
     converged, warnings = convergence.verdict(
-        names, diagnosis.mixing, method.min_ess, remedy, diagnosis.drifts
+        names, diagnosis.mixing, method.min_ess, remedy, objection
     )
     rates = state.acceptance.accepted / np.maximum(state.acceptance.tried, 1)
     return Estimate(

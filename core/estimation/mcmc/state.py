@@ -8,6 +8,7 @@ from numpy.random import Generator
 from core.arrays import Floats
 from core.compute.control import Control
 from core.estimation.mcmc.metropolis import Acceptance, Metropolis
+from core.estimation.mcmc.modes import ImportanceSample
 from core.estimation.mcmc.population import ISLANDS
 from core.estimation.mcmc.proposal.cross_fitted import Proposal
 from core.estimation.posterior.convergence import Mixing
@@ -44,8 +45,14 @@ class Diagnosis:
     chains: Floats  # (chains, draws, columns): each chain is several walkers, end to end
     mixing: Mixing
     drifts: bool  # whether the walkers' later draws differ from their earlier ones
+    misses_mode: bool  # whether the draws lack a mode that the search found
     shortfall: float  # about how many times longer the run must be; at most 1 is enough
     steps_left: int  # for each walker, under the cap
+
+    @property
+    def in_equilibrium(self) -> bool:
+        """If not, more draws cannot mend the round, and a new one must begin."""
+        return not (self.drifts or self.misses_mode)
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,7 @@ class State:
     thinning: int  # steps for each draw
     steps: int = 0  # of each walker, so far
     progress: float = 0.0  # from 0 to 1, only to report
+    candidates: ImportanceSample | None = None  # of modes that only the optimiser found
 
     # What the proposal and the surrogate's correction are adapted to.
     adaptation_sample: Floats | None = None  # (n, 2, columns): a point of each half, side by side

@@ -18,8 +18,7 @@ from core.estimation.posterior.target import Target
 
 _KEPT_ESS = 0.5  # the share of the effective size that a stage keeps: the usual choice
 # A stage moves until the squared step sizes taken add up to this, where 1 is an independent draw.
-# With a cheap surrogate the longer distance is affordable, and finds a narrow mode twice as often.
-_DISTANCE, _SURROGATE_DISTANCE = 0.6, 1.2
+_DISTANCE = 0.6
 _MOST_STEPS = 12  # in a stage, which bounds its cost where little is accepted
 _MOST_STAGES = 1000  # real fits take 10 to 40
 _POINTS_PER_DIMENSION = 24  # of the population, for each component of the mixture
@@ -44,11 +43,9 @@ class Tempered(NamedTuple):
 
 def temper(target: Target, z: Floats, rng: Generator, control: Control) -> Tempered | None:
     """Carry draws z (N, D) of the prior to the posterior. None if no likelihood is finite."""
-    levels = target.filter.resolutions
-    metropolis = Metropolis(target, levels[0], inverse_temperature=0.0)
+    metropolis = Metropolis(target, target.smooth_resolutions[0], inverse_temperature=0.0)
     points, acceptance = metropolis.evaluate(z), Acceptance()
     components = max(min(len(z) // (_POINTS_PER_DIMENSION * z.shape[1]), _MOST_COMPONENTS), 1)
-    distance = _SURROGATE_DISTANCE if len(levels) > 1 else _DISTANCE
     for stage in range(1, _MOST_STAGES + 1):
         control.checkpoint(1 - _PROGRESS_LEFT**stage, "searching")
         if not np.isfinite(points[:, LIKELIHOOD]).any():
@@ -60,7 +57,7 @@ def temper(target: Target, z: Floats, rng: Generator, control: Control) -> Tempe
         points = points[resample(rise * points[:, LIKELIHOOD], rng)]
         metropolis, points = _refined(metropolis, points, rng)
         metropolis = metropolis.adapted(points, acceptance, components, _EM_ITERATIONS, rng)
-        points, acceptance = _move(metropolis, points, distance, rng)
+        points, acceptance = _move(metropolis, points, rng)
         if after == 1:
             return Tempered(metropolis, points, acceptance, stage)
     return None
@@ -83,14 +80,12 @@ def _largest_rise(log_likelihood: Floats, most: float) -> float:
     return low
 
 
-def _move(
-    metropolis: Metropolis, points: Floats, distance: float, rng: Generator
-) -> tuple[Floats, Acceptance]:
+def _move(metropolis: Metropolis, points: Floats, rng: Generator) -> tuple[Floats, Acceptance]:
     points, acceptance, travelled = metropolis.with_proposal_density(points), Acceptance(), 0.0
     for _ in range(_MOST_STEPS):
         points, counts = metropolis.step(points, rng)
         acceptance, travelled = acceptance + counts, travelled + counts.distance
-        if travelled > distance:
+        if travelled > _DISTANCE:
             break
     return points, acceptance
 

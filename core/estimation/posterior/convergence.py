@@ -72,9 +72,12 @@ def shortfall(state: Mixing, min_ess: float) -> float:
 
 
 def verdict(
-    names: Sequence[str], state: Mixing, min_ess: float, remedy: str, drifts: bool = False
+    names: Sequence[str], state: Mixing, min_ess: float, remedy: str, objection: str | None = None
 ) -> tuple[bool, list[Notice]]:
-    """Whether the draws meet the rule, and if not, a warning that ends with the remedy."""
+    """Whether the draws meet the rule, and if not, a warning that ends with the remedy.
+
+    `objection` says why they have not converged, where a sampler knows more than the rule does.
+    """
     if shortfall(state, min_ess) > 1:
         ess = np.nan_to_num(np.minimum(state.ess_bulk, state.ess_tail))
         r_hat = np.nan_to_num(state.r_hat, nan=np.inf, posinf=np.inf)
@@ -83,8 +86,8 @@ def verdict(
             f"The least ESS is {ess.min():.0f} ({slowest}; {min_ess:g} needed) and the largest "
             f"R-hat is {r_hat.max():.3f} ({widest}; at most {R_HAT_LIMIT})."
         )
-    elif drifts:
-        reason = "Their later draws differ from their earlier ones."
+    elif objection:
+        reason = objection
     else:
         return True, []
     message = f"The chains have not converged, so do not rely on these figures. {reason} {remedy}"

@@ -59,7 +59,8 @@ def test_walkers_that_move_to_another_mode_together_have_not_converged():
     record[:, :4] -= 3
     state = mixing(record.reshape(4, -1, 1))
     assert verdict(["mu"], state, 400, "")[0]  # by R-hat and ESS alone
-    converged, (notice,) = verdict(["mu"], state, 400, "Run on.", drifting(record))
+    assert drifting(record)
+    converged, (notice,) = verdict(["mu"], state, 400, "Run on.", "They drift.")
     assert not converged and notice.code == "not_converged" and notice.message.endswith("Run on.")
 
 

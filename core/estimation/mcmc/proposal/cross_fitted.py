@@ -103,6 +103,6 @@ class Proposal:
 
 
 def _interleaved(halves: list[Floats]) -> Floats:
-    rows = np.empty((2 * len(halves[0]), *halves[0].shape[1:]))
+    rows = np.empty((sum(map(len, halves)), *halves[0].shape[1:]))
     rows[::2], rows[1::2] = halves
     return rows
