@@ -26,14 +26,14 @@ from core.estimation.posterior.target import Target
 
 # In real windows a mode that tempering lost drew about one start in ten, so six starts for each of
 # ten parameters seldom miss it. They are not screened by their density, which halved that share.
-_STARTS_PER_DIMENSION, _MOST_STARTS = 6, 128
+_STARTS_PER_DIMENSION, _FEWEST_STARTS, _MOST_STARTS = 6, 32, 128
 _START_WIDTH = 2.0  # times the prior's spread, to reach modes in its tails
 _PRIOR_DRAWS = 256  # that give the prior's centre and spread
 _UNIT = 4.0  # of the optimiser's coordinates, in spreads: its longest step is then about one
 _FIRST_VARIANCE = 0.03  # in squared spreads: BFGS's first guess of the posterior's
 _BARRIER = 0.1  # lets a start slide along the edge of the stationarity region, and not stall there
 _TOLERANCE = 0.05  # of the log density: an optimum is only the centre of a proposal
-_ITERATIONS_PER_DIMENSION, _MOST_ITERATIONS = 4, 80
+_ITERATIONS_PER_DIMENSION, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 4, 20, 80  # most are near by then
 # An optimum this far below the highest is dropped. That leaves room for a wide mode beside a
 # narrow one, and for the coarse likelihood's error.
 _LOWEST_OPTIMUM = 12.0
@@ -142,12 +142,12 @@ class _Surface:
 def _optima(surface: _Surface, known: Floats, rng: Generator) -> Floats:
     """Local maxima z (n, D), best first, from widened draws of the prior and the `known` ones."""
     target, size = surface.target, surface.target.space.dimension
-    count = min(_STARTS_PER_DIMENSION * size, _MOST_STARTS)
+    count = min(max(_STARTS_PER_DIMENSION * size, _FEWEST_STARTS), _MOST_STARTS)
     w = (target.draw_prior(count, rng)[0] - surface.centre) / (_UNIT * surface.spread)
     w = np.where(surface.theta(_START_WIDTH * w)[1][:, None] > 0, _START_WIDTH * w, w)
     w = np.vstack([w, (known - surface.centre) / (_UNIT * surface.spread)])
     runs = Climbers.at(w, np.tile(np.eye(size) * _FIRST_VARIANCE / _UNIT**2, (len(w), 1, 1)))
-    iterations = min(_ITERATIONS_PER_DIMENSION * size, _MOST_ITERATIONS)
+    iterations = min(max(_ITERATIONS_PER_DIMENSION * size, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
     climb(surface, surface.log_density, runs, _BARRIER, _TOLERANCE, iterations, rough=True)
     runs = runs.best(len(w))
     z = surface.theta(runs.w)[0]

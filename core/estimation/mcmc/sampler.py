@@ -111,7 +111,8 @@ def _estimate(state: State, run: Run, stages: int) -> Estimate:
     theta = target.space.decode(pooled(chains)[:, Z])[0]
     draws = target.layout.report(theta).reshape(*chains.shape[:2], len(names))
     remedy = (
-        "Raise method.draws, or leave it out to run until they converge."
+        "Leave method.draws out, to run until they converge."
+        + ("" if diagnosis.misses_mode else " Or raise it.")
         if method.draws
         else f"The sampler stopped at its cap of {cap} steps for each walker. Use "
         "fewer regimes, share or fix parameters, tighten the priors, or raise min_ess to lift it."

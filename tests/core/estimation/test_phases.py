@@ -45,6 +45,7 @@ def searched():
         ({"shortfall": 1.2}, None, Phase.ADAPT),
         ({"shortfall": np.nan}, None, Phase.ADAPT),
         ({"drifts": True}, None, Phase.ADAPT),
+        ({"misses_mode": True}, None, Phase.ADAPT),
         ({"shortfall": 5.0, "steps_left": 1}, None, Phase.REFINE),
         ({"shortfall": 5.0}, 100, Phase.REFINE),
     ],
@@ -52,7 +53,7 @@ def searched():
 def test_only_convergence_the_cap_or_fixed_draws_end_the_rounds(searched, found, draws, expected):
     state, run = searched
     state = check(sample(state, run), run)
-    passed = replace(state.diagnosis, shortfall=0.9, drifts=False)
+    passed = replace(state.diagnosis, shortfall=0.9, drifts=False, misses_mode=False)
     state = replace(state, diagnosis=replace(passed, **found))
     assert next_phase(Phase.CHECK, state, Method(draws=draws)) is expected
 
