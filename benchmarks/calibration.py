@@ -21,7 +21,7 @@ from scipy import signal, stats
 
 from core.compute.control import Control
 from core.estimation.fit import fit
-from core.estimation.results import Method
+from core.estimation.posterior.results import Method
 from core.families import build
 from core.model.data import Data
 from tests.core.garch.plain import Plain, stationary

@@ -15,11 +15,11 @@ from numpy.random import Generator
 from scipy import optimize, special
 
 from core.arrays import Floats
-from core.estimation.ascent import Climbers, climb
 from core.estimation.mcmc.metropolis import Acceptance, Metropolis
 from core.estimation.mcmc.population import LIKELIHOOD, PRIOR, PROPOSAL, Z, resample
 from core.estimation.mcmc.proposal.cross_fitted import TransformedMixture
 from core.estimation.mcmc.proposal.mixture import Mixture
+from core.estimation.posterior.bfgs import Climbers, climb
 from core.estimation.posterior.target import Target
 
 PARTICLES = 1024

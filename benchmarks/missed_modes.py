@@ -25,8 +25,8 @@ from benchmarks.long_run import long_run
 from benchmarks.windows import Window, windows
 from core.compute.control import Control
 from core.estimation.fit import fit
+from core.estimation.posterior.results import Method
 from core.estimation.posterior.target import Target
-from core.estimation.results import Method
 from core.families import build
 from core.model.data import Data
 from core.model.priors import resolve_prior

@@ -13,7 +13,7 @@ from benchmarks.speed.measure import markets, unbundled
 from core.arrays import Floats
 from core.compute.control import Control
 from core.estimation.fit import fit
-from core.estimation.results import Fit, Method
+from core.estimation.posterior.results import Fit, Method
 from core.families import build
 from core.model.data import Data
 from tests.core.sv import oracles

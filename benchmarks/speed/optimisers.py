@@ -11,7 +11,7 @@ from benchmarks.speed.measure import figure, header, markets, meter, row, spread
 from benchmarks.speed.samplers import HAAS
 from core.compute.control import Control
 from core.estimation.fit import fit
-from core.estimation.results import Method
+from core.estimation.posterior.results import Method
 from core.families import build
 from core.model.data import Data
 

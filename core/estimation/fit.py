@@ -13,13 +13,13 @@ from core.compute.control import Control, Span
 from core.compute.parallel import ordered_map
 from core.errors import InputError, Notice
 from core.estimation.binding import binding_bounds
-from core.estimation.bounds import bounds_as_prior
 from core.estimation.gibbs import SAMPLERS
 from core.estimation.mcmc.evidence import evidence_of_draws
 from core.estimation.mcmc.sampler import sample_posterior
-from core.estimation.ml import maximise
+from core.estimation.ml.bounds import bounds_as_prior
+from core.estimation.ml.maximise import maximise
+from core.estimation.posterior.results import Estimate, Fit, Method
 from core.estimation.posterior.target import Target
-from core.estimation.results import Estimate, Fit, Method
 from core.estimation.warnings import miscalibrated, unrepresentative, weakly_identified
 from core.model.data import Data
 from core.model.family import Family, offered

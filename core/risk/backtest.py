@@ -18,7 +18,7 @@ from core.compute.control import Control
 from core.compute.parallel import ordered_map
 from core.errors import InputError, Notice
 from core.estimation.fit import check_fit, fit
-from core.estimation.results import Fit, Method
+from core.estimation.posterior.results import Fit, Method
 from core.families import build
 from core.model.data import Data
 from core.model.spec import Model

@@ -4,7 +4,7 @@ import numpy as np
 
 from core.diagnostics.convergence import Convergence, check_convergence
 from core.estimation.fit import fit
-from core.estimation.results import Fit
+from core.estimation.posterior.results import Fit
 from core.families import build
 from service.kinds.fit import FitRequest, FitResult
 from service.kinds.inputs.estimation import core_method

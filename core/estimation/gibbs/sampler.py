@@ -16,7 +16,7 @@ from core.estimation.gibbs.plans import Step, first_steps, plan_of, whole_sweep
 from core.estimation.gibbs.prior import priors_of, scalars_with_priors
 from core.estimation.gibbs.start import starting_point
 from core.estimation.posterior import convergence
-from core.estimation.results import Estimate, Method
+from core.estimation.posterior.results import Estimate, Method
 from core.model.data import Data
 from core.model.family import Family
 from core.model.space import Space

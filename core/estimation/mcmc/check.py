@@ -10,7 +10,7 @@ from core.estimation.mcmc.modes import unreached
 from core.estimation.mcmc.population import ISLANDS, PROPOSAL, Z, pooled
 from core.estimation.mcmc.state import LEAST_DRAWS, Diagnosis, Run, State
 from core.estimation.posterior import convergence
-from core.estimation.results import Method
+from core.estimation.posterior.results import Method
 
 _LEAST_ESS_PER_WALKER = 10  # so that each walker has forgotten where it started
 # A mode with less than a tenth of the mass cannot move a mean by 0.3 sd, however far away it is.

@@ -18,10 +18,10 @@ from numpy.random import Generator
 from scipy import special
 
 from core.arrays import Floats
-from core.estimation.ascent import Climbers, climb
 from core.estimation.mcmc.population import LIKELIHOOD, PRIOR, Z
 from core.estimation.mcmc.proposal.cross_fitted import Proposal
 from core.estimation.mcmc.proposal.mixture import Mixture
+from core.estimation.posterior.bfgs import Climbers, climb
 from core.estimation.posterior.target import Target
 
 # In real windows a mode that tempering lost drew about one start in ten, so six starts for each of

@@ -36,8 +36,8 @@ from core.estimation.mcmc.search import search
 from core.estimation.mcmc.state import Run, State
 from core.estimation.mcmc.warm_up import warm_up
 from core.estimation.posterior import convergence
+from core.estimation.posterior.results import Estimate, Method
 from core.estimation.posterior.target import Target
-from core.estimation.results import Estimate, Method
 from core.model.filtering import TOLERANCE
 
 _SEARCHED, _SAMPLED = 0.35, 0.97  # the progress reported by then: typical shares of the time

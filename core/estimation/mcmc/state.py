@@ -12,8 +12,8 @@ from core.estimation.mcmc.modes import ImportanceSample
 from core.estimation.mcmc.population import ISLANDS
 from core.estimation.mcmc.proposal.cross_fitted import Proposal
 from core.estimation.posterior.convergence import Mixing
+from core.estimation.posterior.results import Method
 from core.estimation.posterior.target import Target
-from core.estimation.results import Method
 
 LEAST_DRAWS = 32  # of each walker, so that a trend within a round can be seen
 _DRAWS_PER_ESS = 2  # the thinning aims at kept draws that are about half independent

@@ -1,1 +1,1 @@
-"""What every estimator shares: the posterior density, and the diagnostics of its draws."""
+"""What the estimators share: the posterior density, an optimiser, diagnostics and results."""

@@ -19,7 +19,7 @@ from service.parts.prior import Priors, plain
 from service.store.stored import StoredJob
 
 if TYPE_CHECKING:
-    from core.estimation.results import Method
+    from core.estimation.posterior.results import Method
     from core.model.family import Family
 
 _START = ("method", "start")
@@ -60,7 +60,7 @@ def check_estimation(
 
 def core_method(method: MethodSpec, family: "Family", earlier: StoredJob | None = None) -> "Method":
     """`earlier` is the fit that `method.start` names, if it names one."""
-    from core.estimation.results import Method
+    from core.estimation.posterior.results import Method
 
     start = None
     if earlier:

@@ -12,8 +12,8 @@ from core.compute.control import Control
 from core.estimation.mcmc import sampler
 from core.estimation.mcmc.modes import ImportanceSample, sample_modes
 from core.estimation.mcmc.search import search
+from core.estimation.posterior.results import Method
 from core.estimation.posterior.target import Target
-from core.estimation.results import Method
 from core.families import build
 from core.model.data import Data
 from core.model.priors import resolve_prior

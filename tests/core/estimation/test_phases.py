@@ -14,8 +14,8 @@ from core.estimation.mcmc.sample import sample
 from core.estimation.mcmc.sampler import Phase, next_phase, run_phases
 from core.estimation.mcmc.search import search
 from core.estimation.mcmc.state import Run
+from core.estimation.posterior.results import Method
 from core.estimation.posterior.target import Target
-from core.estimation.results import Method
 from core.families import build
 from core.model.data import Data
 from core.model.priors import resolve_prior

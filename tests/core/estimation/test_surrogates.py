@@ -8,8 +8,8 @@ from core.compute.control import Control
 from core.estimation.mcmc.population import LIKELIHOOD, reweighted
 from core.estimation.mcmc.sampler import sample_posterior
 from core.estimation.mcmc.surrogate import fit_correction
+from core.estimation.posterior.results import Method
 from core.estimation.posterior.target import Target
-from core.estimation.results import Method
 from core.families import build
 from core.model.data import Data
 from core.model.priors import resolve_prior

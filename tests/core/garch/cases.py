@@ -6,7 +6,7 @@ import numpy as np
 
 from core.compute.control import Control
 from core.estimation.fit import fit
-from core.estimation.results import Method
+from core.estimation.posterior.results import Method
 from core.families import build
 from core.model.data import Data
 from core.model.filtering import run_filter

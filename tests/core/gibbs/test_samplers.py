@@ -9,7 +9,7 @@ from core.compute.control import Control
 from core.errors import InputError
 from core.estimation.gibbs import SAMPLERS, chain, path, sampler
 from core.estimation.gibbs.prior import log_prior, priors_of
-from core.estimation.results import Method
+from core.estimation.posterior.results import Method
 from core.families import build
 from core.model.data import Data
 from core.model.priors import resolve_prior

@@ -5,7 +5,7 @@ import pytest
 from arch.data import sp500
 
 from core.compute.control import Control
-from core.estimation.results import Method
+from core.estimation.posterior.results import Method
 from core.model.data import Data
 from core.model.spec import Model
 from core.risk.backtest import Design, Progress, run_backtest

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 from core.estimation.fit import fit
-from core.estimation.results import Method
+from core.estimation.posterior.results import Method
 from core.model.data import Data
 from tests.core.sv import oracles
 from tests.core.sv.cases import ONE, SILENT, TWO, Case, returns

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from core.arrays import Bools, Floats
-from core.estimation.bounds import Floor
+from core.estimation.ml.bounds import Floor
 from core.estimation.posterior.target import Target
 
 _LEAST_GAP = 1e-11  # keeps a value strictly inside its bounds

@@ -8,12 +8,12 @@ from numpy.random import Generator
 from core.arrays import Floats
 from core.compute.control import Control, Span
 from core.errors import InputError, Notice
-from core.estimation.ascent import Climbers, climb
-from core.estimation.em import expectation_maximisation
-from core.estimation.errors import robust_errors
+from core.estimation.ml.em import expectation_maximisation
+from core.estimation.ml.search import SAME_OPTIMUM, Search
+from core.estimation.ml.standard_errors import robust_errors
+from core.estimation.posterior.bfgs import Climbers, climb
+from core.estimation.posterior.results import Estimate, Method
 from core.estimation.posterior.target import Target
-from core.estimation.results import Estimate, Method
-from core.estimation.search import SAME_OPTIMUM, Search
 from core.model.filtering import TOLERANCE, likelihood_error
 
 _RIVAL = 2.0  # an optimum this close in log likelihood fits about as well

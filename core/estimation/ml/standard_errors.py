@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.arrays import Floats
-from core.estimation.chart import Chart
+from core.estimation.ml.reparameterisation import Chart
 
 _SINGULAR = 1e-7  # the least eigenvalue of the Hessian, scaled to a unit diagonal
 _ROUNDING = 1e-11  # of a value, over the step of the differences

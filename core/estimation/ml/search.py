@@ -8,8 +8,8 @@ from numpy.random import Generator
 
 from core.arrays import Floats
 from core.compute.control import Control, Span
-from core.estimation.ascent import STEP, Climbers, climb, neighbours
-from core.estimation.chart import Chart
+from core.estimation.ml.reparameterisation import Chart
+from core.estimation.posterior.bfgs import STEP, Climbers, climb, neighbours
 from core.estimation.posterior.target import Target
 from core.families import build
 from core.model.filtering import TOLERANCE

@@ -8,8 +8,8 @@ import numpy as np
 
 from core.arrays import Floats
 from core.compute.control import Control
-from core.estimation.ascent import Climbers, climb
-from core.estimation.search import Search
+from core.estimation.ml.search import Search
+from core.estimation.posterior.bfgs import Climbers, climb
 
 _BARRIER = 1e-4
 _TOLERANCE = 1e-6

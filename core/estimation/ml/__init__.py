@@ -1,0 +1,1 @@
+"""Maximum likelihood, by BFGS or by EM. Read `maximise.py` first."""
