@@ -19,7 +19,7 @@ from core.estimation.mcmc.metropolis import Acceptance, Metropolis
 from core.estimation.mcmc.population import LIKELIHOOD, PRIOR, PROPOSAL, Z, resample
 from core.estimation.mcmc.proposal.cross_fitted import TransformedMixture
 from core.estimation.mcmc.proposal.mixture import Mixture
-from core.estimation.posterior.bfgs import Climbers, climb
+from core.estimation.posterior.bfgs import Effort, Runs, ascend
 from core.estimation.posterior.target import Target
 
 PARTICLES = 1024
@@ -141,11 +141,6 @@ def _widened(target: Target, count: int, prior_power: float, rng: Generator) -> 
     return np.where(np.isfinite(target.prior(wider)[1])[:, None], wider, z)
 
 
-class _Unbounded:
-    def theta(self, w: Floats) -> tuple[Floats, Floats]:
-        return UNIT * w, np.ones(len(w))
-
-
 def _laplace(target: Target, count: int, resolution: str, rng: Generator) -> Mixture:
     """A t at each of the twelve best optima, scaled by BFGS's own estimate of the curvature."""
 
@@ -156,15 +151,16 @@ def _laplace(target: Target, count: int, resolution: str, rng: Generator) -> Mix
     z = np.vstack([_widened(target, 4 * count, power, rng) for power in (1.0, 0.25)])
     best_of_eight = log_density(z).reshape(count, 8).argmax(axis=1)
     z = z.reshape(count, 8, -1)[np.arange(count), best_of_eight]
-    runs = Climbers.at(z / UNIT, np.tile(np.eye(z.shape[1]) * 1e-3, (count, 1, 1)))
-    climb(_Unbounded(), log_density, runs, 0.0, 1e-2, 70, rough=True)
+    runs = Runs.at(z / UNIT, np.tile(np.eye(z.shape[1]) * 1e-3, (count, 1, 1)))
+    effort = Effort(barrier=0.0, tolerance=1e-2, iterations=70, noisy=True)
+    ascend(lambda w: (UNIT * w, np.ones(len(w))), log_density, runs, effort)
     runs = runs.best(count)
     distinct: list[int] = []
     for n in np.flatnonzero(runs.value > runs.value[0] - 12):
         gaps = runs.w[n] - runs.w
-        if all(gaps[m] @ np.linalg.solve(runs.inverse[m], gaps[m]) > 4 for m in distinct):
+        if all(gaps[m] @ np.linalg.solve(runs.inverse_hessian[m], gaps[m]) > 4 for m in distinct):
             distinct.append(int(n))
     runs = runs.take(np.array(distinct[:12]))
-    values, axes = np.linalg.eigh(UNIT**2 * runs.inverse)
+    values, axes = np.linalg.eigh(UNIT**2 * runs.inverse_hessian)
     scales = (axes * values.clip(1e-6, 2)[:, None]) @ axes.transpose(0, 2, 1)
     return Mixture(np.full(len(scales), 1 / len(scales)), UNIT * runs.w, np.linalg.cholesky(scales))

@@ -29,8 +29,11 @@ from core.model.scale import Scale
 from core.model.terms import Prior
 
 SAMPLE_SIZE = 128  # posterior draws behind the series, and behind filters and simulations
-_LEAST_OBSERVATIONS = 30
-_SD_RANGE = (1e-12, 1e12)
+_LEAST_OBSERVATIONS, _OBSERVATIONS_PER_PARAMETER = 30, 3  # with fewer, no estimator is of any use
+_SD_RANGE = (1e-12, 1e12)  # beyond it, products of variances leave the range of a float
+_STATIONARITY_DRAWS = 8192  # give the probability of stationarity to about 0.01
+_ESTIMATED = 0.9  # the progress reported when the estimator ends
+_MOST_REMEMBERED = 1000  # models that passed `check_fit`, which bounds the memory
 _PASSED: set[str] = set()
 
 
@@ -46,7 +49,7 @@ def check_fit(family: Family, data: Data, prior: Mapping[str, Prior], method: Me
     with np.errstate(all="ignore"):
         target, _ = _prepare(family, data, prior, method, Control())
         target.draw_prior(32, np.random.default_rng(0))
-    if scale_free and len(_PASSED) < 1000:
+    if scale_free and len(_PASSED) < _MOST_REMEMBERED:
         _PASSED.add(key)
 
 
@@ -58,15 +61,16 @@ def fit(
     seed: int,
     control: Control,
 ) -> Fit:
+    """Estimate the model by `method`. The same seed gives the same result with any threads."""
     # Searches wander through overflowing vectors, which every kernel answers with -inf.
     with np.errstate(all="ignore"):
         control = Span(control, 0.0, 1.0)
         control.checkpoint(0.0, "starting")
-        target, notices = _prepare(family, data, prior, method, control)
+        target, warnings = _prepare(family, data, prior, method, control)
         rng = np.random.default_rng(seed)
-        estimate = _estimate(target, method, seed, rng, Span(control, 0.0, 0.9))
-        control.checkpoint(0.9, "summarising")
-        return _complete(target, method, estimate, notices, Span(control, 0.9, 1.0))
+        estimate = _estimate(target, method, seed, rng, Span(control, 0.0, _ESTIMATED))
+        control.checkpoint(_ESTIMATED, "summarising")
+        return _complete(target, method, estimate, warnings, Span(control, _ESTIMATED, 1.0))
 
 
 def _prepare(
@@ -78,7 +82,7 @@ def _prepare(
     family.check_identified()
     resolve_prior(family.layout, data, prior)
     asked = family.layout
-    family, notices = family.for_fit(data)
+    family, warnings = family.for_fit(data)
     settled = set(asked.names) - set(family.layout.names)
     prior = {
         name: value
@@ -89,7 +93,7 @@ def _prepare(
         target = Target(family, data, resolve_prior(family.layout, data, prior), control)
         if method.sampler != "auto":
             SAMPLERS[method.sampler].check(family, target.space.prior)
-        return target, notices
+        return target, warnings
     target = Target(family, data, bounds_as_prior(family, data, prior), control, sampled=False)
     if method.type == "em" and not target.filter.has_expectation:
         raise InputError(
@@ -99,13 +103,13 @@ def _prepare(
         )
     if prior:
         message = f"{method.type} uses only the bounds of the prior, not its density."
-        notices = [*notices, Notice("prior_as_bounds", message)]
-    return target, notices
+        warnings = [*warnings, Notice("prior_as_bounds", message)]
+    return target, warnings
 
 
 def _check_series(family: Family, data: Data) -> None:
     free = len(family.layout.names)
-    least = max(_LEAST_OBSERVATIONS, 3 * free) if free else 2
+    least = max(_LEAST_OBSERVATIONS, _OBSERVATIONS_PER_PARAMETER * free) if free else 2
     if len(data) < least:
         raise InputError(
             ("data",),
@@ -143,26 +147,28 @@ def _estimate(
 
 
 def _complete(
-    target: Target, method: Method, estimate: Estimate, notices: list[Notice], control: Control
+    target: Target, method: Method, estimate: Estimate, warnings: list[Notice], control: Control
 ) -> Fit:
-    family, data, bound = target.family, target.data, target.filter
+    family, data = target.family, target.data
     size, point = target.space.dimension, estimate.theta[None]
     stationarity = family.stationarity(estimate.theta)
     if estimate.draws is None or size == 0:
-        filtered = run_filter(family, data, point, bound.reference, control)
+        filtered = run_filter(family, data, point, target.filter.reference, control)
         sample, resolution, trace = point, filtered.resolution, filtered.trace
         log_likelihood, error = filtered.log_likelihood, filtered.likelihood_error
     else:
         theta = target.layout.assemble(estimate.draws.reshape(-1, len(target.layout.names)))
         sample, resolution = _spread(theta), estimate.resolution
         tasks: list[Callable[[], Any]] = [
-            lambda: bound.trace(sample, resolution, control),
+            lambda: target.filter.trace(sample, resolution, control),
             lambda: _at_estimate(target, point, resolution),
         ]
         trace, (log_likelihood, error) = ordered_map(lambda task: task(), tasks, control)
         refuse_overflow(trace)
-        stationarity["probability"] = float(np.mean(family.covariance_stationary(theta[:8192])))
-        notices = notices + binding_bounds(target, theta, stationarity.get("spectral_radius"))
+        stationarity["probability"] = float(
+            np.mean(family.covariance_stationary(theta[:_STATIONARITY_DRAWS]))
+        )
+        warnings = warnings + binding_bounds(target, theta, stationarity.get("spectral_radius"))
     if estimate.smoothed is not None:
         trace = replace(trace, smoothed=estimate.smoothed)
     error = max(error, estimate.likelihood_error)
@@ -173,14 +179,15 @@ def _complete(
     criteria["bic"] = size * math.log(len(data)) - 2 * log_likelihood
     if (deviance := criteria.pop("mean_deviance", None)) is not None:
         criteria["dic"] = 2 * deviance + 2 * log_likelihood
-        notices = notices + unrepresentative(log_likelihood, deviance, size)
+        warnings = warnings + unrepresentative(log_likelihood, deviance, size)
     if method.type == "mcmc" and size == 0:
         criteria |= {"dic": -2 * log_likelihood, "log_evidence": log_likelihood}
         criteria["log_evidence_se"] = 0.0
     noise = Scale(family.model, data).total_variance
     white_noise = -len(data) * (math.log(2 * math.pi * noise) + 1) / 2
-    gain = None if bound.quasi else float(trace.log_density.sum()) - white_noise
-    warnings = [*estimate.warnings, *error_warnings(error), *notices, *bound.warnings(sample)]
+    gain = None if target.filter.quasi else float(trace.log_density.sum()) - white_noise
+    warnings = [*estimate.warnings, *error_warnings(error), *warnings]
+    warnings += target.filter.warnings(sample)
     return Fit(
         estimate=estimate,
         model=family.model.to_dict(),
@@ -191,7 +198,7 @@ def _complete(
         trace=trace,
         log_likelihood=log_likelihood,
         likelihood_error=error,
-        quasi=bound.quasi,
+        quasi=target.filter.quasi,
         criteria=criteria,
         stationarity=stationarity,
         converged=estimate.converged and error <= TOLERANCE,
@@ -208,12 +215,11 @@ def _spread(theta: Floats) -> Floats:
 
 def _at_estimate(target: Target, point: Floats, resolution: str) -> tuple[float, float]:
     """The log likelihood by the reference filter, and its gap to an independent second one."""
-    bound = target.filter
-    value = target.log_likelihood(point, bound.reference, fast=False)[0]
+    value = target.log_likelihood(point, target.filter.reference, fast=False)[0]
     error = 0.0
-    for judge in (bound.finer(resolution), bound.finer(bound.reference)):
-        if judge is not None and judge != bound.reference:
-            error = abs(target.log_likelihood(point, judge, fast=False)[0] - value)
+    for finer in (target.filter.finer(resolution), target.filter.finer(target.filter.reference)):
+        if finer is not None and finer != target.filter.reference:
+            error = abs(target.log_likelihood(point, finer, fast=False)[0] - value)
             if error < TOLERANCE / 5:
                 break
     return float(value), float(error)

@@ -24,7 +24,7 @@ from core.model.terms import Prior
 
 WARMUP = 1000  # sweeps, unless the request gives a number
 MAX_SWEEPS = 100_000  # of each chain, under `min_ess`
-_FIRST_CHECK = 500  # sweeps. Single moves never meet the rule sooner
+_FIRST_CHECK = 500  # sweeps. Single moves seldom meet the rule sooner
 # After a check the run grows by its shortfall and a margin, within limits, as that is noisy.
 _MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.1, 1.25, 2.0
 _TYPICAL_SWEEPS, _TYPICAL_CHECKS = 20 * WARMUP, 8  # only to report progress

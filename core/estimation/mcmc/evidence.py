@@ -12,12 +12,12 @@ from core.estimation.mcmc.proposal.cross_fitted import Proposal, TransformedMixt
 from core.estimation.posterior.convergence import LEAST_LENGTH, mean_ess
 from core.estimation.posterior.target import Target
 
-# 512 draws of the proposal for each 12 parameters give a standard error of about 0.05.
+# 512 draws of the proposal for each 12 parameters are about as many as the effective draws.
 _PROPOSALS, _DIMENSIONS_PER_BATCH = 512, 12
 _PRIOR_DRAWS = 1000  # inside the stationarity region, which gives its mass to 3% or better
 # For another sampler's draws: how many are used on each side, and the mixture that is fitted.
 _MOST_DRAWS, _COMPONENTS, _EM_ITERATIONS = 2000, 3, 8
-_MOST_ITERATIONS, _SETTLED = 100, 1e-6  # of the bridge's fixed point, which usually takes five
+_MOST_ITERATIONS, _SETTLED = 100, 1e-6  # of the bridge's fixed point, far below its standard error
 
 
 def evidence(

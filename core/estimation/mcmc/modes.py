@@ -17,11 +17,11 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from core.arrays import Floats
+from core.arrays import Bools, Floats
 from core.estimation.mcmc.population import LIKELIHOOD, PRIOR, Z
 from core.estimation.mcmc.proposal.cross_fitted import Proposal
 from core.estimation.mcmc.proposal.mixture import Mixture
-from core.estimation.posterior.bfgs import Climbers, climb
+from core.estimation.posterior.bfgs import Effort, Runs, ascend
 from core.estimation.posterior.target import Target
 
 # In real windows a mode that tempering lost drew about one start in ten, so six starts for each of
@@ -54,7 +54,8 @@ class ImportanceSample(NamedTuple):
     z: Floats
     log_volumes: Floats
 
-    def take(self, rows: np.ndarray) -> "ImportanceSample":
+    def take(self, rows: Bools) -> "ImportanceSample":
+        """The part of the sample in these rows."""
         return ImportanceSample(self.z[rows], self.log_volumes[rows])
 
 
@@ -127,7 +128,7 @@ class _Surface:
         low, self.centre, high = np.quantile(prior_draws, [0.16, 0.5, 0.84], axis=0)
         self.spread = np.maximum((high - low) / 2, 1e-300)
 
-    def theta(self, w: Floats) -> tuple[Floats, Floats]:
+    def decode(self, w: Floats) -> tuple[Floats, Floats]:
         """The points z, and their margins in the stationarity region."""
         z = self.centre + _UNIT * self.spread * w
         theta, log_prior = self.target.space.decode(z)
@@ -144,13 +145,14 @@ def _optima(surface: _Surface, known: Floats, rng: Generator) -> Floats:
     target, size = surface.target, surface.target.space.dimension
     count = min(max(_STARTS_PER_DIMENSION * size, _FEWEST_STARTS), _MOST_STARTS)
     w = (target.draw_prior(count, rng)[0] - surface.centre) / (_UNIT * surface.spread)
-    w = np.where(surface.theta(_START_WIDTH * w)[1][:, None] > 0, _START_WIDTH * w, w)
+    w = np.where(surface.decode(_START_WIDTH * w)[1][:, None] > 0, _START_WIDTH * w, w)
     w = np.vstack([w, (known - surface.centre) / (_UNIT * surface.spread)])
-    runs = Climbers.at(w, np.tile(np.eye(size) * _FIRST_VARIANCE / _UNIT**2, (len(w), 1, 1)))
+    runs = Runs.at(w, np.tile(np.eye(size) * _FIRST_VARIANCE / _UNIT**2, (len(w), 1, 1)))
     iterations = min(max(_ITERATIONS_PER_DIMENSION * size, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
-    climb(surface, surface.log_density, runs, _BARRIER, _TOLERANCE, iterations, rough=True)
+    effort = Effort(_BARRIER, _TOLERANCE, iterations, noisy=True)
+    ascend(surface.decode, surface.log_density, runs, effort)
     runs = runs.best(len(w))
-    z = surface.theta(runs.w)[0]
+    z = surface.decode(runs.w)[0]
     z = z[runs.value > runs.value[0] - _LOWEST_OPTIMUM]
     return target.space.encode(target.relabel(target.space.decode(z)[0])) if len(z) else z
 

@@ -20,7 +20,7 @@ _KEPT_ESS = 0.5  # the share of the effective size that a stage keeps: the usual
 # A stage moves until the squared step sizes taken add up to this, where 1 is an independent draw.
 _DISTANCE = 0.6
 _MOST_STEPS = 12  # in a stage, which bounds its cost where little is accepted
-_MOST_STAGES = 1000  # real fits take 10 to 40
+_MOST_STAGES = 1000  # only a guard: a default fit takes about ten
 _POINTS_PER_DIMENSION = 24  # of the population, for each component of the mixture
 _MOST_COMPONENTS, _EM_ITERATIONS = 8, 3  # a rough proposal will do, as the next stage refits it
 _LEAST_RISE, _BISECTIONS = 1e-14, 10  # on a log scale, which finds the rise to about 3%

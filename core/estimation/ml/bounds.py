@@ -13,6 +13,8 @@ from core.model.scale import Scale
 from core.model.terms import Prior, normal
 
 _LEAST_OMEGA = 1e-5  # times the default prior's own bound
+# Far beyond any alpha that is stationary for long, and a normal around a usual beta for the starts.
+_HIGHEST_ALPHA, _USUAL_BETA, _BETA_SD = 4.0, 0.8, 0.25
 
 
 def bounds_as_prior(family: Family, data: Data, given: Mapping[str, Prior]) -> dict[str, Prior]:
@@ -25,18 +27,22 @@ def bounds_as_prior(family: Family, data: Data, given: Mapping[str, Prior]) -> d
     prior = resolve_prior(family.layout, data, given)
     for parameter in family.layout.free:
         name, term = parameter.name, parameter.term
-        own = prior.get(name, {})
-        if own.get("type") == "discrete_uniform":
-            prior[name] = {**own, "type": "uniform"}
+        present = prior.get(name, {})
+        if present.get("type") == "discrete_uniform":
+            prior[name] = {**present, "type": "uniform"}
         if name in given or term.name in given:
             continue
         if term.group == "omega" and term.lower == 0 and model.garch:
-            prior[name] = {**own, "lower": own["lower"] * _LEAST_OMEGA}
-        elif own.get("type") == "beta" and model.regimes > 1 and len(parameter.cells) == 1:
+            prior[name] = {**present, "lower": present["lower"] * _LEAST_OMEGA}
+        elif present.get("type") == "beta" and model.regimes > 1 and len(parameter.cells) == 1:
             if term.group != "beta":
-                prior[name] = {"type": "exponential", "rate": 1 + own["b"], "upper": 4.0}
+                prior[name] = {
+                    "type": "exponential",
+                    "rate": 1 + present["b"],
+                    "upper": _HIGHEST_ALPHA,
+                }
             elif term.name == "beta1" and family.highest_beta > 1:
-                prior[name] = normal(0.8, 0.25, upper=family.highest_beta)
+                prior[name] = normal(_USUAL_BETA, _BETA_SD, upper=family.highest_beta)
     return prior
 
 

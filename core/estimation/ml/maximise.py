@@ -1,4 +1,8 @@
-"""Maximum likelihood, by quasi-Newton ascent or by EM, and what is reported of an optimum."""
+"""Maximum likelihood, by quasi-Newton ascent or by EM, and what is reported of an optimum.
+
+`search.py` runs BFGS from the points of `starts.py`, in the coordinates of `reparameterisation.py`
+and within `bounds.py`. BFGS or `em.py` then finishes the best, and `standard_errors.py` follows.
+"""
 
 from typing import Any
 
@@ -11,12 +15,16 @@ from core.errors import InputError, Notice
 from core.estimation.ml.em import expectation_maximisation
 from core.estimation.ml.search import SAME_OPTIMUM, Search
 from core.estimation.ml.standard_errors import robust_errors
-from core.estimation.posterior.bfgs import Climbers, climb
+from core.estimation.posterior.bfgs import Runs
 from core.estimation.posterior.results import Estimate, Method
 from core.estimation.posterior.target import Target
 from core.model.filtering import TOLERANCE, likelihood_error
 
 _RIVAL = 2.0  # an optimum this close in log likelihood fits about as well
+# Up to so many other optima are listed, down to this far below the best, if they are this distinct.
+_MOST_LISTED, _LISTED_RANGE, _DISTINCT = 5, 5 * _RIVAL, 2.5 * SAME_OPTIMUM
+_EDGE_PROBE = 3e-5  # in w. A constraint binds if a step of this size halves its margin
+_SEARCHED, _MAXIMISED = 0.7, 0.9  # the progress reported by then: typical shares of the time
 _UNFINISHED = 0.005  # the expected gain past which an ascent has not converged
 _SPIKES = (
     "The likelihood has higher spikes, where the egarch filter is not invertible. They were passed "
@@ -25,47 +33,49 @@ _SPIKES = (
 
 
 def maximise(target: Target, method: Method, rng: Generator, control: Control) -> Estimate:
-    search = Search(target, rng, Span(control, 0.0, 0.7))
+    """The vector with the highest likelihood within the bounds of `target`, and its errors."""
+    search = Search(target, rng, Span(control, 0.0, _SEARCHED))
     details: dict[str, Any] = {"optimiser": "em" if method.type == "em" else "bfgs"}
     if method.type == "em" and method.start is not None:
-        found = search.climbers_at(method.start.mean(axis=0, keepdims=True))
-        climb(search.chart, search.objective, found, 1e-4, 0.0, 0)
-        found = found if np.isfinite(found.value[0]) else search.explore(None)
+        runs = search.evaluated(search.runs_at(method.start.mean(axis=0, keepdims=True)))
+        runs = runs if np.isfinite(runs.value[0]) else search.explore(None)
     else:
-        found = search.explore(method.start)
-    if not np.isfinite(found.value[0]):
+        runs = search.explore(method.start)
+    if not np.isfinite(runs.value[0]):
         raise InputError(
             ("model",),
             "The likelihood overflows at every start. Check that the fixed values and the bounds "
             "suit the unit of the data.",
         )
-    control.checkpoint(0.7, "maximising")
+    control.checkpoint(_SEARCHED, "maximising")
     if method.type == "em":
-        best, history = expectation_maximisation(search, found.best(1), Span(control, 0.7, 0.9))
+        best, history = expectation_maximisation(
+            search, runs.best(1), Span(control, _SEARCHED, _MAXIMISED)
+        )
         details["log_likelihoods"] = history
     else:
-        best = search.polish(found)
+        best = search.finish(runs)
 
-    control.checkpoint(0.9, "computing standard errors")
-    chart = search.chart
-    theta = target.relabel(chart.theta(best.w[:1])[0])
-    w = chart.from_z(target.space.encode(theta))[0]
-    errors = robust_errors(chart, w, search.resolution)
+    control.checkpoint(_MAXIMISED, "computing standard errors")
+    coordinates = search.coordinates
+    theta = target.relabel(coordinates.decode(best.w[:1])[0])
+    w = coordinates.from_z(target.space.encode(theta))[0]
+    errors = robust_errors(coordinates, w, search.resolution)
     error = likelihood_error(target.filter, theta, search.resolution, control)
     if len(target.filter.resolutions) > 1:  # the search scored its optima at another resolution
-        found.value += best.value[0] - found.value[0]
-    rivals = _rivals(search, best.joined(found), best.value[0])
+        runs.value += best.value[0] - runs.value[0]
+    rivals = _rivals(search, best.joined(runs), best.value[0])
     bounds = _bounds(search, w)
-    finished = bool(best.remaining[0] < _UNFINISHED)
+    finished = bool(best.expected_gain[0] < _UNFINISHED)
     details |= {
         "starts": search.starts,
-        "starts_at_optimum": max(int((found.value > best.value[0] - SAME_OPTIMUM).sum()), 1),
+        "starts_at_optimum": max(int((runs.value > best.value[0] - SAME_OPTIMUM).sum()), 1),
         "likelihood_evaluations": target.evaluations,
         "resolution": search.resolution,
         "rival_optima": rivals,
         "binding_bounds": bounds,
     }
-    warnings = _notices(finished, errors is None, bounds, rivals, best.value[0])
+    warnings = _warnings(finished, errors is None, bounds, rivals, best.value[0])
     if search.highest_spike > best.value[0] + SAME_OPTIMUM:
         warnings.append(Notice("spikes_ignored", _SPIKES))
     values = target.layout.report(theta)[0]
@@ -77,7 +87,7 @@ def maximise(target: Target, method: Method, rng: Generator, control: Control) -
             name: {
                 "estimate": float(values[j]),
                 "sd": None if errors is None or np.isnan(errors[j]) else float(errors[j]),
-                **dict.fromkeys(("quantiles", "mcse", "ess_bulk", "ess_tail", "r_hat")),
+                **dict.fromkeys(("quantiles", "mcse", "sd_mcse", "ess_bulk", "ess_tail", "r_hat")),
             }
             for j, name in enumerate(target.layout.names)
         },
@@ -87,34 +97,34 @@ def maximise(target: Target, method: Method, rng: Generator, control: Control) -
     )
 
 
-def _rivals(search: Search, found: Climbers, top: float) -> list[dict[str, Any]]:
-    found = found.take(np.flatnonzero(found.remaining < _UNFINISHED)).best(len(found.w))
-    apart = np.diff(found.value, prepend=top) < -2.5 * SAME_OPTIMUM
-    found = found.take(np.flatnonzero(apart & (found.value > top - 5 * _RIVAL))[:5])
-    if not len(found.w):
+def _rivals(search: Search, runs: Runs, top: float) -> list[dict[str, Any]]:
+    runs = runs.take(np.flatnonzero(runs.expected_gain < _UNFINISHED)).best(len(runs.w))
+    apart = np.diff(runs.value, prepend=top) < -_DISTINCT
+    runs = runs.take(np.flatnonzero(apart & (runs.value > top - _LISTED_RANGE))[:_MOST_LISTED])
+    if not len(runs.w):
         return []
     layout = search.target.layout
-    values = layout.report(search.target.relabel(search.chart.theta(found.w)[0]))
+    values = layout.report(search.target.relabel(search.coordinates.decode(runs.w)[0]))
     return [
         {"log_likelihood": float(value), "parameters": dict(zip(layout.names, row, strict=True))}
-        for value, row in zip(found.value, values.tolist(), strict=True)
+        for value, row in zip(runs.value, values.tolist(), strict=True)
     ]
 
 
 def _bounds(search: Search, w: Floats) -> list[str]:
-    """The names on a bound, and each joint constraint whose edge is within a hair."""
-    chart = search.chart
-    names = [search.target.space.scalars[j].name for j in np.flatnonzero(chart.binding(w))]
-    axes = np.eye(len(w))[~chart.binding(w)]
-    theta = chart.theta(np.vstack([w, w + 3e-5 * axes, w - 3e-5 * axes]))[0]
+    """The names on a bound, and each joint constraint whose edge the optimum lies on."""
+    coordinates = search.coordinates
+    names = [search.target.space.scalars[j].name for j in np.flatnonzero(coordinates.binding(w))]
+    axes = np.eye(len(w))[~coordinates.binding(w)]
+    theta = coordinates.decode(np.vstack([w, w + _EDGE_PROBE * axes, w - _EDGE_PROBE * axes]))[0]
     edges = {
         "stationarity": search.target.family.region(theta)[0],
-        "the least variance": np.atleast_1d(chart.floor.margin(theta)),
+        "the least variance": np.atleast_1d(coordinates.floor.margin(theta)),
     }
     return names + [name for name, margins in edges.items() if margins.min() < margins[0] / 2]
 
 
-def _notices(
+def _warnings(
     finished: bool, singular: bool, bounds: list[str], rivals: list[dict[str, Any]], top: float
 ) -> list[Notice]:
     close = [rival for rival in rivals if rival["log_likelihood"] > top - _RIVAL]

@@ -1,212 +1,208 @@
-"""Finding the highest of a likelihood's many maxima."""
+"""Finding the highest of a likelihood's many maxima, by BFGS from many starts."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
 from core.compute.control import Control, Span
-from core.estimation.ml.reparameterisation import Chart
-from core.estimation.posterior.bfgs import STEP, Climbers, climb, neighbours
+from core.estimation.ml.reparameterisation import Reparameterisation
+from core.estimation.ml.starts import perturbed_starts, random_starts, smaller_target, split_starts
+from core.estimation.posterior.bfgs import STEP, Effort, Runs, ascend, neighbours
 from core.estimation.posterior.target import Target
-from core.families import build
 from core.model.filtering import TOLERANCE
-from core.model.priors import resolve_prior
-from core.model.space import Space
 
 SAME_OPTIMUM = 0.02  # log likelihoods closer than this are taken for one optimum
-_SCREENED = 8  # random points scored for each start that is kept
-_ROUGH = 0.3  # an error of the likelihood that could misrank optima
-_NOISY_RUNG = 6  # from here on a filter loses digits, and needs the steps of single precision
+FINAL_BARRIER = 1e-4  # an optimum on the region's edge loses about this much log likelihood
+
+_TYPICAL_DRAWS = 64  # of the prior, which set the units of the coordinates
+# One regime, no MA term and this few parameters give one maximum, and a few starts are enough.
+_SIMPLE_DIMENSION, _SIMPLE_STARTS = 6, 3
+_STARTS_PER_DIMENSION, _FEWEST_STARTS = 4, 16  # more parameters give more maxima
+_STARTS_PER_SURVIVOR = 3  # the rest are dropped after the first few iterations
+_RESULTS_PER_START = 4  # kept over the rounds, which is more than they can add
+# Further rounds follow until this many runs reach the best optimum, and later until one more does.
+_MOST_EXTRA_ROUNDS, _RECURRENCES = 4, 3
+# The stages of a round. The barrier fades as the runs near their optima. The first stage has this
+# many iterations and one for each parameter, which BFGS needs to learn the curvature.
+_FIRST_ITERATIONS = 8
+_FIRST_BARRIER, _FIRST_TOLERANCE = 0.1, 1e-2
+_SECOND_STAGE = Effort(barrier=0.003, tolerance=1e-3, iterations=100, noisy=True)
+_THIRD_STAGE = Effort(barrier=0.003, tolerance=3e-4, iterations=150)
+_EVALUATE_ONLY = Effort(FINAL_BARRIER, tolerance=0.0, iterations=0)
+
+# Of a long list of resolutions, the first two misplace the optima, so the search takes the third.
+_LONG_LIST, _SEARCH_LEVEL = 5, 2
+_MISRANKING_ERROR = 0.3  # an error of the likelihood that could change the order of optima
+# So many distinct optima, within this of the best, are finished: a finer resolution may rank anew.
+_FINISHED, _FINISHED_RANGE = 4, 3
+_FINAL_ITERATIONS = 400
+_NOISY_LEVEL = 6  # from here on a filter loses digits, and needs the steps of single precision
+# The final tolerance follows the digits that the likelihood has.
+_EXACT_TOLERANCE, _INTEGRATED_TOLERANCE, _NOISY_TOLERANCE = 1e-7, 1e-5, 2e-4
+
+_INFORMATION_RIDGE = 10  # keeps the first step short where the scores say little
+_LARGEST_SCORE = 1e4  # of one day, so that an overflow does not set the curvature
+_SCORES_AT_ONCE = 2_000_000  # daily densities, for memory
 _SPIKE = 1000.0  # the steepest slope of one day's log density; real optima stay under about 400
 
 
 class Search:
-    """Rounds of many short climbs, of which the best go on, until the best optimum recurs."""
+    """Rounds of many short runs, of which the best go on, until the best optimum recurs.
+
+    Call `explore` and then `finish`. `resolution` rises as the likelihood's error requires.
+    """
 
     def __init__(self, target: Target, rng: Generator, control: Control) -> None:
         self.target, self.rng, self.control = target, rng, control
-        self.typical = target.draw_prior(64, rng)[0]
-        self.chart = Chart(target, self.typical)
-        ladder = target.filter.resolutions
-        self.rungs = ladder[: -target.filter.slow_resolutions] or ladder
-        self.resolution = self.rungs[min(2, len(self.rungs) - 1) if len(ladder) > 5 else 0]
+        self.typical = target.draw_prior(_TYPICAL_DRAWS, rng)[0]
+        self.coordinates = Reparameterisation(target, self.typical)
+        self.levels = target.smooth_resolutions
+        level = _SEARCH_LEVEL if len(target.filter.resolutions) > _LONG_LIST else 0
+        self.resolution = self.levels[min(level, len(self.levels) - 1)]
         self.starts, self.highest_spike = 0, -np.inf
+        self._has_spikes = "egarch" in target.layout.model.recursions
 
     def objective(self, theta: Floats) -> Floats:
+        """The log likelihood (B,) of vectors (B, rows, K), in double precision."""
         return self.target.log_likelihood(theta, self.resolution, fast=False)
 
-    def _rough_objective(self, theta: Floats) -> Floats:
-        return self.target.log_likelihood(theta, self.resolution)
-
-    def explore(self, start: Floats | None) -> Climbers:
-        """Climbers near their optima, best first. A given start replaces the search."""
+    def explore(self, start: Floats | None) -> Runs:
+        """Runs near their optima, best first. A `start` (N, rows, K) replaces the search."""
         if start is not None:
-            found = self._advance(self.climbers_at(start.mean(axis=0, keepdims=True)), 1, 0.0, 1.0)
-            if np.isfinite(found.value).any():
-                return found
-        regimes, size = self.target.layout.model.regimes, self.target.space.dimension
-        if regimes == 1 and size <= 6 and not self.target.layout.model.ma:
-            return self._advance(self._random_climbers(3), 3, 0.0, 1.0)
-        count = max(4 * size, 16)
-        found = self._random_climbers(count)
-        nested = self._nested_starts()
+            runs = self._round(self.runs_at(start.mean(axis=0, keepdims=True)), 1, 0.0, 1.0)
+            if np.isfinite(runs.value).any():
+                return runs
+        model, size = self.target.layout.model, self.target.space.dimension
+        if model.regimes == 1 and size <= _SIMPLE_DIMENSION and not model.ma:
+            return self._round(self._random_runs(_SIMPLE_STARTS), _SIMPLE_STARTS, 0.0, 1.0)
+        count = max(_STARTS_PER_DIMENSION * size, _FEWEST_STARTS)
+        survivors, most = count // _STARTS_PER_SURVIVOR, _RESULTS_PER_START * count
+        runs, nested = self._random_runs(count), self._nested_starts()
         if nested is not None:
-            found = found.joined(self.climbers_at(nested))
-        found = self._advance(found, count // 3, 0.0, 0.5)
-        # An egarch likelihood has so many maxima that a lower one often recurs first.
-        rugged = regimes > 1 and "egarch" in self.target.layout.model.recursions
-        for again in range(4):
-            if not rugged and (found.value > found.value[0] - SAME_OPTIMUM).sum() >= 3 + again // 2:
+            runs = runs.joined(self.runs_at(nested))
+        progress = np.linspace(0.5, 1.0, _MOST_EXTRA_ROUNDS + 1).tolist()
+        runs = self._round(runs, survivors, 0.0, progress[0])
+        # A likelihood with spikes has so many maxima that a lower one often recurs first.
+        rugged = model.regimes > 1 and self._has_spikes
+        for extra in range(_MOST_EXTRA_ROUNDS):
+            recurrences = (runs.value > runs.value[0] - SAME_OPTIMUM).sum()
+            if not rugged and recurrences >= _RECURRENCES + extra // 2:
                 break
-            more = self._random_climbers(count // 2).joined(self._shaken(found, count // 2))
-            more = self._advance(more, count // 3, 0.5 + again / 8, 0.625 + again / 8)
-            found = found.joined(more).best(4 * count)
+            more = self._random_runs(count // 2)
+            perturbed = perturbed_starts(self.coordinates, runs.w, count // 2, self.rng)
+            more = more.joined(self._runs(perturbed))
+            more = self._round(more, survivors, progress[extra], progress[extra + 1])
+            runs = runs.joined(more).best(most)
         if nested is not None:  # the smaller model's optimum itself, so that ours is never worse
-            floor = self.climbers_at(nested[:1], on_bounds=True)
-            climb(self.chart, self.objective, floor, 1e-4, 1e-4, 0)
-            found = found.joined(floor).best(4 * count)
-        return found
+            runs = runs.joined(self.evaluated(self.runs_at(nested[:1], on_bounds=True))).best(most)
+        return runs
 
-    def polish(self, found: Climbers) -> Climbers:
-        """Finish the best few, on a resolution that is accurate where they end."""
-        near = found.take(np.flatnonzero(found.value >= found.value[0] - 3))
+    def finish(self, runs: Runs) -> Runs:
+        """Take the best few to their optima, on a resolution that is accurate where they end."""
+        near = runs.take(np.flatnonzero(runs.value >= runs.value[0] - _FINISHED_RANGE))
         distinct = np.flatnonzero(np.diff(near.value, prepend=np.inf) < -SAME_OPTIMUM / 4)
-        near = near.take(distinct[:4])
-        least = max(self.rungs.index(self.resolution), self.target.filter.first_final)
-        self.resolution = self.rungs[least]
-        self._refine(near, _ROUGH)
+        near = near.take(distinct[:_FINISHED])
+        level = max(self.target.level(self.resolution), self.target.filter.first_final)
+        self.resolution = self.levels[level]
+        self._refine(near, _MISRANKING_ERROR)
         while True:
-            rough = self.rungs.index(self.resolution) >= _NOISY_RUNG
-            tolerance = 2e-4 if rough else 1e-7 if len(self.rungs) == 1 else 1e-5
-            climb(self.chart, self.objective, near, 1e-4, tolerance, 400, rough)
-            near = near.best(4)
-            near = near.take(np.flatnonzero(near.value >= near.value[0] - 2 * _ROUGH))
+            noisy = self.target.level(self.resolution) >= _NOISY_LEVEL
+            smooth = _EXACT_TOLERANCE if len(self.levels) == 1 else _INTEGRATED_TOLERANCE
+            effort = Effort(
+                FINAL_BARRIER, _NOISY_TOLERANCE if noisy else smooth, _FINAL_ITERATIONS, noisy
+            )
+            ascend(self.coordinates.decode, self.objective, near, effort)
+            near = near.best(_FINISHED)
+            near = near.take(np.flatnonzero(near.value >= near.value[0] - 2 * _MISRANKING_ERROR))
             if not self._refine(near.best(1), TOLERANCE / 2):
                 return near
 
-    def climbers_at(self, theta: Floats, on_bounds: bool = False) -> Climbers:
-        w = self.chart.from_z(self.target.space.encode(theta))
+    def runs_at(self, theta: Floats, on_bounds: bool = False) -> Runs:
+        """New runs from vectors (S, rows, K), moved off any bound unless `on_bounds`."""
+        w = self.coordinates.from_z(self.target.space.encode(theta))
         if not on_bounds:
-            inside = self.chart.off_bounds(w)
-            w = np.where(self.chart.theta(inside)[1][:, None] > 0, inside, w)
-        return self._climbers(w)
+            inside = self.coordinates.off_bounds(w)
+            w = np.where(self.coordinates.decode(inside)[1][:, None] > 0, inside, w)
+        return self._runs(w)
 
-    def _climbers(self, w: Floats) -> Climbers:
+    def evaluated(self, runs: Runs) -> Runs:
+        """The same runs, with their values filled in."""
+        ascend(self.coordinates.decode, self.objective, runs, _EVALUATE_ONLY)
+        return runs
+
+    def _random_runs(self, count: int) -> Runs:
+        return self._runs(random_starts(self.coordinates, self.typical, count, self.rng))
+
+    def _runs(self, w: Floats) -> Runs:
         """The outer product of the scores (BHHH) is the first estimate of the curvature."""
         self.starts += len(w)
-        information = np.array([own @ own.T for own in self._scores(w)])
-        return Climbers.at(w, np.linalg.inv(information + 10 * np.eye(w.shape[1])))
+        information = np.array([scores @ scores.T for scores in self._scores(w)])
+        return Runs.at(w, np.linalg.inv(information + _INFORMATION_RIDGE * np.eye(w.shape[1])))
 
     def _scores(self, w: Floats) -> Iterator[Floats]:
         """(D, T) for each point: the slopes of each day's log density."""
         size, target = w.shape[1], self.target
-        group = max(2_000_000 // (len(target.data) * (size + 1)), 1)
+        group = max(_SCORES_AT_ONCE // (len(target.data) * (size + 1)), 1)
         for first in range(0, len(w), group):
-            own = w[first : first + group]
-            theta = self.chart.theta(neighbours(own, np.full(own.shape, STEP)))[0]
+            batch = w[first : first + group]
+            theta = self.coordinates.decode(neighbours(batch, np.full(batch.shape, STEP)))[0]
             days = target.filter.log_densities(theta, self.resolution, self.control)
             days = days.reshape(-1, size + 1, days.shape[1])
             for point in days:  # one at a time stays in the cache
-                scores = np.clip((point[1:] - point[0]) / STEP, -1e4, 1e4)
+                scores = np.clip((point[1:] - point[0]) / STEP, -_LARGEST_SCORE, _LARGEST_SCORE)
                 yield np.where(np.isnan(scores), 0.0, scores)
 
-    def _drop_spikes(self, climbers: Climbers) -> None:
+    def _round(self, runs: Runs, survivors: int, start: float, end: float) -> Runs:
+        """Optimise in stages, and return the best. Progress goes from `start` to `end`."""
+        self.control.checkpoint(start, "searching")
+        decode, target = self.coordinates.decode, self.target
+
+        def fast_objective(theta: Floats) -> Floats:
+            return target.log_likelihood(theta, self.resolution)
+
+        if len(runs.w) > survivors:
+            iterations = _FIRST_ITERATIONS + runs.w.shape[1]
+            first_stage = Effort(_FIRST_BARRIER, _FIRST_TOLERANCE, iterations, noisy=True)
+            ascend(decode, fast_objective, runs, first_stage)
+            runs = runs.best(survivors)
+            self.control.checkpoint((start + end) / 2, "searching")
+            ascend(decode, fast_objective, runs, _SECOND_STAGE)
+        ascend(decode, self.objective, runs, _THIRD_STAGE)
+        if finer := target.filter.finer(self.resolution):  # so that no error wins the ranking
+            finite = np.isfinite(runs.value)
+            runs.value = target.log_likelihood(decode(runs.w)[0], finer, finite, fast=False)
+        if self._has_spikes:
+            self._drop_spikes(runs)
+        return runs.best(survivors)
+
+    def _drop_spikes(self, runs: Runs) -> None:
         """An egarch filter can amplify its past rather than forget it. Its likelihood is then a
         field of spikes, which rise above the true maximum and say nothing of the next day."""
-        if "egarch" not in self.target.layout.model.recursions:
-            return
-        steep = np.array([np.abs(own).max() > _SPIKE for own in self._scores(climbers.w)])
-        if steep.any() and np.isfinite(climbers.value[~steep]).any():
-            self.highest_spike = max(self.highest_spike, climbers.value[steep].max())
-            climbers.value[steep] = -np.inf
+        steep = np.array([np.abs(scores).max() > _SPIKE for scores in self._scores(runs.w)])
+        if steep.any() and np.isfinite(runs.value[~steep]).any():
+            self.highest_spike = max(self.highest_spike, runs.value[steep].max())
+            runs.value[steep] = -np.inf
 
-    def _advance(self, climbers: Climbers, kept: int, start: float, end: float) -> Climbers:
-        self.control.checkpoint(start, "searching")
-        if len(climbers.w) > kept:
-            rough, size = self._rough_objective, climbers.w.shape[1]
-            climb(self.chart, rough, climbers, 0.1, 1e-2, 8 + size, rough=True)
-            climbers = climbers.best(kept)
-            self.control.checkpoint((start + end) / 2, "searching")
-            climb(self.chart, rough, climbers, 0.003, 1e-3, 100, rough=True)
-        climb(self.chart, self.objective, climbers, 0.003, 3e-4, 150)
-        if judge := self.target.filter.finer(self.resolution):  # so that no error wins the ranking
-            theta = self.chart.theta(climbers.w)[0]
-            alive = np.isfinite(climbers.value)
-            climbers.value = self.target.log_likelihood(theta, judge, alive, fast=False)
-        self._drop_spikes(climbers)
-        return climbers.best(kept)
-
-    def _refine(self, climbers: Climbers, tolerance: float) -> bool:
-        """Go up the ladder until the error at these points is small. Says whether it had to."""
+    def _refine(self, runs: Runs, tolerance: float) -> bool:
+        """Raise the resolution until the error at these points is small. Says whether it had to."""
         target, before = self.target, self.resolution
-        theta = self.chart.theta(climbers.w)[0]
-        while self.resolution != self.rungs[-1]:
+        theta = self.coordinates.decode(runs.w)[0]
+        while self.resolution != self.levels[-1]:
             finer = target.filter.finer(self.resolution) or self.resolution
             gaps = self.objective(theta) - target.log_likelihood(theta, finer, fast=False)
             if not np.nan_to_num(np.abs(gaps)).max() > tolerance:
                 break
-            self.resolution = self.rungs[self.rungs.index(self.resolution) + 1]
+            self.resolution = self.levels[target.level(self.resolution) + 1]
         return self.resolution != before
 
-    def _random_climbers(self, count: int) -> Climbers:
-        """The best of each few random points. Half have regimes that come and go within days."""
-        target, rng = self.target, self.rng
-        z = self.typical if count < _SCREENED else target.draw_prior(count * _SCREENED, rng)[0]
-        if "p" in target.space.prior:
-            flat = {"type": "dirichlet", "concentration": np.ones((target.layout.shape[1],) * 2)}
-            brief = Space(target.layout, {**target.space.prior, "p": flat}, target.space.sampled)
-            chain = [j for j, scalar in enumerate(brief.scalars) if scalar.rest]
-            z[::2, chain] = brief.draw(len(z[::2]), rng)[:, chain]
-        w = self.chart.off_bounds(self.chart.from_z(z))
-        theta, margin = self.chart.theta(w)
-        values = target.log_likelihood(theta, self.rungs[0], margin > 0)
-        lots = np.arange(len(z) // count * count).reshape(-1, count)
-        return self._climbers(w[lots[values[lots].argmax(axis=0), np.arange(count)]])
-
-    def _shaken(self, found: Climbers, count: int) -> Climbers:
-        """Good optima with a third of their coordinates drawn afresh."""
-        fresh = self.chart.from_z(self.target.draw_prior(count, self.rng)[0])
-        w = found.w[self.rng.integers(min(len(found.w), 6), size=count)]
-        w = self.chart.off_bounds(np.where(self.rng.random(w.shape) < 1 / 3, fresh, w))
-        return self._climbers(np.where(self.chart.theta(w)[1][:, None] > 0, w, fresh))
-
     def _nested_starts(self) -> Floats | None:
-        """The optimum with one regime fewer, with each regime split in turn. The first is exact."""
-        target = self.target
-        model, size = target.family.model, target.layout.model.regimes
-        if size < 3 or [len(members) for members in target.exchangeable] not in (
-            [size],
-            [size - 1],
-        ):
-            return None
-        if any("[" in name for name in model.fixed) or len(set(model.distributions)) > 1:
-            return None
-        if len(set(model.recursions)) > 1 or model.transition_regressors or model.initial:
-            return None
-        family = build(
-            replace(
-                model,
-                regimes=size - 1,
-                recursions=model.recursions[1:],
-                distributions=model.distributions[1:],
-            )
-        )
-        prior = {name: target.space.prior[name] for name in family.layout.names if name[:2] != "p["}
-        prior["p"] = resolve_prior(family.layout, target.data, {})["p"]
+        """Vectors from the optimum with one regime fewer, which a search of its own finds."""
         control = Span(self.control, 0.0, 0.0)
-        search = Search(
-            Target(family, target.data, prior, control, sampled=False), self.rng, control
-        )
-        smaller = search.chart.theta(search.polish(search.explore(None)).w[:1])[0][0]
-        p, starts = family.layout.rows("p"), []
-        for k in reversed(range(size - 1)):
-            copies = [*range(size - 1), k]
-            theta = np.vstack([smaller[: p.start], smaller[p][copies]])[:, copies]
-            theta[p.start :, [k, size - 1]] /= 2
-            starts.append(theta)
-        z = target.space.encode(np.repeat(starts, 4, axis=0))
-        z[1:] += self.rng.standard_normal(z[1:].shape) * np.where(self.chart.bounded, 0.3, 0.0)
-        return target.space.decode(z)[0]
+        smaller = smaller_target(self.target, control)
+        if smaller is None:
+            return None
+        search = Search(smaller, self.rng, control)
+        optimum = search.coordinates.decode(search.finish(search.explore(None)).w[:1])[0][0]
+        return split_starts(self.coordinates, optimum, self.rng)

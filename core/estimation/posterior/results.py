@@ -29,7 +29,7 @@ class Estimate:
     theta: Floats  # (rows, K): the posterior mean or the ML point
     resolution: str
     converged: bool
-    # By name: estimate, sd, quantiles, mcse, ess_bulk, ess_tail, r_hat; None if undefined.
+    # By name: estimate, sd, quantiles, mcse, sd_mcse, ess_bulk, ess_tail, r_hat; None if undefined.
     parameters: dict[str, dict[str, Any]]
     draws: Floats | None = None  # (chains, draws, len(names))
     criteria: dict[str, float | None] = field(default_factory=dict)  # dic, log_evidence(_se)
