@@ -34,8 +34,8 @@ class FileParameters(BaseModel):
     encoding: Text = ""
     symbols: list[Text] = Field(
         default=[],
-        max_length=MAX_SYMBOLS,
-        description="The series to read from a file of many, or `*` for all. Repeatable.",
+        description="The series to read from a file of many, or `*` for all. Repeatable. "
+        "Send a list that is too long for a URL as fields of the form.",
     )
     symbol_column: Text = Field(default="", description="Of a long file: the column of symbols.")
 

@@ -58,6 +58,11 @@ def test_each_night_is_one_version_of_all(service, layout):
     assert_holds(service, dataset, WIDE[:30], version=3)
 
 
+def test_symbols_may_be_fields_of_a_form(service):
+    request = {"files": {"file": ("book.csv", WIDE.to_csv())}, "data": {"symbols": ["CC", "AA"]}}
+    assert_holds(service, service.post("/v1/datasets", **request).json(), WIDE[["CC", "AA"]])
+
+
 def test_a_new_symbol_joins_only_a_dataset_of_all(service):
     every, some = (
         upload(service, WIDE[["AA", "BB"]][:50].to_csv(), symbols=s) for s in ("*", ["AA", "BB"])
