@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
+Path = tuple[str | int, ...]  # of a field in a request
+
 
 class InputError(ValueError):
     """The request cannot be served. `path` locates the field; the message gives the remedy."""
 
-    def __init__(self, path: tuple[str | int, ...], message: str) -> None:
+    def __init__(self, path: Path, message: str) -> None:
         super().__init__(message)
         self.path = path
 
@@ -17,3 +19,9 @@ class Notice:
 
     code: str
     message: str
+
+
+def offered(choice: str, choices: list[str], path: Path, subject: str) -> None:
+    """Refuse a choice that is not among those offered, and list them."""
+    if choice not in choices:
+        raise InputError(path, f"{subject} cannot be {choice!r}. Use one of: {', '.join(choices)}.")

@@ -1,14 +1,15 @@
 """Compiling with numba, and a cache that notices a change in a callee and survives damage."""
 
+import ast
 import contextlib
 import functools
 import hashlib
+import importlib.util
 import os
 import pickle
-import re
 import sys
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -23,7 +24,8 @@ from numba.core.compiler import CompileResult
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(r"^from (core[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+# For each module with a `switch`: the functions that it chooses among, as (module, name).
+_SWITCHED: dict[str, list[tuple[str, str]]] = {}
 # Fused multiply-adds only: the other fast-math flags assume that nothing is NaN or infinite.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 # A loop that is unrolled for an unknown length is marked never to be unrolled again, and so would
@@ -57,6 +59,32 @@ def specialised(function: Function, constants: object) -> Function:
     return kernel(function)
 
 
+def switch(module: str, functions: Sequence[Callable[..., Any]]) -> Callable[..., Any]:
+    """An inlined f(code, *arguments) that calls functions[code], each of which is `inline`.
+
+    `module` is the caller's. A kernel that imports it is compiled again when the functions change.
+    """
+    _SWITCHED.setdefault(module, []).extend((f.__module__, f.__qualname__) for f in functions)
+    *earlier, last = dict.fromkeys(functions)  # one that several codes share is compiled once
+
+    def otherwise(code: int, *arguments: Any) -> Any:
+        return last(*arguments)
+
+    def either(function: Callable[..., Any], rest: Callable[..., Any]) -> Callable[..., Any]:
+        codes = sum(1 << code for code, other in enumerate(functions) if other is function)
+
+        def choose(code: int, *arguments: Any) -> Any:
+            if (codes >> code) & 1:
+                return function(*arguments)
+            return rest(code, *arguments)
+
+        choose.__qualname__ = f"choose_{function.__qualname__}"
+        return inline(choose)
+
+    otherwise.__qualname__ = f"choose_{last.__qualname__}"
+    return functools.reduce(lambda rest, f: either(f, rest), reversed(earlier), inline(otherwise))
+
+
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
     """A function of kernels that writes its own LLVM. Its first parameter is numba's to pass."""
     return numba.extending.intrinsic(definition)
@@ -75,17 +103,36 @@ def _source_path(module: str) -> Path | None:
 
 
 @functools.cache
+def _read_module(module: str) -> tuple[str, list[str]] | None:
+    """Its source, and all that it may import from the core. None if it is not a module."""
+    path = _source_path(module)
+    if path is None and not module.startswith("core."):  # a part from outside the package
+        path = getattr(sys.modules.get(module), "__file__", None)
+    if path is None:
+        return None
+    source, imported = Path(path).read_text(encoding="utf-8"), []
+    package = module if Path(path).stem == "__init__" else module.rpartition(".")[0]
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            imported += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            parent = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            imported += [parent, *(f"{parent}.{alias.name}" for alias in node.names)]
+    return source, [name for name in imported if name.startswith("core.")]
+
+
+@functools.cache
 def _source_digest(module: str) -> str:
     """A hash of the module and of every module of the core that it imports, however far."""
-    sources: dict[str, str] = {}
+    sources: dict[str, object] = {}
     pending = [module]
     while pending:
         name = pending.pop()
-        if name in sources or (path := _source_path(name)) is None:
+        if name in sources or (read := _read_module(name)) is None:
             continue
-        sources[name] = path.read_text(encoding="utf-8")
-        for parent, members in _IMPORT.findall(sources[name]):
-            pending += [parent, *(f"{parent}.{member}" for member in re.findall(r"\w+", members))]
+        switched = _SWITCHED.get(name, [])
+        sources[name] = read[0], switched
+        pending += [*read[1], *(owner for owner, _ in switched)]
     return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()
 
 

@@ -1,21 +1,25 @@
-"""The compiled log density of an innovation."""
+"""The compiled log density of an innovation, for any registered distribution."""
 
-from core.compute.jit import inline
+from core.compute.jit import inline, switch
 from core.compute.simd.functions import where
 from core.compute.simd.lanes import Lanes, Rows
-from core.distributions import ged, normal, student
+from core.distributions import SKEW, SYMMETRIC
 
-CONSTANTS = 7  # how many values `Distribution.constants` gives
+# The offsets of what `Distribution.constants` gives, and how many there are.
+LOG_CONSTANT, A, B, CENTRE, SPREAD, XI, INVERSE_XI, CONSTANTS = range(8)
+
+_log_kernel = switch(__name__, [symmetric.log_kernel for symmetric in SYMMETRIC.seal()])
+
+
+def density_code(name: str) -> int:
+    """The number that `log_density` takes for the distribution with this name."""
+    return 2 * SYMMETRIC.code(name.removeprefix(SKEW)) + name.startswith(SKEW)
 
 
 @inline
-def log_density(code: int, skewed: bool, constants: Rows, u: Lanes) -> Lanes:
-    """`code` is the symmetric law's; `constants` starts at those of `Distribution.constants`."""
-    if skewed:
-        u = constants[3] + constants[4] * u
-        u = u * where(u < 0.0, constants[5], constants[6])
-    if code == normal.CODE:
-        return constants[0] + normal.log_kernel(u * u)
-    if code == student.CODE:
-        return constants[0] + student.log_kernel(u * u, constants[1], constants[2])
-    return constants[0] + ged.log_kernel(u * u, constants[1], constants[2])
+def log_density(code: int, constants: Rows, u: Lanes) -> Lanes:
+    """log f(u). `constants` points at those of `Distribution.constants`."""
+    if code & 1:
+        u = constants[CENTRE] + constants[SPREAD] * u
+        u = u * where(u < 0.0, constants[XI], constants[INVERSE_XI])
+    return constants[LOG_CONSTANT] + _log_kernel(code >> 1, u * u, constants[A], constants[B])

@@ -1,99 +1,126 @@
-"""A symmetric law, skewed after Fernández and Steel (1998) and standardised again."""
+"""A symmetric distribution, skewed after Fernández and Steel (1998) and standardised again."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from core.distributions.symmetric import Symmetric, Values
-from core.model.terms import Term, lognormal
+from core.distributions import SKEW, SYMMETRIC
+from core.distributions.symmetric import ShapeParameter, Size, Symmetric, Values
 
-_XI = Term("xi", "xi", lambda _: lognormal(1.0, 0.25, lower=0.1, upper=10.0), lower=0.0)
+# Daily returns have xi between about 0.8 and 1.1.
+_XI_PRIOR = {"type": "lognormal", "mean": 0.0, "sd": 0.25, "lower": 0.1, "upper": 10.0}
+_XI = ShapeParameter("xi", _XI_PRIOR, lower=0.0)
+
+
+def parameters_of(name: str) -> tuple[ShapeParameter, ...]:
+    """The parameters of the distribution with this name in a request."""
+    return SYMMETRIC[name.removeprefix(SKEW)].parameters + (_XI,) * name.startswith(SKEW)
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """The law of u = (x - centre) / spread, where x has the density 2 / (xi + 1/xi) times
-    g(x xi) below zero and g(x / xi) above. xi < 1 is left skew, and xi = 1 is g itself.
+    """That of u = (x - centre) / spread, at given values of its parameters.
 
-    Every method takes `nu` and `xi`, whether the law has them or not (xi must then be 1).
+    x has the density 2 / (xi + 1/xi) times g(x xi) below zero and g(x / xi) above, where g is the
+    density of `base`. xi < 1 is left skew, and xi = 1 is g itself. The parameters may be arrays,
+    which broadcast with the argument of each method.
     """
 
     base: Symmetric
-    skewed: bool
+    skewed: bool = False
+    xi: Values = 1.0
 
-    @property
-    def terms(self) -> tuple[Term, ...]:
-        return self.base.terms + (_XI,) * self.skewed
+    @classmethod
+    def named(cls, name: str, value_of: Callable[[str], Values]) -> "Distribution":
+        """`value_of` gives each of its parameters by name."""
+        symmetric = SYMMETRIC[name.removeprefix(SKEW)]
+        base = symmetric(**{one.name: value_of(one.name) for one in symmetric.parameters})
+        return cls(base, True, value_of("xi")) if name.startswith(SKEW) else cls(base)
 
-    def standardisation(self, nu: Values, xi: Values) -> tuple[Values, Values]:
+    def __getitem__(self, index: Any) -> "Distribution":
+        """With each parameter's array indexed so: some of the draws, or one more axis."""
+        chosen = {one.name: getattr(self.base, one.name)[index] for one in self.base.parameters}
+        xi = self.xi[index] if self.skewed else self.xi
+        return Distribution(replace(self.base, **chosen), self.skewed, xi)
+
+    def mirrored(self) -> "Distribution":
+        """The distribution of -u."""
+        return replace(self, xi=1 / self.xi)
+
+    @cached_property
+    def standardisation(self) -> tuple[Values, Values]:
         """The mean and the sd of x."""
         if not self.skewed:
             return 0.0, 1.0
-        m = 2 * self.base.upper_moment(0.0, 1, nu)
+        m, xi = 2 * self.base.upper_moment(0.0, 1), self.xi
         return m * (xi - 1 / xi), np.sqrt((1 - m**2) * (xi**2 + xi**-2.0) + 2 * m**2 - 1)
 
-    def constants(self, nu: Values, xi: Values) -> tuple[Values, ...]:
-        """What `density.log_density` reads, in the order of its rows."""
-        c, a, b = self.base.constants(nu)
-        centre, spread = self.standardisation(nu, xi)
+    def constants(self) -> tuple[Values, ...]:
+        """What the compiled `log_density` reads, in the order of the offsets in `density.py`."""
+        (c, a, b), (centre, spread), xi = self.base.constants(), self.standardisation, self.xi
         if self.skewed:
             c = c + np.log(2 * spread / (xi + 1 / xi))
         return c, a, b, centre, spread, xi, 1 / xi
 
-    def log_pdf(self, u: Values, nu: Values, xi: Values) -> Values:
-        centre, spread = self.standardisation(nu, xi)
+    def log_pdf(self, u: Values) -> Values:
+        """The log density at u."""
+        (centre, spread), xi = self.standardisation, self.xi
         x = centre + spread * u
-        return np.log(2 * spread / (xi + 1 / xi)) + self.base.log_pdf(
-            x * np.where(x < 0, xi, 1 / xi), nu
-        )
+        symmetric = self.base.log_pdf(x * np.where(x < 0, xi, 1 / xi))
+        return np.log(2 * spread / (xi + 1 / xi)) + symmetric
 
-    def cdf(self, u: Values, nu: Values, xi: Values) -> Values:
-        centre, spread = self.standardisation(nu, xi)
+    def cdf(self, u: Values) -> Values:
+        """P(U < u)."""
+        (centre, spread), xi = self.standardisation, self.xi
         x = centre + spread * u
         side = np.where(x < 0, 1 / xi, xi)
-        tail = 2 * side / (xi + 1 / xi) * self.base.upper_moment(np.abs(x) / side, 0, nu)
+        tail = 2 * side / (xi + 1 / xi) * self.base.upper_moment(np.abs(x) / side, 0)
         return np.where(x < 0, tail, 1 - tail)
 
-    def quantile(self, q: Values, nu: Values, xi: Values) -> Values:
-        centre, spread = self.standardisation(nu, xi)
+    def quantile(self, q: Values) -> Values:
+        """The u with P(U < u) = q."""
+        (centre, spread), xi = self.standardisation, self.xi
         below = q < 1 / (1 + xi**2)
         side = np.where(below, 1 / xi, xi)
         tail = np.where(below, q, 1 - q) * (xi + 1 / xi) / (2 * side)
-        x = np.where(below, -side, side) * self.base.upper_quantile(np.minimum(tail, 0.5), nu)
+        x = np.where(below, -side, side) * self.base.upper_quantile(np.minimum(tail, 0.5))
         return (x - centre) / spread
 
-    def lower_moment(self, u: Values, order: int, nu: Values, xi: Values) -> Values:
+    def lower_moment(self, u: Values, order: int) -> Values:
         """E[U^order; U < u], for order 1 or 2."""
-        centre, spread = self.standardisation(nu, xi)
-        raw = [self._raw_lower_moment(centre + spread * u, n, nu, xi) for n in range(order + 1)]
+        centre, spread = self.standardisation
+        raw = [self._raw_lower_moment(centre + spread * u, n) for n in range(order + 1)]
         if order == 1:
             return (raw[1] - centre * raw[0]) / spread
         return (raw[2] - 2 * centre * raw[1] + centre**2 * raw[0]) / spread**2
 
-    def absolute_mean(self, nu: Values, xi: Values) -> Values:
+    @cached_property
+    def absolute_mean(self) -> Values:
         """E|u|."""
         if not self.skewed:
-            return 2 * self.base.upper_moment(0.0, 1, nu)
-        return -2 * self.lower_moment(0.0, 1, nu, xi)
+            return 2 * self.base.upper_moment(0.0, 1)
+        return -2 * self.lower_moment(0.0, 1)
 
-    def negative_square(self, nu: Values, xi: Values) -> Values:
+    @cached_property
+    def negative_square(self) -> Values:
         """E[u²; u < 0], which is one half only without skew."""
-        return self.lower_moment(0.0, 2, nu, xi) if self.skewed else 0.5
+        return self.lower_moment(0.0, 2) if self.skewed else 0.5
 
-    def draw(self, rng: Generator, nu: Values, xi: Values, size: Any) -> Values:
-        x = self.base.draw(rng, nu, size)
+    def draw(self, rng: Generator, size: Size) -> Values:
+        """Independent draws of u."""
+        x = self.base.draw(rng, size)
         if not self.skewed:
             return x
-        centre, spread = self.standardisation(nu, xi)
+        (centre, spread), xi = self.standardisation, self.xi
         below = rng.random(size) < 1 / (1 + xi**2)
         return (np.abs(x) * np.where(below, -1 / xi, xi) - centre) / spread
 
-    def _raw_lower_moment(self, x: Values, order: int, nu: Values, xi: Values) -> Values:
-        upper = self.base.upper_moment
-        left = (-1) ** order * xi ** -(order + 1.0) * upper(np.maximum(-x, 0) * xi, order, nu)
-        right = xi ** (order + 1) * (
-            upper(0.0, order, nu) - upper(np.maximum(x, 0) / xi, order, nu)
-        )
+    def _raw_lower_moment(self, x: Values, order: int) -> Values:
+        upper, xi = self.base.upper_moment, self.xi
+        left = (-1) ** order * xi ** -(order + 1.0) * upper(np.maximum(-x, 0) * xi, order)
+        right = xi ** (order + 1) * (upper(0.0, order) - upper(np.maximum(x, 0) / xi, order))
         return 2 / (xi + 1 / xi) * (left + right)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from core.arrays import Floats
-from core.families.garch.recursions.recursion import Innovation
+from core.distributions.distribution import Distribution
 
 # Panels in the log of the distance from a break: narrow where a light tail falls away.
 _EDGES = np.concatenate(
@@ -21,7 +21,8 @@ _FAR = float(np.exp(_EDGES[-1]))
 
 @dataclass(frozen=True)
 class Side:
-    """The law of |u| where u has one sign: nodes, their masses, and the power tail past them."""
+    """The distribution of |u| where u has one sign: nodes, their masses, and the power tail past
+    them."""
 
     sizes: Floats
     masses: Floats
@@ -36,14 +37,13 @@ class Side:
         return float(self.masses @ self.sizes**order + tail)
 
 
-def sides(innovation: Innovation) -> tuple[Side, Side]:
+def sides(distribution: Distribution) -> tuple[Side, Side]:
     """The side of rises, then that of falls."""
-    return _side(innovation, 1.0), _side(innovation, -1.0)
+    return _side(distribution, 1.0), _side(distribution, -1.0)
 
 
-def _side(innovation: Innovation, sign: float) -> Side:
-    law, nu, xi = innovation
-    centre, spread = law.standardisation(nu, xi)
+def _side(distribution: Distribution, sign: float) -> Side:
+    centre, spread = distribution.standardisation
     # A skewed density has a kink at its mode, so the panels start afresh there.
     kink = max(-sign * float(centre / spread), 0.0)
     sizes, widths = kink + np.exp(_LOGS), np.exp(_LOGS) * _LOG_WEIGHTS
@@ -51,5 +51,5 @@ def _side(innovation: Innovation, sign: float) -> Side:
         share = special.expit(_LOGS)
         sizes = np.append(sizes, kink * share)
         widths = np.append(widths, kink * share * special.expit(-_LOGS) * _LOG_WEIGHTS)
-    density = np.exp(law.log_pdf(sign * np.append(sizes, _FAR), nu, xi))
-    return Side(sizes, density[:-1] * widths, density[-1], float(law.base.moment_limit(nu)))
+    density = np.exp(distribution.log_pdf(sign * np.append(sizes, _FAR)))
+    return Side(sizes, density[:-1] * widths, density[-1], float(distribution.base.moment_limit()))

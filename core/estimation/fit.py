@@ -11,7 +11,7 @@ from numpy.random import Generator
 from core.arrays import Floats
 from core.compute.control import Control, Span
 from core.compute.parallel import ordered_map
-from core.errors import InputError, Notice
+from core.errors import InputError, Notice, offered
 from core.estimation.binding import binding_bounds
 from core.estimation.gibbs import SAMPLERS
 from core.estimation.mcmc.evidence import evidence_of_draws
@@ -22,7 +22,7 @@ from core.estimation.posterior.results import Estimate, Fit, Method
 from core.estimation.posterior.target import Target
 from core.estimation.warnings import miscalibrated, unrepresentative, weakly_identified
 from core.model.data import Data
-from core.model.family import Family, offered
+from core.model.family import Family
 from core.model.filtering import TOLERANCE, error_warnings, refuse_overflow, run_filter
 from core.model.priors import resolve_prior
 from core.model.scale import Scale

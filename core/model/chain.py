@@ -5,6 +5,8 @@ import numpy as np
 from core.arrays import Floats, Ints
 from core.compute.jit import inline, kernel
 
+TRANSIENT = 1e-30  # a stationary probability under this is a zero, but for rounding
+
 
 def stationary_probabilities(transitions: Floats) -> Floats:
     """π for each matrix: (..., K, K) to (..., K)."""

@@ -3,19 +3,22 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, Generic
 
+import numpy as np
 from numpy.random import Generator
 
-from core.arrays import Floats, Ints
-from core.distributions import DISTRIBUTIONS
-from core.distributions.distribution import Distribution
-from core.errors import InputError, Notice
+from core.arrays import Bools, Floats, Ints
+from core.compute.control import Control
+from core.distributions import distribution_names
+from core.errors import InputError, Notice, Path, offered
 from core.model.data import Data
-from core.model.filter import Filter
-from core.model.layout import Layout, Path
+from core.model.filter import Filter, State
+from core.model.layout import Layout
 from core.model.spec import Model
-from core.model.terms import Term, mean_terms
+from core.model.terms import Term, distribution_terms, mean_terms
+
+_NOT_IN_THE_VARIANCE = ("mu", "phi", "psi", "b", "d")
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,21 @@ class Paths:
     sds: Floats
 
 
-class Family(ABC):
+@dataclass(frozen=True)
+class ForecastMoments:
+    """Arrays (2, steps): of each day's return, then of the sum up to it. NaN stands for a moment
+    that has no closed form, and inf for one that overflows."""
+
+    mean: Floats
+    variance: Floats
+
+
+class Family(ABC, Generic[State]):
     """A checked model. Making one raises InputError for whatever the family does not offer."""
 
     def __init__(self, model: Model) -> None:
         for name in model.distributions:
-            offered(name, list(DISTRIBUTIONS), ("model", "distribution"), "The distribution")
+            offered(name, distribution_names(), ("model", "distribution"), "The distribution")
         offered(
             model.stationarity, ["covariance", "strict", "none"], ("model", "stationarity"), "It"
         )
@@ -44,28 +56,27 @@ class Family(ABC):
                 "Remove them, or set independent to false and add a regime.",
             )
         self.model = self.checked(model)
-        self.distributions = [DISTRIBUTIONS[name] for name in model.distributions]
         self.layout = Layout(
             self.model,
             [
-                [*mean_terms(model), *self.variance_terms(k), *self.distributions[k].terms]
-                for k in range(model.regimes)
+                [*mean_terms(model), *self.variance_terms(k), *distribution_terms(name)]
+                for k, name in enumerate(model.distributions)
             ],
         )
         if model.regimes > 1:  # so that a result has the whole of p, as estimated or as fixed
             implied = {name: p for name, p in self.layout.fixed.items() if name.startswith("p[")}
             self.model = replace(self.model, fixed=implied | dict(self.model.fixed))
 
-    def innovation(self, theta: Floats, regime: int) -> tuple[Distribution, Floats, Floats]:
-        """A regime's distribution, with its nu and xi over the leading axes of theta."""
-        nu, xi = (self.layout.single(theta, group)[..., regime] for group in ("nu", "xi"))
-        return self.distributions[regime], nu, xi
-
     def parse(self, parameters: dict[str, float], path: Path = ("parameters",)) -> Floats:
         """A request's `parameters` as theta (rows, K). They need not be stationary."""
         return self.layout.parse(parameters, path)
 
-    def check_data(self, data: Data) -> None:  # noqa: B027
+    def parse_variance(self, parameters: dict[str, float]) -> Floats:
+        """As `parse`, where those that no figure of stationarity reads may be left out."""
+        unread = [p.term.name for p in self.layout.free if p.term.group in _NOT_IN_THE_VARIANCE]
+        return self.parse(dict.fromkeys(unread, 0.0) | parameters)
+
+    def check_data(self, data: Data) -> None:
         """Refuse data that this model cannot filter. Its regressors are present and finite."""
 
     def for_fit(self, data: Data) -> tuple["Family", list[Notice]]:
@@ -124,15 +135,27 @@ class Family(ABC):
         """ML's bound. It is above 1 where a stationary process can have such a regime."""
         return 1.0
 
+    @property
+    def has_spikes(self) -> bool:
+        """Whether its filter can amplify the past rather than forget it, as one of log h can. The
+        likelihood then has many maxima, and spikes that say nothing of the next day."""
+        return False
+
+    def floor_margins(self, theta: Floats, floor: float) -> Floats:
+        """(B, K), positive where a regime's variance would settle above `floor` without shocks. ML
+        asks only of regimes whose omega has to be positive."""
+        return np.ones((len(theta), self.model.regimes))
+
     @abstractmethod
     def checked(self, model: Model) -> Model:
         """The model with whatever the family implies written into it."""
 
     @abstractmethod
-    def variance_terms(self, regime: int) -> list[Term]: ...
+    def variance_terms(self, regime: int) -> list[Term]:
+        """The parameters of one regime's variance equation."""
 
     @abstractmethod
-    def filter(self, data: Data) -> Filter:
+    def filter(self, data: Data) -> Filter[State]:
         """`model` must have its pre-sample values."""
 
     @property
@@ -149,24 +172,43 @@ class Family(ABC):
         """
 
     @abstractmethod
-    def covariance_stationary(self, theta: Floats) -> Any:
-        """(B,) of bool, whatever `model.stationarity` asks."""
+    def covariance_stationary(self, theta: Floats) -> Bools:
+        """(B,), whatever `model.stationarity` asks."""
+
+    @abstractmethod
+    def stationarity(self, theta: Floats) -> dict[str, Any]:
+        """The fields of `POST /v1/stationarity` for one vector (rows, K)."""
+
+    @abstractmethod
+    def least_variance(self, theta: Floats) -> float:
+        """The least variance that the constant of any regime gives, for one vector (rows, K)."""
 
     @abstractmethod
     def simulate(
-        self, theta: Floats, vector: Ints, future: Data, origin: Any, rng: Generator
+        self,
+        theta: Floats,
+        vector: Ints,
+        future: Data,
+        state: State | None,
+        rng: Generator,
+        quantiles: Floats | None = None,
     ) -> Paths:
         """Path n follows theta[vector[n]], for len(future) days with that data's regressors.
 
-        `origin` is a filter's, for the same theta; None starts from the pre-sample values.
-        A path that overflows holds values that are not finite.
+        `state` is a filter's, for the same theta; None starts from the pre-sample values. Given
+        `quantiles` (paths, days), each u is that quantile of its regime's distribution. A path
+        that overflows holds values that are not finite.
         """
 
-    def stationarity(self, theta: Floats) -> dict[str, Any]:
-        """The fields of `POST /v1/stationarity` for one vector (rows, K)."""
-        return {}
+    @abstractmethod
+    def forecast_moments(
+        self, state: State, tomorrow: Floats, future: Data, control: Control
+    ) -> ForecastMoments:
+        """Those of the days after `state`, in closed form and averaged over its vectors.
 
+        `tomorrow` (B, K) has each vector's regime probabilities for the first of the days.
+        """
 
-def offered(choice: str, choices: list[str], path: Path, subject: str) -> None:
-    if choice not in choices:
-        raise InputError(path, f"{subject} cannot be {choice!r}. Use one of: {', '.join(choices)}.")
+    def steps_with_variance(self, theta: Floats) -> int | None:
+        """How many days ahead have a finite variance at every vector; None if all do."""
+        return None

@@ -1,9 +1,9 @@
-"""The seam between a family and everything that is written once: samplers, ML, risk."""
+"""The interface between a family and all that is written once: samplers, ML and risk."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic, TypeVar
 
 from core.arrays import Floats, Ints
 from core.compute.control import Control
@@ -12,9 +12,10 @@ from core.errors import Notice
 
 @dataclass(frozen=True)
 class Predictive:
-    """The law of y[t] given the days before: a mixture of C components, for B vectors and n days.
+    """The distribution of y[t] given the days before, for B vectors and n days.
 
-    Component c is means + sds * u, where u has the distribution, nu and xi of regime regimes[c].
+    It is a mixture of C components. Component c is means + sds * u, where u has the distribution
+    of regime regimes[c].
     """
 
     weights: Floats  # (B, n, C), summing to one over C; some may be zero
@@ -36,7 +37,20 @@ class Trace:
     pit: Floats
 
 
-class Filter(ABC):
+@dataclass(frozen=True)
+class FilterState:
+    """What a filter knows of the hidden state after the first `day` days. Each family adds its own
+    fields. A state is never changed, so it can be advanced or simulated from many times."""
+
+    theta: Floats  # (B, rows, K)
+    resolution: str
+    day: int
+
+
+State = TypeVar("State", bound=FilterState)
+
+
+class Filter(ABC, Generic[State]):
     """A model bound to data. `theta` is always a batch, (B, rows, K).
 
     Where the hidden state is integrated numerically, a *resolution* names how finely. Names are
@@ -44,11 +58,11 @@ class Filter(ABC):
     on no later day (smoothed probabilities apart), nor on the other vectors of the batch.
     """
 
-    # Resolutions for estimation, cheapest first.
+    # The resolutions for estimation, cheapest first.
     resolutions: tuple[str, ...] = ("exact",)
-    # Of several, this many at the top may be slow and not smooth. No search climbs to them.
+    # Of several, this many at the end may be slow and not smooth, so no search uses them.
     slow_resolutions: int = 1
-    # The first rung that results may rest on. Those below it only propose.
+    # The index of the first resolution that results may rest on. Those before it only propose.
     first_final: int = 0
     # For figures at one vector: a filter job, an ML fit's series.
     reference: str = "exact"
@@ -56,6 +70,22 @@ class Filter(ABC):
     quasi: bool = False
     # Whether `expectation` gives an E step.
     has_expectation: bool = False
+
+    @abstractmethod
+    def start(self, theta: Floats, resolution: str) -> State:
+        """The state before the first day."""
+
+    @abstractmethod
+    def advance(self, state: State, days: int, control: Control) -> State:
+        """The state after so many more days of the data."""
+
+    @abstractmethod
+    def predict(self, state: State, days: int, control: Control) -> Predictive:
+        """For each of the next `days` days of the data, given all the days before it.
+
+        A day's own return is not read. So for tomorrow's, bind the filter to data that end in any
+        return and tomorrow's regressors.
+        """
 
     @abstractmethod
     def log_likelihood(
@@ -68,17 +98,12 @@ class Filter(ABC):
         """(B, T): each day's part of the log likelihood."""
 
     @abstractmethod
-    def trace(self, theta: Floats, resolution: str, control: Control) -> Trace: ...
+    def trace(self, theta: Floats, resolution: str, control: Control) -> Trace:
+        """Each day's regime probabilities, moments and PIT."""
 
-    @abstractmethod
-    def predictive(
-        self, theta: Floats, resolution: str, start: int, control: Control
-    ) -> Predictive:
-        """For days start..T-1. For tomorrow's, append any return and tomorrow's regressors."""
-
-    @abstractmethod
-    def origin(self, theta: Floats, resolution: str, control: Control) -> Any:
-        """The hidden state after the last day, for the family's `simulate`."""
+    def state_after(self, theta: Floats, resolution: str, days: int, control: Control) -> State:
+        """The state after the first `days` days."""
+        return self.advance(self.start(theta, resolution), days, control)
 
     def finer(self, resolution: str) -> str | None:
         """The resolution that measures this one's error, or None where it has none."""
@@ -89,7 +114,7 @@ class Filter(ABC):
         return 30.0
 
     def affordable(self, resolution: str) -> bool:
-        """Whether one vector at this resolution is worth its time, to mend an error."""
+        """Whether one vector at this resolution is worth its time, to remove an error."""
         return False
 
     def warnings(self, theta: Floats) -> list[Notice]:

@@ -12,7 +12,7 @@ from core.model.family import Family
 from core.model.filter import Filter, Trace
 
 TOLERANCE = 0.05  # the largest error of a log likelihood that passes without a warning
-_AIM = 0.001  # what a filter at one vector refines itself towards
+_REFINED_ERROR = 0.001  # what a filter at one vector refines itself towards
 _JUDGED_VECTORS = 16
 
 
@@ -31,27 +31,29 @@ def run_filter(
     """Filter with the vectors (N, rows, K). With no resolution, the error is kept small."""
     control = Span(control, 0.0, 1.0)
     control.checkpoint(0.0, "filtering")
-    bound = family.filter(data)
-    chosen = resolution or bound.reference
+    regime_filter = family.filter(data)
+    chosen = resolution or regime_filter.reference
     with np.errstate(all="ignore"):
-        trace = bound.trace(sample, chosen, control)
+        trace = regime_filter.trace(sample, chosen, control)
         refuse_overflow(trace)
         control.checkpoint(0.6, "measuring the error")
         if resolution is None and len(sample) == 1:
-            trace, error = _refined(bound, sample, trace, control)
+            trace, error = _refined(regime_filter, sample, trace, control)
         else:
-            error = likelihood_error(bound, sample[:_JUDGED_VECTORS], chosen, control)
-    warnings = bound.warnings(sample) + error_warnings(error)
+            error = likelihood_error(regime_filter, sample[:_JUDGED_VECTORS], chosen, control)
+    warnings = regime_filter.warnings(sample) + error_warnings(error)
     return Filtered(trace, float(trace.log_density.sum()), error, chosen, warnings)
 
 
-def likelihood_error(bound: Filter, theta: Floats, resolution: str, control: Control) -> float:
+def likelihood_error(
+    regime_filter: Filter, theta: Floats, resolution: str, control: Control
+) -> float:
     """The root mean square, over the vectors, of what a finer resolution changes."""
-    finer = bound.finer(resolution)
+    finer = regime_filter.finer(resolution)
     if finer is None:
         return 0.0
-    gaps = bound.log_likelihood(theta, resolution, control)
-    gaps -= bound.log_likelihood(theta, finer, control)
+    gaps = regime_filter.log_likelihood(theta, resolution, control)
+    gaps -= regime_filter.log_likelihood(theta, finer, control)
     return float(np.sqrt(np.mean(gaps**2)))
 
 
@@ -76,19 +78,24 @@ def refuse_overflow(trace: Trace) -> None:
         )
 
 
-def _refined(bound: Filter, theta: Floats, trace: Trace, control: Control) -> tuple[Trace, float]:
+def _refined(
+    regime_filter: Filter, theta: Floats, trace: Trace, control: Control
+) -> tuple[Trace, float]:
     """Take a finer filter's figures from the first day on which it disagrees.
 
     Earlier days keep theirs, so that a crash tomorrow does not change today's.
     """
-    resolution: str | None = bound.reference
-    while resolution and (resolution := bound.finer(resolution)):
-        densities = bound.log_densities(theta, resolution, control)[0]
+    resolution: str | None = regime_filter.reference
+    while resolution and (resolution := regime_filter.finer(resolution)):
+        densities = regime_filter.log_densities(theta, resolution, control)[0]
         # Errors fall as the square of the cell width, so a halving shows three quarters of them.
         drift = np.abs(np.cumsum(densities - trace.log_density)) * 4 / 3
-        if drift.max() <= _AIM or not bound.affordable(resolution):
+        if drift.max() <= _REFINED_ERROR or not regime_filter.affordable(resolution):
             return trace, float(drift[-1])
-        day, finer = int(np.argmax(drift > _AIM)), bound.trace(theta, resolution, control)
+        day, finer = (
+            int(np.argmax(drift > _REFINED_ERROR)),
+            regime_filter.trace(theta, resolution, control),
+        )
         joined = {
             part.name: np.concatenate(
                 [getattr(trace, part.name)[:day], getattr(finer, part.name)[day:]]

@@ -8,18 +8,19 @@ from itertools import product
 import numpy as np
 
 from core.arrays import Bools, Floats
-from core.errors import InputError
+from core.distributions.distribution import Distribution
+from core.errors import InputError, Path
+from core.model.chain import transitions_at
+from core.model.data import Data
 from core.model.spec import Model
 from core.model.terms import Term, normal, regressor_terms
 
-Path = tuple[str | int, ...]
-
-# The order of rows and of results. A regime without a row's term holds 0 there, or 1 for a factor.
-GROUPS = (
+# The order of rows and of results. A group that is not listed stands at `...`, in the order in
+# which its part declares it.
+_GROUPS = (
     *("mu", "phi", "psi", "b", "omega", "alpha", "gamma", "beta", "c"),
-    *("g", "rho", "sigma", "nu", "xi"),
+    *("g", "rho", "sigma", ..., "nu", "xi"),
 )
-_FACTORS = ("g", "xi")
 _PROBABILITY = Term("p", "p", lambda _: {}, 0.0, math.nextafter(1.0, 2.0), closed=True)
 _ROW_SUM_TOLERANCE = 1e-6
 
@@ -45,7 +46,13 @@ class Layout:
         self.model = model
         regimes = model.regimes
         by_name = {term.name: term for own in terms for term in own}
-        self.row_names = sorted(by_name, key=lambda name: GROUPS.index(by_name[name].group))
+        declared = list(dict.fromkeys(term.group for term in by_name.values()))
+
+        def place(name: str) -> tuple[int, int]:
+            group = by_name[name].group
+            return _GROUPS.index(group if group in _GROUPS else ...), declared.index(group)
+
+        self.row_names = sorted(by_name, key=place)
         groups = [by_name[name].group for name in self.row_names]
         groups += ["p"] * regimes + ["d"] * regimes * len(model.transition_regressors)
         self._rows = {
@@ -57,7 +64,7 @@ class Layout:
         self._by_name = {parameter.name: parameter for parameter in self.parameters}
 
         self.template = np.zeros(self.shape)
-        self.template[[group in _FACTORS for group in groups]] = 1.0
+        self.template[: len(by_name)] = [[by_name[name].absent] for name in self.row_names]
         fixed = self._values(model.fixed, ("model", "fixed"))
         self._complete_transitions(fixed, ("model", "fixed"))
         self.fixed: dict[str, float] = fixed  # with the entries of p that the others determine
@@ -83,11 +90,25 @@ class Layout:
         """(..., rows, K) to (..., lags, K). For `p` that is the transition matrix."""
         return theta[..., self.rows(group), :]
 
-    def single(self, theta: Floats, group: str) -> Floats:
-        """(..., rows, K) to (..., K) for a group of one row; its neutral value where absent."""
+    def single(self, theta: Floats, group: str, absent: float = 0.0) -> Floats:
+        """(..., rows, K) to (..., K) for a group of one row, or `absent` if the model lacks it."""
         if group in self._rows:
             return theta[..., self._rows[group].start, :]
-        return np.full((*theta.shape[:-2], self.shape[1]), float(group in _FACTORS))
+        return np.full((*theta.shape[:-2], self.shape[1]), absent)
+
+    def of_regimes(self, theta: Floats, regimes: int | slice) -> "RegimeParameters":
+        """The parameters of one regime, or of several, which then make the last leading axis."""
+        return RegimeParameters(self, theta.swapaxes(-1, -2)[..., regimes, :])
+
+    def distribution(self, theta: Floats, regimes: int | slice) -> Distribution:
+        """That of u in one regime, or in several that have the same, over theta's leading axes."""
+        name = self.model.distributions[regimes if isinstance(regimes, int) else regimes.start]
+        return Distribution.named(name, self.of_regimes(theta, regimes).single)
+
+    def transitions(self, theta: Floats, data: Data, day: int) -> Floats:
+        """(..., K, K): the matrix that leads into this day of the data."""
+        x = data[day : day + 1].columns(self.model.transition_regressors)[0]
+        return transitions_at(self.group(theta, "p"), self.group(theta, "d"), x)
 
     def mask(self, parameters: Sequence[Parameter]) -> Bools:
         """The cells of these parameters, (rows, K)."""
@@ -244,6 +265,22 @@ class Layout:
     def _write(self, theta: Floats, values: Mapping[str, float]) -> None:
         for name, value in values.items():
             theta.flat[list(self._by_name[name].cells)] = value
+
+
+@dataclass(frozen=True)
+class RegimeParameters:
+    """What a recursion or a distribution sees of theta: its parameters by group."""
+
+    layout: Layout
+    values: Floats  # (..., rows)
+
+    def __getitem__(self, group: str) -> Floats:
+        """(..., lags)."""
+        return self.values[..., self.layout.rows(group)]
+
+    def single(self, group: str) -> Floats:
+        """(...), for a group of one row."""
+        return self[group][..., 0]
 
 
 def _reach(possible: Bools) -> Bools:

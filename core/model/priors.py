@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special
 
 from core.arrays import Floats
-from core.errors import InputError
+from core.errors import InputError, Path
 from core.model.data import Data
-from core.model.layout import Layout, Parameter, Path
+from core.model.layout import Layout, Parameter
 from core.model.scale import Scale
 from core.model.terms import Prior
 

@@ -98,6 +98,11 @@ class Model:
         }
 
     @property
+    def residuals_have_memory(self) -> bool:
+        """Whether a day's mean, and so its residual, depends on the regimes of earlier days."""
+        return self.ma > 0
+
+    @property
     def regressors(self) -> tuple[str, ...]:
         """Every regressor that the model reads, once each."""
         named = self.mean_regressors + self.variance_regressors + self.transition_regressors

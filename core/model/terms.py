@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from core.distributions.distribution import parameters_of
+from core.distributions.symmetric import ShapeParameter
 from core.model.scale import Scale
 from core.model.spec import Model
 
@@ -21,6 +23,7 @@ class Term:
     lower: float = -math.inf
     upper: float = math.inf
     closed: bool = False
+    absent: float = 0.0  # what theta holds in a regime that lacks it
 
     def allows(self, value: float) -> bool:
         return self.lower < value < self.upper or (self.closed and value == self.lower)
@@ -42,6 +45,26 @@ def lognormal(median: float, sd: float, **more: Any) -> Prior:
 
 def beta(a: float, b: float) -> Prior:
     return {"type": "beta", "a": a, "b": b}
+
+
+def log_variance_prior(scale: Scale) -> Prior:
+    """For a log variance's constant. Only a prior on its long-run level is free of the unit.
+
+    An sd of 2 spans a factor of fifty each way. Regressors shift the level by any amount.
+    """
+    sd = 10.0 if scale.model.variance_regressors else scale.log_spread(2.0)
+    floor = {} if scale.model.variance_regressors else {"lower": math.log(scale.floor)}
+    return normal(math.log(scale.variance), sd, **floor, of="level")
+
+
+def distribution_terms(name: str) -> list[Term]:
+    """The parameters of the distribution with this name."""
+
+    def term(shape: ShapeParameter) -> Term:
+        prior = shape.default_prior
+        return Term(shape.name, shape.name, lambda _: dict(prior), shape.lower, shape.upper)
+
+    return [term(shape) for shape in parameters_of(name)]
 
 
 def lag_terms(

@@ -211,12 +211,12 @@ def _forecasts(design: Design, data: Data, refit: Refit, day: int, control: Cont
     family = build(replace(design.model, initial=refit.initial), data[start : refit.day])
     components = len(refit.sample) * design.model.regimes * _COMPONENTS_OF_A_REGIME
     stride = max(_COMPONENTS_AT_ONCE // components, 20)
-    parts = []
+    seen, parts = family.filter(data[start:stop]), []
+    state = seen.start(refit.sample, refit.resolution)
     for first in range(day, stop, stride):
-        seen = data[start : min(first + stride, stop)]
-        bound = family.filter(seen)
-        predictive = bound.predictive(refit.sample, refit.resolution, first - start, control)
-        mixture, y = Mixture(family, refit.sample, predictive), seen.returns[first - start :]
+        state = seen.advance(state, first - start - state.day, control)
+        y = data.returns[first : min(first + stride, stop)]
+        mixture = Mixture(family, refit.sample, seen.predict(state, len(y), control))
         risks = [figure for level in design.levels for figure in mixture.risk(level)]
         moments = mixture.mean, mixture.volatility
         parts.append(np.column_stack([*moments, mixture.log_density(y), mixture.cdf(y), *risks]))

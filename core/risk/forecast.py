@@ -3,20 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Floats
 from core.compute.control import Control, Span
 from core.errors import Notice
-from core.families.garch.moments import (
-    Moments,
-    closed_moments,
-    regime_probabilities,
-    steps_with_variance,
-)
 from core.model.data import Data
-from core.model.family import Family
+from core.model.family import Family, ForecastMoments
+from core.model.filter import Filter, FilterState
 from core.risk.mixture import Mixture
 from core.risk.posterior_error import effective_size, error_of_mean, evenly_spaced
 from core.risk.scenarios import Scenarios
@@ -73,20 +69,9 @@ def forecast(
     """`sample` (N, rows, K) is one vector, or a posterior's draws in the sampler's order."""
     control = Span(control, 0.0, 1.0)
     control.checkpoint(0.0, "filtering")
-    bound = family.filter(data)
-    resolution = resolution or bound.reference
-    most = max(int(_MOST_WORK / (bound.cost(resolution) * len(data))), _LEAST_DRAWS)
-    draws, count = evenly_spaced(sample, most), _FIRST_DRAWS
-    while True:
-        sample = evenly_spaced(draws, count)
-        first, tomorrow, ess = _first_step(
-            family, data, sample, resolution, settings, Span(control, 0, 0.15)
-        )
-        excess = _posterior_error(first) / POSTERIOR_ERROR
-        if not excess > 1 or len(sample) == len(draws):
-            break
-        count = math.ceil(2 * count * excess**2)  # twice, as closer draws are more alike
-    probabilities = regime_probabilities(family, sample, tomorrow, settings.future)
+    state, first, tomorrow, ess = _first_step(family, data, sample, resolution, settings, control)
+    sample = state.theta
+    probabilities = _regime_probabilities(family, sample, tomorrow, settings.future)
     horizon, warnings = len(settings.future), _few_draws(_posterior_error(first))
     if not math.isfinite(first.volatility):
         message = (
@@ -97,12 +82,9 @@ def forecast(
     if horizon == 1:
         return Forecast([first], [first], probabilities, 0, warnings)
 
-    origin = bound.origin(sample, resolution, Span(control, 0.15, 0.3))
-    exact = closed_moments(
-        family, sample, data, origin, tomorrow, settings.future, Span(control, 0.3, 0.4)
-    )
+    exact = family.forecast_moments(state, tomorrow, settings.future, Span(control, 0.3, 0.4))
     centre = first.mean if np.isnan([exact.mean, exact.variance]).any() else None
-    simulator = Simulator(family, sample, origin, settings.seed)
+    simulator = Simulator(family, sample, state, settings.seed)
     daily, cumulative, counts = [first], [first], []
     for scenarios in _draw(simulator, settings, centre, ess, Span(control, 0.4, 0.9)):
         for day, total in _figures(
@@ -112,7 +94,7 @@ def forecast(
             cumulative.append(total)
         counts.append(len(scenarios))
         warnings += _overflow(scenarios)
-    finite = steps_with_variance(family, sample)
+    finite = family.steps_with_variance(sample)
     if finite is not None and finite < horizon:
         for figures in (daily, cumulative):
             figures[finite:] = [_without_variance(step) for step in figures[finite:]]
@@ -121,33 +103,62 @@ def forecast(
     return Forecast(daily, cumulative, probabilities, counts[0], warnings)
 
 
+class _FirstStep(NamedTuple):
+    state: FilterState  # after the last day, for the draws in use
+    forecast: StepForecast
+    probabilities: Floats  # (B, K), each draw's of tomorrow's regime
+    ess: float  # the effective number of those draws
+
+
 def _first_step(
     family: Family,
     data: Data,
-    sample: Floats,
-    resolution: str,
+    draws: Floats,
+    resolution: str | None,
     settings: ForecastSettings,
     control: Control,
-) -> tuple[StepForecast, Floats, float]:
-    """Its figures, each vector's regime probabilities (B, K), and the sample's effective size."""
-    regressors = {
+) -> _FirstStep:
+    """Tomorrow's forecast, from as many of the draws as its precision needs."""
+    tomorrow = {
         x: np.r_[data.regressors[x], settings.future.regressors[x][0]] for x in data.regressors
     }
-    longer = Data(np.r_[data.returns, data.returns[-1]], regressors)  # the last one is not read
-    predictive = family.filter(longer).predictive(sample, resolution, len(data), control)
-    mixture = Mixture(family, sample, predictive)
-    risks, ess = [], float(len(sample))
-    for level in settings.levels:
+    longer = family.filter(Data(np.r_[data.returns, data.returns[-1]], tomorrow))
+    resolution = resolution or longer.reference
+    most = max(int(_MOST_WORK / (longer.cost(resolution) * len(data))), _LEAST_DRAWS)
+    draws, count = evenly_spaced(draws, most), _FIRST_DRAWS
+    while True:
+        state = longer.state_after(evenly_spaced(draws, count), resolution, len(data), control)
+        first = _next_day(family, longer, state, settings.levels, control)
+        excess = _posterior_error(first.forecast) / POSTERIOR_ERROR
+        if not excess > 1 or count >= len(draws):
+            return first
+        count = math.ceil(2 * count * excess**2)  # twice, as closer draws are more alike
+
+
+def _next_day(
+    family: Family, longer: Filter, state: FilterState, levels: Sequence[float], control: Control
+) -> _FirstStep:
+    predictive = longer.predict(state, 1, control)
+    mixture = Mixture(family, state.theta, predictive)
+    risks, ess = [], float(len(state.theta))
+    for level in levels:
         var, es = mixture.risk(level)
         influences = mixture.influences(level, var)
         risks.append(Risk(level, float(var[0]), float(es[0]), *map(error_of_mean, influences)))
         ess = min(ess, *map(effective_size, influences))
     probabilities = predictive.weights[:, 0] @ np.eye(family.model.regimes)[predictive.regimes]
-    return (
-        StepForecast(float(mixture.mean[0]), float(mixture.volatility[0]), risks),
-        probabilities,
-        ess,
-    )
+    figures = StepForecast(float(mixture.mean[0]), float(mixture.volatility[0]), risks)
+    return _FirstStep(state, figures, probabilities, ess)
+
+
+def _regime_probabilities(family: Family, sample: Floats, tomorrow: Floats, future: Data) -> Floats:
+    """(steps, K), averaged over the vectors, from each one's probabilities (B, K) for step 1."""
+    rows = [tomorrow.mean(axis=0)]
+    for step in range(1, len(future)):
+        transitions = family.layout.transitions(sample, future, step)
+        tomorrow = np.einsum("bi,bik->bk", tomorrow, transitions)
+        rows.append(tomorrow.mean(axis=0))
+    return np.array(rows)
 
 
 def _posterior_error(first: StepForecast) -> float:
@@ -204,7 +215,7 @@ def _draw(
 
 def _figures(
     scenarios: Scenarios,
-    exact: Moments,
+    exact: ForecastMoments,
     centre: float | None,
     start: int,
     levels: Sequence[float],

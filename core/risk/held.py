@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Floats
-from core.diagnostics.data import check_regressors
 from core.errors import InputError
 from core.families import build
 from core.model.data import Data
+from core.model.regressors import check_regressors
 from core.model.spec import Model
 from core.model.terms import Prior
 

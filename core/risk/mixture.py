@@ -1,4 +1,4 @@
-"""The one-step predictive law, with its own quantile and tail mean."""
+"""The one-step predictive distribution, with its own quantile and tail mean."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,23 +19,29 @@ _TOLERANCE = 1e-9  # of Newton's last step, in sds: the error left is about its 
 class _Components:
     """Those of one regime that have weight, in flat arrays."""
 
-    law: Distribution
+    by_vector: Distribution
+    distribution: Distribution  # by component
     day: Ints
     vector: Ints
     weight: Floats
     mean: Floats
     sd: Floats
-    nu: Floats  # by vector
-    xi: Floats
 
-    def at(self, y: Floats) -> tuple[Floats, Floats, Floats]:
-        """The arguments of the law's methods, for a return on each day."""
-        return (y[self.day] - self.mean) / self.sd, self.nu[self.vector], self.xi[self.vector]
+    def innovations(self, y: Floats) -> Floats:
+        """u, for a return on each day."""
+        return (y[self.day] - self.mean) / self.sd
+
+    def cdf(self, y: Floats) -> Floats:
+        return self.distribution.cdf(self.innovations(y))
+
+    def log_pdf(self, y: Floats) -> Floats:
+        """Of u."""
+        return self.distribution.log_pdf(self.innovations(y))
 
     def shortfall(self, y: Floats) -> Floats:
         """E[(y - return)⁺]."""
-        u, nu, xi = self.at(y)
-        return self.sd * (u * self.law.cdf(u, nu, xi) - self.law.lower_moment(u, 1, nu, xi))
+        u = self.innovations(y)
+        return self.sd * (u * self.distribution.cdf(u) - self.distribution.lower_moment(u, 1))
 
 
 class Mixture:
@@ -52,12 +58,14 @@ class Mixture:
         self._blank = np.where(sound, 0.0, np.nan)
         self._parts = []
         for regime in range(family.model.regimes):
-            law, nu, xi = family.innovation(sample, regime)
+            by_vector = family.layout.distribution(sample, regime)
             chosen = usable & sound[:, None] & (predictive.regimes == regime)
             vector, day, _ = np.nonzero(chosen)
             weight = weights[chosen] / len(sample)
             self._parts.append(
-                _Components(law, day, vector, weight, means[chosen], sds[chosen], nu, xi)
+                _Components(
+                    by_vector, by_vector[vector], day, vector, weight, means[chosen], sds[chosen]
+                )
             )
         self.mean = self._expect(lambda c: c.mean)
         self.volatility = np.sqrt(
@@ -65,10 +73,10 @@ class Mixture:
         )
 
     def cdf(self, y: Floats) -> Floats:
-        return np.minimum(self._expect(lambda c: c.law.cdf(*c.at(y))), 1.0)
+        return np.minimum(self._expect(lambda c: c.cdf(y)), 1.0)
 
     def log_density(self, y: Floats) -> Floats:
-        logs = [c.law.log_pdf(*c.at(y)) + np.log(c.weight) - np.log(c.sd) for c in self._parts]
+        logs = [c.log_pdf(y) + np.log(c.weight) - np.log(c.sd) for c in self._parts]
         peak = self._greatest(logs)
         total = self._blank.copy()
         for c, log in zip(self._parts, logs, strict=True):
@@ -88,7 +96,7 @@ class Mixture:
         tail, shortfall = np.zeros((2, self._vectors))
         for c in self._parts:
             weight = c.weight * self._vectors
-            tail += np.bincount(c.vector, weight * c.law.cdf(*c.at(-var)), self._vectors)
+            tail += np.bincount(c.vector, weight * c.cdf(-var), self._vectors)
             shortfall += np.bincount(c.vector, weight * c.shortfall(-var), self._vectors)
         return tail / self._density(-var), shortfall / (1 - level)
 
@@ -96,7 +104,7 @@ class Mixture:
         """Newton's method on log F, kept within the range of the components' own quantiles."""
 
         def own(c: _Components) -> Floats:
-            return c.mean + c.sd * c.law.quantile(np.full(len(c.nu), tail), c.nu, c.xi)[c.vector]
+            return c.mean + c.sd * c.by_vector.quantile(np.full(self._vectors, tail))[c.vector]
 
         quantiles = [own(c) for c in self._parts]
         low, high = -self._greatest([-q for q in quantiles]), self._greatest(quantiles)
@@ -117,7 +125,7 @@ class Mixture:
         return y
 
     def _density(self, y: Floats) -> Floats:
-        return self._expect(lambda c: np.exp(c.law.log_pdf(*c.at(y))) / c.sd)
+        return self._expect(lambda c: np.exp(c.log_pdf(y)) / c.sd)
 
     def _expect(self, value: Callable[[_Components], Floats]) -> Floats:
         total = self._blank.copy()

@@ -6,9 +6,8 @@ import numpy as np
 
 from core.arrays import Floats
 from core.compute.control import Control
-from core.families.garch.moments import Moments
 from core.model.data import Data
-from core.model.family import Paths
+from core.model.family import ForecastMoments, Paths
 from core.risk.simulation import Simulator
 from core.risk.tails import Risk, sample_risks, with_posterior_error
 
@@ -47,7 +46,7 @@ class Scenarios:
             return risks
         return [with_posterior_error(risk, returns, self._vectors, ess) for risk in risks]
 
-    def moments(self) -> tuple[Moments, Moments]:
+    def moments(self) -> tuple[ForecastMoments, ForecastMoments]:
         """The estimates and their standard errors."""
         assert self._centre is not None
         steps = np.arange(1, len(self._future) + 1)
@@ -56,7 +55,7 @@ class Scenarios:
             spreads = np.maximum([mean_square - mean**2, second_square - second**2], 0.0)
             errors = np.sqrt(spreads / (len(self) - 1))
             centres = self._centre * np.array([np.ones_like(steps), steps])
-            return Moments(mean + centres, second - mean**2), Moments(*errors)
+            return ForecastMoments(mean + centres, second - mean**2), ForecastMoments(*errors)
 
     def _add(self, block: Paths, centre: float) -> None:
         """m is a mean and q a second moment given the state, which integrates the shock out."""
@@ -64,7 +63,7 @@ class Scenarios:
         with np.errstate(all="ignore"):
             means, variances = block.means - centre, block.sds**2
             totals = means.cumsum(axis=1)
-            if model.ar or model.ma:  # then a shock moves the later means too
+            if model.ar or model.residuals_have_memory:  # then a shock moves the later means too
                 second = (block.returns - centre).cumsum(axis=1) ** 2
             else:
                 second = totals**2 + variances.cumsum(axis=1)

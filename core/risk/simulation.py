@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,9 +11,9 @@ from core.arrays import Floats, Ints
 from core.compute.control import Control
 from core.compute.parallel import ordered_map
 from core.families import build
-from core.families.garch.recursions import RECURSIONS
 from core.model.data import Data
 from core.model.family import Family, Paths
+from core.model.filter import FilterState
 from core.risk.mixture import OVERFLOW
 
 _BLOCK_CELLS = 100_000
@@ -23,11 +22,11 @@ _LARGEST = 1e29  # of a pre-sample return
 
 @dataclass(frozen=True)
 class Simulator:
-    """`origin` is a filter's, for `sample`; None starts from the pre-sample values."""
+    """`state` is a filter's, for `sample`; None starts from the pre-sample values."""
 
     family: Family
     sample: Floats
-    origin: Any
+    state: FilterState | None
     seed: int
 
     def vectors(self, paths: range) -> Ints:
@@ -49,7 +48,7 @@ class Simulator:
             rng = np.random.default_rng([self.seed, stream, first, 1])
             with np.errstate(all="ignore"):
                 block = self.family.simulate(
-                    self.sample, self.vectors(numbers), future, self.origin, rng
+                    self.sample, self.vectors(numbers), future, self.state, rng
                 )
             return slice(first - paths.start, first - paths.start + len(numbers)), _cut(block)
 
@@ -101,21 +100,9 @@ def with_long_run_presample(family: Family, theta: Floats) -> Family:
         levels = layout.single(theta, "mu") / np.where(room > 0, room, np.inf)
         mean = float(np.clip(levels, -_LARGEST, _LARGEST).mean())
     if variance is None:
-        variance = family.stationarity(theta).get("variance") or _least_variance(family, theta)
+        variance = family.stationarity(theta).get("variance") or family.least_variance(theta)
         variance = variance if _LARGEST**-2 < variance < _LARGEST**2 else 1.0
     return build(replace(model, presample_mean=mean, presample_variance=float(variance)))
-
-
-def _least_variance(family: Family, theta: Floats) -> float:
-    """For want of a long-run variance: the least that the constant of any regime gives."""
-    omegas = family.layout.single(theta, "omega")
-    powers = [RECURSIONS[name].power for name in family.model.recursions]
-    with np.errstate(all="ignore"):
-        least = min(
-            np.exp(omega) if power == 0 or omega <= 0 else omega ** (1 / power)
-            for omega, power in zip(omegas, powers, strict=True)
-        )
-    return float(least)
 
 
 def sample_moments(values: Floats) -> dict[str, float]:

@@ -5,9 +5,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from core.diagnostics.data import check_regressors
 from core.errors import InputError
 from core.model.data import Data
+from core.model.regressors import check_regressors
 from service.kinds import examples
 from service.kinds.base import JobRequest, Kind, Resolved, Scope
 from service.kinds.inputs.estimation import check_estimation

@@ -1,10 +1,15 @@
 """The `model` of a request or a result."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, GetPydanticSchema, Tag
+from pydantic_core import core_schema
 
+from core.distributions import distribution_names
 from core.errors import InputError
+from core.families import FAMILIES, build
+from core.families.garch.recursions import RECURSIONS
 from core.model.data import Data
 from service.parts.fields import ParameterName, Parameters, RegressorName, optional
 from service.schema import Schema
@@ -13,11 +18,15 @@ from service.settings import Settings
 if TYPE_CHECKING:
     from core.model.family import Family
 
-FamilyName = Literal[
-    "path_dependent", "haas", "klaassen", "simplified_klaassen", "dueker", "gray", "swarch", "sv"
-]
-RecursionName = Literal["garch", "gjr", "tgarch", "egarch"]
-DistributionName = Literal["normal", "student", "ged", "skew_normal", "skew_student", "skew_ged"]
+
+def _one_of(names: Iterable[str]) -> GetPydanticSchema:
+    """As a `Literal`, of names that a registry holds."""
+    return GetPydanticSchema(lambda *_: core_schema.literal_schema(list(names)))
+
+
+FamilyName = Annotated[str, _one_of(FAMILIES)]
+RecursionName = Annotated[str, _one_of(RECURSIONS)]
+DistributionName = Annotated[str, _one_of(distribution_names())]
 LikelihoodName = Literal[
     "exact",
     "gray",
@@ -122,9 +131,7 @@ class ModelSpec(Schema):
 
     def build(self, data: Data | None = None) -> "Family":
         """The checked model. With data, its pre-sample values are filled in from them."""
-        from core import families  # numba is slow to import, and only this needs it
-
-        return families.build(self.model_dump(), data)
+        return build(self.model_dump(), data)
 
     @classmethod
     def of(cls, family: "Family") -> "ModelSpec":

@@ -49,7 +49,7 @@ def region_of(family: Family, estimates: dict[str, float]) -> Region | None:
     layout = family.layout
     lags = [p.name for p in layout.free if p.term.group in _LAGS]
     betas = [name for name in lags if name.startswith("beta1[")]
-    logarithmic = "egarch" in family.model.recursions  # its alpha has no bound to draw
+    logarithmic = family.has_spikes  # its alpha has no bound to draw
     if len(lags) < 2 or (logarithmic and len(betas) < 2) or layout.template.size > _LARGEST_REGION:
         return None
     x, *_, y = betas if len(betas) > 1 else lags

@@ -1,11 +1,14 @@
 """Numbers, models and periods in plain words."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from core.distributions import title_of
+from core.families.garch.recursions import RECURSIONS
 
 Json = Mapping[str, Any]
 ABSENT = "–"
@@ -20,15 +23,6 @@ _FAMILIES = {
     "gray": ("{garch}", "Gray {garch}"),
     "swarch": ("SWARCH{orders}",) * 2,
     "sv": ("stochastic volatility",) * 2,
-}
-_RECURSIONS = {"garch": "GARCH", "gjr": "GJR-GARCH", "tgarch": "TGARCH", "egarch": "EGARCH"}
-_DISTRIBUTIONS = {
-    "normal": "normal",
-    "student": "Student t",
-    "ged": "GED",
-    "skew_normal": "skewed normal",
-    "skew_student": "skewed Student t",
-    "skew_ged": "skewed GED",
 }
 METHODS = {"mcmc": "Bayesian (MCMC)", "ml": "Maximum likelihood", "em": "Maximum likelihood (EM)"}
 
@@ -125,21 +119,21 @@ def regime_name(regime: int, regimes: int) -> str:
     return f"Regime {regime + 1}" if regimes > 1 else "Single regime"
 
 
-def _each(names: str | list[str], spelled: Mapping[str, str]) -> str:
-    return " / ".join(spelled[name] for name in ([names] if isinstance(names, str) else names))
+def _each(names: str | list[str], title: Callable[[str], str]) -> str:
+    return " / ".join(map(title, [names] if isinstance(names, str) else names))
 
 
 def describe_model(model: Json) -> str:
     """Enough to tell the usual models apart: `2-regime Haas GJR-GARCH(1,1), Student t errors`."""
     variance, mean, switches = model["variance"], model["mean"], model["regimes"] > 1
     orders = f"({variance['arch']},{variance['garch']})"
-    garch = _each(variance["type"], _RECURSIONS) + orders
+    garch = _each(variance["type"], lambda name: RECURSIONS[name].title) + orders
     process = _FAMILIES[model["family"]][switches].format(garch=garch, orders=orders)
     if process.endswith("(0,0)"):
         process = "switching variance" if switches else "constant variance"
     parts = [
         f"{model['regimes']}-regime {process}",
-        f"{_each(model['distribution'], _DISTRIBUTIONS)} errors",
+        f"{_each(model['distribution'], title_of)} errors",
     ]
     if mean["ar"] or mean["ma"]:
         parts.append(f"ARMA({mean['ar']},{mean['ma']}) mean")

@@ -68,12 +68,11 @@ def check_stationarity(
 
     The mean equation plays no part, so its parameters may be left out.
     """
-    from core.families.garch.stationarity.report import parse_variance
     from core.model.boundary import boundary  # numba is slow to import
 
     body.model.check_limits(app.settings)
     family = body.model.build()
-    theta = parse_variance(family, body.parameters)
+    theta = family.parse_variance(body.parameters)
     figures = family.stationarity(theta)
     if body.region:
         figures["boundary"] = boundary(family, theta, body.region.x, body.region.y)

@@ -52,15 +52,17 @@ def run(request: SimulationRequest, context: Context) -> Outcome:
 
 def _simulator(seed: int, context: Context) -> tuple[Simulator, list[Notice]]:
     source = Source.from_bytes(context.blob(SOURCE))
-    family, sample, origin = source.family, source.sample, None
+    family, sample, state = source.family, source.sample, None
     warnings = list(source.warnings)
     if stored := context.blob(SERIES):
         series = Series.from_bytes(stored)
-        bound = family.filter(series.data)
+        regime_filter = family.filter(series.data)
         warnings += series.warnings
         control = Span(context, 0, 0.2)
         control.checkpoint(0.0, "filtering")
-        origin = bound.origin(sample, source.resolution or bound.reference, control)
+        state = regime_filter.state_after(
+            sample, source.resolution or regime_filter.reference, len(series), control
+        )
     else:
         family = with_long_run_presample(family, sample[0])
-    return Simulator(family, sample, origin, seed), warnings
+    return Simulator(family, sample, state, seed), warnings

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from core.arrays import Floats
-from core.families.garch.recursions import RECURSIONS
 from core.model.data import Data
 from core.model.family import Family
 from core.model.priors import resolve_prior
@@ -50,16 +49,14 @@ class Floor:
     """Keeps omega / (1 - Σ beta), where a variance settles without shocks, above `Scale.floor`."""
 
     def __init__(self, family: Family, data: Data) -> None:
-        self.layout, model = family.layout, family.model
+        self.family, self.layout, model = family, family.layout, family.model
         omegas = [p for p in self.layout.free if p.term.group == "omega" and p.term.lower == 0]
         free = self.layout.mask(omegas).any(axis=0)
         self.regimes = np.flatnonzero(free & (model.garch > 0) & (model.regimes > 1))
-        powers = [RECURSIONS[model.recursions[k]].power for k in self.regimes]
-        self.least = Scale(model, data).floor ** np.array(powers)
+        self.floor = Scale(model, data).floor
 
     def margin(self, theta: Floats) -> Floats | float:
         if not self.regimes.size:
             return 1.0
-        omega = self.layout.single(theta, "omega")[:, self.regimes]
-        room = 1 - self.layout.group(theta, "beta").sum(axis=1)[:, self.regimes]
-        return np.clip(1 - self.least * room / omega, 0.0, 1.0).prod(axis=1)
+        margins = self.family.floor_margins(theta, self.floor)[:, self.regimes]
+        return np.clip(margins, 0.0, 1.0).prod(axis=1)

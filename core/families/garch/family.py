@@ -8,68 +8,72 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from core.arrays import Floats, Ints
-from core.errors import InputError, Notice
-from core.families.garch.filter import branch
+from core.arrays import Bools, Floats, Ints
+from core.compute.control import Control
+from core.errors import InputError, Notice, Path, offered
+from core.families.garch import moments
+from core.families.garch.filter import offsets
 from core.families.garch.filter.filter import GarchFilter
 from core.families.garch.filter.packing import Packing
+from core.families.garch.filter.state import GarchState
 from core.families.garch.recursions import RECURSIONS
+from core.families.garch.recursions.regimes import (
+    exponents,
+    lag_weights,
+    recursion_types,
+    recursions_at,
+)
 from core.families.garch.simulation import simulate
 from core.families.garch.stationarity.region import GarchRegion
 from core.families.garch.stationarity.report import report
 from core.model.data import Data
-from core.model.family import Family, Paths, offered
-from core.model.layout import Path
+from core.model.family import Family, ForecastMoments, Paths
 from core.model.spec import Model
-from core.model.terms import Term, lognormal
+from core.model.terms import Term
 
-_RULES = {
-    "haas": branch.HAAS,
-    "klaassen": branch.KLAASSEN,
-    "simplified_klaassen": branch.SIMPLIFIED_KLAASSEN,
-    "gray": branch.GRAY,
-    "dueker": branch.DUEKER,
-    "kim": branch.KIM,
+RULES = {
+    "haas": offsets.HAAS,
+    "klaassen": offsets.KLAASSEN,
+    "simplified_klaassen": offsets.SIMPLIFIED_KLAASSEN,
+    "gray": offsets.GRAY,
+    "dueker": offsets.DUEKER,
+    "kim": offsets.KIM,
 }
-# A kernel keeps a set of lags for each branch on its thread's stack, in rows of 128 bytes.
-_MOST_ROWS = 8_000
-_ZERO_OFFSET = 1e-10  # in pre-sample sds
+_ZERO_OFFSET = 1e-10  # in pre-sample sds: far below any tick, and far above a log's underflow
 
 
-class Collapsed(Family):
-    """A family whose filter is closed, because it averages the lags over the unknown regimes."""
+class GarchFamily(Family[GarchState]):
+    """As it stands, a family whose filter is closed because it averages the lags over the unknown
+    regimes: Klaassen's, Dueker's or Gray's."""
 
     likelihoods: tuple[str, ...] = ("exact",)
     parallel = False  # whether each regime runs its own recursion
-    _regressors: Floats | None = (
-        None  # (T, X), those of the variance, once the model is to be fitted
-    )
+    _regressors: Floats | None = None  # (T, X) of the variance, once the model is to be fitted
 
     def checked(self, model: Model) -> Model:
         path = ("model", "variance", "type")
         for name in model.recursions:
             offered(name, list(RECURSIONS), path, "The recursion")
+            RECURSIONS[name].check(model)
         if len(set(model.recursions)) > 1 and not self.parallel:
             raise InputError(
                 path,
                 f"In {model.family} a regime takes over another's lags, so all need one recursion. "
                 f"Name one of {', '.join(RECURSIONS)}, or use the family haas for a list.",
             )
-        units = {RECURSIONS[name].power for name in model.recursions}
-        for index, name in enumerate(model.shared if len(units) > 1 else ()):
-            if name == "omega" or name.startswith("c_"):
-                raise InputError(
-                    ("model", "shared", index),
-                    f"{name} has a different unit in each of these recursions, so a fit would "
-                    "depend on the unit of the returns. Remove it from shared.",
-                )
+        if model.regimes > 1 and not self.parallel:
+            common = RECURSIONS[model.recursions[0]].lag_parameters
+            model = replace(model, shared=tuple(dict.fromkeys([*model.shared, *common])))
+        _check_shared_units(model)
         subject = f"The likelihood of {model.family}"
         offered(model.likelihood, list(self.likelihoods), ("model", "likelihood"), subject)
         if model.stationarity == "strict" and not self._has_strict_condition(model):
+            known = [name for name, r in RECURSIONS.items() if r.unit_shocks and r.power == 1]
             raise InputError(
                 ("model", "stationarity"),
                 "A condition for strict stationarity is known only for path_dependent and swarch, "
-                "with garch or gjr of order 1 and constant transitions. Use covariance or none.",
+                f"with {' or '.join(known)} of order 1 and constant transitions. Use covariance or "
+                "none.",
             )
         return model
 
@@ -81,22 +85,18 @@ class Collapsed(Family):
 
     def parse(self, parameters: dict[str, float], path: Path = ("parameters",)) -> Floats:
         theta = super().parse(parameters, path)
-        alpha, gamma = (self.layout.group(theta[None], group) for group in ("alpha", "gamma"))
-        for k, name in enumerate(self.model.recursions):
-            if gamma.size and np.any(RECURSIONS[name].margin(alpha[..., k], gamma[..., k]) <= 0):
-                raise InputError(
-                    path,
-                    f"In regime {k + 1} a fall could make the variance negative. "
-                    "Make alpha + gamma at least 0 at every lag.",
-                )
+        for k, kind in enumerate(recursion_types(self.model)):
+            if not kind(self.layout.of_regimes(theta, k)).margin() > 0:
+                message = f"In regime {k + 1} a shock could make the variance negative."
+                raise InputError(path, f"{message} {kind.constraint}")
         return theta
 
     def check_data(self, data: Data) -> None:
-        powers = {RECURSIONS[name].power for name in self.model.recursions}
-        if 0 in powers and not self.model.presample_variance:
+        if self.has_spikes and not self.model.presample_variance:
             raise InputError(
                 ("model", "presample", "variance"),
-                "egarch takes the log of the pre-sample variance, which is 0. Give one above 0.",
+                "The recursion takes the log of the pre-sample variance, which is 0. Give one "
+                "above 0.",
             )
 
     def for_fit(self, data: Data) -> tuple[Family, list[Notice]]:
@@ -122,7 +122,7 @@ class Collapsed(Family):
     @property
     def rule(self) -> int:
         """The rule of the model itself, which a simulation follows."""
-        return _RULES[self.model.family]
+        return RULES[self.model.family]
 
     @property
     def closed(self) -> bool:
@@ -133,13 +133,17 @@ class Collapsed(Family):
         """Far above 1, paths part so fast that an integrated likelihood has no smooth maximum."""
         return 1.0 if self.parallel else 2.0 if self.closed else 1.1
 
+    @property
+    def has_spikes(self) -> bool:
+        return any(recursion.power == 0 for recursion in recursion_types(self.model))
+
     def filter(self, data: Data) -> GarchFilter:
         return GarchFilter(self.layout, self._off_zero(data), self.rule)
 
     def _off_zero(self, data: Data) -> Data:
-        """No bound on the parameters keeps an egarch variance from running to zero. With no mean,
+        """No bound on the parameters keeps a log variance from running to -inf. With no mean,
         every zero return would then add hundreds to the likelihood."""
-        if "egarch" not in self.model.recursions:
+        if not self.has_spikes:
             return data
         offset = _ZERO_OFFSET * math.sqrt(self.model.presample_variance or 1.0)
         return replace(data, returns=np.where(data.returns == 0, offset, data.returns))
@@ -151,102 +155,69 @@ class Collapsed(Family):
     def region(self, theta: Floats) -> tuple[Floats, Floats]:
         return self._region(theta)
 
-    def covariance_stationary(self, theta: Floats) -> Any:
+    def covariance_stationary(self, theta: Floats) -> Bools:
         return self._region.covariance(theta)[0] > 0
 
     def stationarity(self, theta: Floats) -> dict[str, Any]:
-        return report(self, theta)
+        return report(self.layout, theta, self.parallel)
+
+    def floor_margins(self, theta: Floats, floor: float) -> Floats:
+        """The level settles at omega / (1 - Σ beta) without shocks, which is held to the
+        floor's."""
+        room = 1 - lag_weights(self.layout, theta)[..., : self.model.garch].sum(axis=-1)
+        least = floor ** exponents(self.layout, theta)
+        return 1 - least * room / self.layout.single(theta, "omega")
+
+    def least_variance(self, theta: Floats) -> float:
+        omegas, powers = self.layout.single(theta, "omega"), exponents(self.layout, theta[None])[0]
+        with np.errstate(all="ignore"):
+            return float(np.where(powers == 0, np.exp(omegas), omegas ** (1 / powers)).min())
 
     def simulate(
-        self, theta: Floats, vector: Ints, future: Data, origin: Any, rng: Generator
+        self,
+        theta: Floats,
+        vector: Ints,
+        future: Data,
+        state: GarchState | None,
+        rng: Generator,
+        quantiles: Floats | None = None,
     ) -> Paths:
-        return Paths(*simulate(Packing(self.layout), self.rule, theta, vector, future, origin, rng))
+        packing = Packing(self.layout)
+        return simulate(packing, self.rule, theta, vector, future, state, rng, quantiles)
+
+    def forecast_moments(
+        self, state: GarchState, tomorrow: Floats, future: Data, control: Control
+    ) -> ForecastMoments:
+        rule = self.rule if self.model.regimes > 1 else offsets.ACTUAL_PATH
+        return moments.forecast_moments(self.layout, rule, state, future, control)
+
+    def steps_with_variance(self, theta: Floats) -> int | None:
+        """A log variance multiplies h by exp(alpha |u| + gamma u), whose mean is infinite when u
+        has a tail heavier than exponential (Nelson, 1991)."""
+        heavy = np.zeros(len(theta), dtype=bool)
+        for regime in range(self.model.regimes):
+            heavy |= self.layout.distribution(theta, regime).base.heavy_tailed()
+        unbounded = np.zeros(self.model.arch, dtype=bool)
+        for _, recursion in recursions_at(self.layout, theta[heavy]):
+            unbounded |= recursion.exponentiates_shocks().any(axis=(0, 1))
+        return int(unbounded.argmax()) + 1 if unbounded.any() else None
 
 
-class Haas(Collapsed):
+class Haas(GarchFamily):
     """Haas, Mittnik and Paolella (2004): nothing to average, as each regime has its own lags."""
 
     parallel = True
 
 
-class PathDependent(Collapsed):
-    """The lags of the actual regime path (Bauwens et al.; Das and Yoo; Henneke et al.)."""
-
-    likelihoods: tuple[str, ...] = ("exact", *(name for name in _RULES if name != "haas"))
-
-    def checked(self, model: Model) -> Model:
-        orders = model.arch, model.garch, model.ma, model.recursions[0]
-        if model.likelihood == "kim" and orders != (1, 1, 0, "garch"):
+def _check_shared_units(model: Model) -> None:
+    types = recursion_types(model)
+    switching = {name for kind in types for name in kind.lag_parameters} - set(model.shared)
+    if len({kind.power for kind in types}) == 1 and not (switching and model.regimes > 1):
+        return
+    for index, name in enumerate(model.shared):
+        if name == "omega" or name.startswith("c_"):
             raise InputError(
-                ("model", "likelihood"),
-                "The kim filter needs garch of order (1, 1) and no MA term. "
-                "Use exact, dueker, klaassen, simplified_klaassen or gray.",
+                ("model", "shared", index),
+                f"{name} has a different unit in each of these regimes, so a fit would depend on "
+                "the unit of the returns. Remove it from shared.",
             )
-        return super().checked(model)
-
-    def _has_strict_condition(self, model: Model) -> bool:
-        linear = RECURSIONS[model.recursions[0]].power == 1
-        return linear and max(model.arch, model.garch) <= 1 and not model.transition_regressors
-
-    @property
-    def rule(self) -> int:
-        return branch.ACTUAL_PATH
-
-    @property
-    def _memory(self) -> int | None:
-        """How many past regimes the lags depend on, if that is few enough for a kernel."""
-        model = self.model
-        logarithmic = model.arch and RECURSIONS[model.recursions[0]].power == 0
-        if model.regimes == 1:
-            return 1
-        if model.garch or model.ma or logarithmic:
-            return None
-        return max(model.arch, 1) if self._fits(max(model.arch, 1), 1) else None
-
-    def _fits(self, depth: int, nodes: int) -> bool:
-        model = self.model
-        lags = model.garch + 2 * model.arch + model.ma
-        return model.regimes ** (depth + 1) * nodes * (5 + lags) <= _MOST_ROWS
-
-    @property
-    def closed(self) -> bool:
-        return self.model.likelihood != "exact" or self._memory is not None
-
-    def filter(self, data: Data) -> GarchFilter:
-        data = self._off_zero(data)
-        if self.model.likelihood != "exact":
-            return GarchFilter(self.layout, data, _RULES[self.model.likelihood])
-        if self.model.regimes == 1:
-            return GarchFilter(self.layout, data, branch.HAAS)
-        if self._memory is not None:
-            return GarchFilter(self.layout, data, branch.DUEKER, self._memory)
-        return GarchFilter(self.layout, data, branch.DUEKER, resolutions=self._ladder())
-
-    def _ladder(self) -> tuple[str, ...]:
-        """Nodes resolve the variance's own lag; depth resolves the others."""
-        model = self.model
-        if not model.garch:
-            sizes = [(depth, 1) for depth in range(1, 9)]
-        elif Packing(self.layout).level_alone:
-            sizes = [(1, nodes) for nodes in (1, 2, 3, 4, 5, 6, 8, 12, 16)]
-        else:
-            sizes = [(1, 1), (1, 2), (1, 3), (1, 4), (2, 4), (2, 6), (3, 6), (3, 8), (4, 10)]
-        sizes = [resolution for resolution in sizes if self._fits(*resolution)]
-        mended = [f"mended:{d}:{n}" for d, n in sizes if 4 <= n <= 8][-1:]
-        return (*(f"gauss:{d}:{n}" for d, n in sizes), *mended, "bins:256")
-
-
-class Swarch(PathDependent):
-    """One GARCH, scaled by a factor g for each regime (Hamilton and Susmel, 1994)."""
-
-    likelihoods = ("exact",)
-
-    def checked(self, model: Model) -> Model:
-        model = super().checked(model)
-        inner = [term.name for term in RECURSIONS[model.recursions[0]].terms(model)]
-        return replace(model, shared=tuple(dict.fromkeys([*model.shared, *inner])))
-
-    def variance_terms(self, regime: int) -> list[Term]:
-        # g[1] = 1, and the default bound makes that regime the calmest.
-        factor = Term("g", "g", lambda s: lognormal(3.0, s.log_spread(1.0), lower=1.0), lower=0.0)
-        return super().variance_terms(regime) + [factor] * (regime > 0)

@@ -1,106 +1,55 @@
-"""Closed forms for the days ahead: regime probabilities, means and variances.
+"""Closed forms for the means and variances of the days ahead.
 
 Given the regimes, the mean equation is linear in x = (1, the running sum, the lags of y, the lags
-of e), and the `garch` and `gjr` recursions are linear in their own lags w. So E[x x' 1{s = k}] and
-E[w 1{s = k}] follow a linear recursion of their own. It holds for Klaassen's and Dueker's lags too,
-because those are averaged with true conditional probabilities (Klaassen, 2002); Gray's are not.
+of e), and a recursion that is `linear_in_variance` is linear in its own lags w. So E[x x' 1{s = k}]
+and E[w 1{s = k}] follow a linear recursion of their own. It holds for Klaassen's and Dueker's lags
+too, because those are averaged with true conditional probabilities (Klaassen, 2002); Gray's are
+not.
 """
-
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from core.arrays import Floats
 from core.compute.control import Control
-from core.families.garch.filter.branch import ACTUAL_PATH, DUEKER, HAAS, KLAASSEN
-from core.families.garch.filter.filter import Origin
-from core.families.garch.recursions import RECURSIONS
-from core.model.chain import transitions_at
+from core.families.garch.filter.offsets import ACTUAL_PATH, DUEKER, HAAS, KLAASSEN
+from core.families.garch.filter.state import GarchState
+from core.families.garch.recursions.regimes import lag_weights, recursion_types, shock_terms
 from core.model.data import Data
-from core.model.family import Family
+from core.model.family import ForecastMoments
+from core.model.layout import Layout
 
 _ONE, _SUM, _LAGS = range(3)  # places in x
 
 
-@dataclass(frozen=True)
-class Moments:
-    """Arrays (2, steps): of each day's return, then of the sum up to it."""
-
-    mean: Floats
-    variance: Floats
-
-
-def regime_probabilities(family: Family, sample: Floats, tomorrow: Floats, future: Data) -> Floats:
-    """(steps, K), averaged over the vectors, from each one's probabilities (B, K) for step 1."""
-    rows = [tomorrow.mean(axis=0)]
-    for step in range(1, len(future)):
-        tomorrow = np.einsum("bi,bik->bk", tomorrow, _transitions(family, sample, future, step))
-        rows.append(tomorrow.mean(axis=0))
-    return np.array(rows)
-
-
-def steps_with_variance(family: Family, sample: Floats) -> int | None:
-    """How many steps have a finite variance; None if all do.
-
-    A log variance multiplies h by exp(alpha |u| + gamma u), whose mean is infinite when u has a
-    tail heavier than exponential (Nelson, 1991).
-    """
-    model, layout = family.model, family.layout
-    logarithmic = np.array([RECURSIONS[name].power == 0 for name in model.recursions])
-    if not (logarithmic.any() and model.arch):
-        return None
-    heavy = np.zeros(len(sample), dtype=bool)
-    for regime in range(model.regimes):
-        law, nu, _ = family.innovation(sample, regime)
-        heavy |= law.base.heavy_tailed(nu)
-    push = layout.group(sample, "alpha") + np.abs(layout.group(sample, "gamma"))
-    lags = np.flatnonzero((push[heavy][:, :, logarithmic] > 0).any(axis=(0, 2)))
-    return int(lags[0]) + 1 if lags.size else None
-
-
-def closed_moments(
-    family: Family,
-    sample: Floats,
-    data: Data,
-    origin: Any,
-    tomorrow: Floats,
-    future: Data,
-    control: Control,
-) -> Moments:
-    """Averaged over the vectors. NaN where there is no closed form, and inf where it overflows."""
-    has_mean, has_variance = _closed(family, sample, origin)
+def forecast_moments(
+    layout: Layout, rule: int, state: GarchState, future: Data, control: Control
+) -> ForecastMoments:
+    """See `Family.forecast_moments`. `rule` is what the family does with its lags."""
+    has_mean, has_variance = _closed(layout, rule, state.theta)
     first, second = np.full((2, 2, len(future)), np.nan)
     if not has_mean:
-        return Moments(first, second)
-    system = _System(family, sample, has_variance)
-    if isinstance(origin, Origin):
-        system.start_from_lags(origin, _transitions(family, sample, future, 0))
-    else:
-        system.start_from_returns(data, tomorrow)
+        return ForecastMoments(first, second)
+    system = _System(layout, rule, state.theta, has_variance)
+    system.start(state, layout.transitions(state.theta, future, 0))
     with np.errstate(all="ignore"):
         for step in range(len(future)):
             control.checkpoint(step / len(future), "forecasting")
             if step:
-                system.move(_transitions(family, sample, future, step))
+                system.move(layout.transitions(state.theta, future, step))
             first[:, step], second[:, step] = system.advance(future[step : step + 1])
         variance = np.where(np.isfinite(second), second - first**2, np.inf)
     first[np.isnan(first)] = np.inf
-    return Moments(first, variance if has_variance else np.full_like(first, np.nan))
+    return ForecastMoments(first, variance if has_variance else np.full_like(first, np.nan))
 
 
-def _closed(family: Family, sample: Floats, origin: Any) -> tuple[bool, bool]:
+def _closed(layout: Layout, rule: int, sample: Floats) -> tuple[bool, bool]:
     """Whether the mean has a closed form, and whether the variance has."""
-    model = family.model
-    if not isinstance(origin, Origin):
-        return model.ma == 0, False
-    rule = _rule(family)
+    model, recursions = layout.model, recursion_types(layout.model)
     own_lags, averaged = rule in (HAAS, ACTUAL_PATH), rule in (KLAASSEN, DUEKER)
-    recursions = [RECURSIONS[name] for name in model.recursions]
-    linear = all(recursion.power == 1 for recursion in recursions)
-    if rule == HAAS and any(recursion.asymmetric for recursion in recursions):
+    linear = all(recursion.linear_in_variance for recursion in recursions)
+    if rule == HAAS and not all(recursion.symmetric for recursion in recursions):
         # One regime's e is another's shifted by the gap in their means, which moves E[e²; e < 0].
-        means = sample[:, : family.layout.rows("omega").start]
+        means = sample[:, : layout.rows("omega").start]
         linear = linear and bool((means == means[:, :, :1]).all())
     lagless = model.arch == model.garch == 0
     return (
@@ -109,26 +58,17 @@ def _closed(family: Family, sample: Floats, origin: Any) -> tuple[bool, bool]:
     )
 
 
-def _rule(family: Any) -> int:
-    return getattr(family, "rule", ACTUAL_PATH) if family.model.regimes > 1 else ACTUAL_PATH
-
-
-def _transitions(family: Family, sample: Floats, future: Data, step: int) -> Floats:
-    x = future[step : step + 1].columns(family.model.transition_regressors)[0]
-    return transitions_at(family.layout.group(sample, "p"), family.layout.group(sample, "d"), x)
-
-
 class _System:
     """`x` (B, K, d, d) and `w` (B, K, R, lags) hold the expectations for a day in regime k.
 
     R counts the sets of lags: one, or in Haas's model one for each regime.
     """
 
-    def __init__(self, family: Family, sample: Floats, with_variance: bool) -> None:
-        self.family, self.sample, self.with_variance = family, sample, with_variance
-        model = self.model = family.model
+    def __init__(self, layout: Layout, rule: int, sample: Floats, with_variance: bool) -> None:
+        self.layout, self.sample, self.with_variance = layout, sample, with_variance
+        model = self.model = layout.model
         regimes = np.arange(model.regimes)
-        self.sets = model.regimes if _rule(family) == HAAS else 1
+        self.sets = model.regimes if rule == HAAS else 1
         self.own = regimes % self.sets  # the set that makes a day in regime k
         # The regime whose coefficients move set r on a day in regime k, (K, R).
         self.mover = np.tile(regimes, (model.regimes, 1)) if self.sets > 1 else regimes[:, None]
@@ -138,33 +78,29 @@ class _System:
         self.mean_rows[:, :, _LAGS : _LAGS + model.ar] = self._by_regime("phi")
         for k, start in enumerate(self.residuals[self.own]):
             self.mean_rows[:, k, start : start + model.ma] = self._by_regime("psi")[:, k]
-        groups = [self._by_regime(group) for group in ("beta", "alpha", "gamma")]
-        self.orders = [group.shape[2] for group in groups]
-        self.level_rows = np.concatenate(groups, axis=2)
+        self.orders = [model.garch] + [model.arch] * shock_terms(model)
+        self.level_rows = lag_weights(layout, sample)
+        # The recursion that moves each set of lags.
+        types = recursion_types(model)[: self.sets]
+        self.recursions = [kind(layout.of_regimes(sample, k)) for k, kind in enumerate(types)]
         self.negative_share = np.empty((len(sample), model.regimes))
         for k in range(model.regimes):
-            law, nu, xi = family.innovation(sample, k)
-            self.negative_share[:, k] = law.negative_square(nu, xi)
+            self.negative_share[:, k] = layout.distribution(sample, k).negative_square
 
-    def start_from_returns(self, data: Data, tomorrow: Floats) -> None:
-        before = np.full(self.model.ar, self.model.presample_mean)
-        x = np.r_[1.0, 0.0, np.r_[data.returns[::-1], before][: self.model.ar]]
-        self.x = tomorrow[:, :, None, None] * np.outer(x, x)
-        self.w = np.zeros((*tomorrow.shape, 1, sum(self.orders)))
-
-    def start_from_lags(self, origin: Origin, transitions: Floats) -> None:
-        count, components = origin.weights.shape
+    def start(self, state: GarchState, transitions: Floats) -> None:
+        """Set the expectations for the day after a filter's state."""
+        count, components = state.weights.shape
         width = sum(self.orders)
-        lags = origin.lags[:, :, None]
+        lags = state.lags[:, :, None]
         if self.sets > 1:  # then the components are the regimes, and each sees every set
-            lags = np.repeat(origin.lags[:, None], components, axis=1)
-        lags = np.where(origin.weights[:, :, None, None] > 0, lags, 0.0)
+            lags = np.repeat(state.lags[:, None], components, axis=1)
+        lags = np.where(state.weights[:, :, None, None] > 0, lags, 0.0)
         x = np.zeros((count, components, self.size))
         x[:, :, _ONE] = 1.0
-        x[:, :, _LAGS : _LAGS + self.model.ar] = origin.past[:, None]
+        x[:, :, _LAGS : _LAGS + self.model.ar] = state.past[:, None]
         residuals = lags[..., width : width + self.model.ma]
         x[:, :, _LAGS + self.model.ar :] = residuals.reshape(count, components, -1)
-        joint = origin.weights[:, :, None] * transitions[:, origin.regimes]
+        joint = state.weights[:, :, None] * transitions[:, state.regimes]
         self.x = np.einsum("bck,bci,bcj->bkij", joint, x, x)
         self.w = np.einsum("bck,bcrl->bkrl", joint, lags[..., :width])
 
@@ -193,12 +129,18 @@ class _System:
         levels += (self.level_rows[:, self.mover] * self.w).sum(axis=3)
         own = levels[:, np.arange(self.model.regimes), self.own]
         squares = own[:, :, None] + np.einsum("bkri,bkij,bkrj->bkr", gaps, self.x, gaps)
-        newest = levels, squares, (own * self.negative_share)[:, :, None]
+        newest = np.zeros((len(self.orders), *levels.shape))
+        newest[0] = levels
+        for r, recursion in enumerate(self.recursions):
+            shocks = recursion.expected_shocks(
+                levels[..., r], squares[..., r], own * self.negative_share
+            )
+            newest[1 : 1 + len(shocks), ..., r] = shocks
         self.w = np.roll(self.w, 1, axis=3)
         for values, order, stop in zip(newest, self.orders, np.cumsum(self.orders), strict=True):
             if order:
                 self.w[..., stop - order] = values
-        return own * self.family.layout.single(self.sample, "g")
+        return own * self.layout.single(self.sample, "g", absent=1.0)
 
     def _step(self, gaps: Floats) -> tuple[Floats, np.ndarray]:
         """The matrices (B, K, d, d) that move x, and the places in x that the shock enters."""
@@ -215,8 +157,8 @@ class _System:
         return step, np.array(struck)
 
     def _drive(self, constant: str, slopes: str, x: Floats) -> Floats:
-        return self.family.layout.single(self.sample, constant) + self._by_regime(slopes) @ x
+        return self.layout.single(self.sample, constant) + self._by_regime(slopes) @ x
 
     def _by_regime(self, group: str) -> Floats:
         """(B, K, lags)."""
-        return self.family.layout.group(self.sample, group).swapaxes(1, 2)
+        return self.layout.group(self.sample, group).swapaxes(1, 2)

@@ -9,34 +9,36 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from core.arrays import Floats, Ints
-from core.errors import InputError, Notice
-from core.families.garch.recursions.egarch import level_prior
-from core.families.garch.stationarity.region import mean_margin
-from core.families.sv import stationarity as moments
+from core.arrays import Bools, Floats, Ints
+from core.compute.control import Control
+from core.errors import InputError, Notice, offered
+from core.families.sv import stationarity
 from core.families.sv.filter.grid import GridFilter
 from core.families.sv.filter.inputs import Days
 from core.families.sv.filter.kim import RULES, KimFilter
+from core.families.sv.filter.state import SvState
+from core.families.sv.moments import forecast_moments
 from core.families.sv.simulation import simulate
 from core.model.data import Data
-from core.model.family import Family, Paths, offered
+from core.model.family import Family, ForecastMoments, Paths
 from core.model.filter import Filter
 from core.model.layout import Parameter
 from core.model.spec import Model
-from core.model.terms import Term, lognormal, normal
+from core.model.stationarity import mean_margin
+from core.model.terms import Term, log_variance_prior, lognormal, normal
 
 # A zero return has a density of exp(sigma² / 8) on average, so without an upper bound on sigma a
 # single one makes the likelihood unbounded. Under the lower bound, h is as good as deterministic.
 _SIGMA_PRIOR = lognormal(0.25, 0.7, lower=0.01, upper=5.0)
 _TERMS = [
-    Term("omega", "omega", level_prior),
+    Term("omega", "omega", log_variance_prior),
     Term("rho", "rho", lambda _: normal(0.9, 0.4, lower=-1.0, upper=1.0), -1.0, 1.0),
     Term("sigma", "sigma", lambda _: dict(_SIGMA_PRIOR), 0.0, 100.0),
 ]
 _MEAN_GROUPS = ("mu", "phi", "b")
 
 
-class StochasticVolatility(Family):
+class StochasticVolatility(Family[SvState]):
     def checked(self, model: Model) -> Model:
         likelihoods = ["exact", *RULES]
         offered(model.likelihood, likelihoods, ("model", "likelihood"), "The likelihood of sv")
@@ -107,15 +109,15 @@ class StochasticVolatility(Family):
     def closed(self) -> bool:
         return self.model.likelihood in RULES
 
-    def filter(self, data: Data) -> Filter:
-        return KimFilter(self, data) if self.closed else GridFilter(self, data)
+    def filter(self, data: Data) -> Filter[SvState]:
+        return (KimFilter if self.closed else GridFilter)(self.layout, data)
 
     def region(self, theta: Floats) -> tuple[Floats, Floats]:
         """|rho| < 1 is each parameter's own support, so only the mean's roots are left to bound."""
         margin = np.ones(len(theta)) * mean_margin(self.layout, theta)
         if self.model.regimes == 1:
             return margin, np.zeros((len(theta), 1))
-        turbulence = moments.log_regime_moments(self.layout, theta, 1.0)
+        turbulence = stationarity.log_regime_moments(self.layout, theta, 1.0)
         unknown = ~np.isfinite(turbulence).all(axis=1)
         if unknown.any():
             omega, rho, sigma = (self.layout.single(theta[unknown], term.name) for term in _TERMS)
@@ -123,13 +125,28 @@ class StochasticVolatility(Family):
             turbulence[unknown] = omega + rho * before + sigma**2 / 2
         return margin, turbulence
 
-    def covariance_stationary(self, theta: Floats) -> Any:
-        return (np.abs(self.layout.single(theta, "rho")) < 1).all(axis=1)
+    def covariance_stationary(self, theta: Floats) -> Bools:
+        return np.asarray((np.abs(self.layout.single(theta, "rho")) < 1).all(axis=1))
+
+    def least_variance(self, theta: Floats) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.exp(self.layout.single(theta, "omega").min()))
 
     def simulate(
-        self, theta: Floats, vector: Ints, future: Data, origin: Any, rng: Generator
+        self,
+        theta: Floats,
+        vector: Ints,
+        future: Data,
+        state: SvState | None,
+        rng: Generator,
+        quantiles: Floats | None = None,
     ) -> Paths:
-        return simulate(self, theta, vector, future, origin, rng)
+        return simulate(self.layout, theta, vector, future, state, rng, quantiles)
+
+    def forecast_moments(
+        self, state: SvState, tomorrow: Floats, future: Data, control: Control
+    ) -> ForecastMoments:
+        return forecast_moments(self.layout, state.theta, tomorrow, state.past, future)
 
     def stationarity(self, theta: Floats) -> dict[str, Any]:
-        return moments.report(self, theta)
+        return stationarity.report(self.layout, theta)

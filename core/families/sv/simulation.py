@@ -1,7 +1,6 @@
 """Simulated days, from the model's own start or from the end of a filtered sample."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
@@ -9,34 +8,28 @@ from numpy.random import Generator
 from core.arrays import Floats, Ints
 from core.compute.jit import kernel
 from core.families.sv.filter.inputs import Days, Vectors
+from core.families.sv.filter.state import SvState
 from core.model.chain import draw_categories, draw_regimes
 from core.model.data import Data
-from core.model.family import Family, Paths
-from core.model.spec import Model
-
-
-@dataclass(frozen=True)
-class Origin:
-    """The joint law of the last day's regime and h, on C nodes for each regime."""
-
-    weights: Floats  # (B, K, C)
-    log_variances: Floats  # (B, K, C)
-    past: Floats  # (ar,) the last returns, oldest first
-
-    @classmethod
-    def after(
-        cls, model: Model, returns: Floats, weights: Floats, log_variances: Floats
-    ) -> "Origin":
-        padded = np.r_[np.full(model.ar, model.presample_mean or 0.0), returns]
-        return cls(weights, log_variances, padded[len(returns) :])
+from core.model.family import Paths
+from core.model.innovations import draw_innovations
+from core.model.layout import Layout
 
 
 def simulate(
-    family: Family, theta: Floats, vector: Ints, future: Data, origin: Origin | None, rng: Generator
+    layout: Layout,
+    theta: Floats,
+    vector: Ints,
+    future: Data,
+    state: SvState | None,
+    rng: Generator,
+    quantiles: Floats | None,
 ) -> Paths:
-    model, shape = family.model, (len(vector), len(future))
+    """See `Family.simulate`."""
+    model, shape = layout.model, (len(vector), len(future))
+    origin = state if state and state.day else None
     days = Days.of(model, future)
-    vectors = Vectors.of(family.layout, theta, days)
+    vectors = Vectors.of(layout, theta, days)
     if origin is None:
         regime = draw_categories(vectors.start, vector, rng.random(len(vector)))
         level, sd = (values[vector, regime] for values in vectors.long_run())
@@ -50,11 +43,7 @@ def simulate(
     chain, stay_first = (vectors.p, vectors.slopes, days.switches), days.stay_first and not origin
     regimes = draw_regimes(*chain, vector, regime, rng.random(shape), stay_first=stay_first)
 
-    shocks = np.empty(shape)
-    for k in range(model.regimes):
-        law, nu, xi = family.innovation(theta, k)
-        paths, steps = np.nonzero(regimes == k)
-        shocks[paths, steps] = law.draw(rng, nu[vector[paths]], xi[vector[paths]], len(paths))
+    shocks = draw_innovations(layout, theta, vector, regimes, rng, quantiles)
     returns, means, sds = np.empty((3, *shape))
     steps_of_h = rng.standard_normal(shape)
     lags = (int(model.constant), past)

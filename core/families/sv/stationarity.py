@@ -15,10 +15,9 @@ import numpy as np
 from core.arrays import Floats
 from core.compute.jit import inline, kernel
 from core.distributions.sides import sides
-from core.families.garch.stationarity.report import ORDERS, chain_figures, finite
 from core.model.chain import stationary_probabilities
-from core.model.family import Family
 from core.model.layout import Layout
+from core.model.stationarity import ORDERS, chain_figures, finite
 
 _MOST_TERMS = 3000
 _CANCELLATION = 1e7  # the most by which a term may exceed the sum
@@ -52,14 +51,13 @@ def log_regime_moments(layout: Layout, theta: Floats, power: float) -> Floats:
     return logs
 
 
-def report(family: Family, theta: Floats) -> dict[str, Any]:
+def report(layout: Layout, theta: Floats) -> dict[str, Any]:
     """For one vector (rows, K). With |rho| < 1 in each regime, h has every exponential moment."""
-    layout = family.layout
     p, rho = layout.group(theta, "p"), layout.single(theta, "rho")
     law = stationary_probabilities(p)
     visited = np.flatnonzero(law > 0)
     notes = []
-    if family.model.transition_regressors:
+    if layout.model.transition_regressors:
         notes.append("The transitions vary. These figures use p, which holds at regressors of 0.")
 
     def radius(order: int) -> float:
@@ -71,8 +69,8 @@ def report(family: Family, theta: Floats) -> dict[str, Any]:
         return np.exp(log_regime_moments(layout, theta[None], order / 2)[0])
 
     def moment(order: int) -> dict[str, Any]:
-        innovations = [family.innovation(theta, int(k)) for k in visited]
-        if min(law.base.moment_limit(nu) for law, nu, _ in innovations) <= order:
+        innovations = [layout.distribution(theta, int(k)) for k in visited]
+        if min(one.base.moment_limit() for one in innovations) <= order:
             return {"order": order, "spectral_radius": None, "exists": False, "value": None}
         factors = np.array([sum(side.moment(order) for side in sides(one)) for one in innovations])
         value = law[visited] @ (factors * by_regime(order)[visited])

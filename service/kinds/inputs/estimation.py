@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from core.arrays import Floats
-from core.diagnostics.data import check_regressors
 from core.errors import InputError
 from core.model.data import Data
+from core.model.regressors import check_regressors
 from service.kinds.base import Scope
 from service.kinds.inputs.future import check_cells
 from service.kinds.inputs.series import values_path

@@ -136,10 +136,10 @@ def require_data(series: Series | None) -> Series:
 
 
 def _never_visited(source: Source) -> tuple[Notice, ...]:
-    from core.model.chain import stationary_probabilities
+    from core.model.chain import TRANSIENT, stationary_probabilities
 
     model, p = source.model, source.family.layout.group(source.sample[0], "p")
-    unvisited = np.flatnonzero(stationary_probabilities(p) < 1e-30)
+    unvisited = np.flatnonzero(stationary_probabilities(p) < TRANSIENT)
     if model.transitions.initial or not unvisited.size:
         return ()
     message = (

@@ -55,7 +55,7 @@ def test_a_simulation_starts_there_and_a_forecast_does_not(family):
     fresh = built.simulate(theta, vector, Data(np.zeros(3)), None, rng)
     assert fresh.regimes.mean(axis=0) == pytest.approx([0, 0.5, 0.75], abs=0.03)
     bound = built.filter(Data(np.ones(1)))
-    origin = bound.origin(theta, bound.reference, SILENT)
+    origin = bound.state_after(theta, bound.reference, len(bound.data), SILENT)
     later = built.simulate(theta, vector, Data(np.zeros(2)), origin, rng)
     assert later.regimes.mean(axis=0) == pytest.approx([0.5, 0.75], abs=0.03)
 

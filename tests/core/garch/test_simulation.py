@@ -62,7 +62,7 @@ def test_paths_from_the_end_of_a_series_have_the_filters_next_law(family):
     rng = np.random.default_rng(FAMILIES.index(family))
     case = random_case({"family": family, "mean": {"ar": 2, "ma": 1}}, 6, rng)
     bound = case.family.filter(case.data[:5])
-    origin = bound.origin(case.theta, bound.reference, Control())
+    origin = bound.state_after(case.theta, bound.reference, len(bound.data), Control())
     returns = simulated(case, 50_000, rng, case.data[5:], origin).returns[:, 0]
     for share in (0.02, 0.3, 0.9):
         data = Data(np.append(case.data.returns[:5], np.quantile(returns, share)))

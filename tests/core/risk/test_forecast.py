@@ -97,7 +97,7 @@ def test_closed_forms_equal_the_familys_own_paths_at_higher_orders(name, ma):
     data, future = Data(returns, {"x": x[:30]}), Data(np.zeros(6), {"x": x[30:]})
     family = build(model, data)
     sample, bound = np.array([family.parse(v) for v in vectors]), family.filter(data)
-    origin = bound.origin(sample, bound.reference, Control())
+    origin = bound.state_after(sample, bound.reference, len(bound.data), Control())
     paths = Scenarios(Simulator(family, sample, origin, seed=4), future, 0, centre=0.0)
     paths.grow(200_000, Control())
     drawn, errors = paths.moments()

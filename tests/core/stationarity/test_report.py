@@ -8,7 +8,6 @@ import pytest
 from scipy import integrate, stats
 
 from core.families import build
-from core.families.garch.stationarity.report import parse_variance
 
 
 def named(p, **groups):
@@ -25,7 +24,7 @@ def checked(family, p, kind="garch", model=None, **groups):
     orders = {"arch": len(groups.get("alpha", [])), "garch": len(groups.get("beta", []))}
     spec = {"family": family, "regimes": len(p), "variance": {"type": kind, **orders}}
     built = build(spec | (model or {}))
-    return built, parse_variance(built, named(p, **groups))
+    return built, built.parse_variance(named(p, **groups))
 
 
 def figures(family, p, kind="garch", model=None, **groups):
@@ -250,7 +249,7 @@ def test_moments_of_higher_orders_with_skew_match_simulation(family, kind):
         built = build({"family": family, "variance": {"type": kind, "arch": 2, "garch": 2}} | model)
         values = {name.removesuffix("[1]"): v for name, v in named(p, **groups).items()}
         values = {name: v for name, v in values.items() if not name.endswith("[2]")}
-        found = built.stationarity(parse_variance(built, values | {"g[2]": 3}))
+        found = built.stationarity(built.parse_variance(values | {"g[2]": 3}))
     else:
         found = figures(family, p, kind, model, **given)
     means, errors = simulated_moments(family, kind, p, density("normal", 5, 0.6), **groups, g=g)

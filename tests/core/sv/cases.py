@@ -105,3 +105,9 @@ SKEWED = Case(
     | {"nu[2]": 6.0, "nu[3]": 1.6},
     {"distribution": ["skew_normal", "skew_student", "skew_ged"]},
 )
+
+
+def predictive(regime_filter, theta, resolution, start, control):
+    """For the days from `start` on."""
+    state = regime_filter.state_after(theta, resolution, start, control)
+    return regime_filter.predict(state, len(regime_filter.data) - start, control)

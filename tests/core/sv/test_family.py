@@ -18,6 +18,7 @@ from tests.core.sv.cases import (
     TWO,
     Case,
     by_regime,
+    predictive,
     regressors,
     returns,
     transitions,
@@ -74,8 +75,14 @@ def test_paths_from_the_origin_follow_the_predictive_law(likelihood):
     y, case = returns(261), CASES["mean and varying transitions"]
     bound, theta = case.bind(y[:-1], likelihood=likelihood)
     tomorrow = {name: x[-1:] for name, x in regressors(len(y)).items()}
-    paths = simulated(case, 20_000, 1, bound.origin(theta, bound.reference, SILENT), tomorrow)
-    law = case.bind(y, likelihood=likelihood)[0].predictive(theta, bound.reference, 260, SILENT)
+    paths = simulated(
+        case,
+        20_000,
+        1,
+        bound.state_after(theta, bound.reference, len(bound.data), SILENT),
+        tomorrow,
+    )
+    law = predictive(case.bind(y, likelihood=likelihood)[0], theta, bound.reference, 260, SILENT)
     pit = stats.norm.cdf(paths.returns, law.means[0], law.sds[0]) @ law.weights[0, 0]
     assert stats.kstest(pit, "uniform").pvalue > 0.001
     assert paths.regimes.mean() == pytest.approx(law.weights[0, 0] @ law.regimes, abs=0.01)

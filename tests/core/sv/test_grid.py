@@ -14,7 +14,17 @@ from core.model.data import Data
 from core.model.filter import Trace
 from core.model.filtering import run_filter
 from tests.core.sv import oracles
-from tests.core.sv.cases import CASES, ONE, SILENT, SKEWED, TWO, Case, by_regime, returns
+from tests.core.sv.cases import (
+    CASES,
+    ONE,
+    SILENT,
+    SKEWED,
+    TWO,
+    Case,
+    by_regime,
+    predictive,
+    returns,
+)
 from tests.core.threads import Threads
 
 COLUMNS = [part.name for part in fields(Trace)]
@@ -178,12 +188,12 @@ def test_the_likelihood_is_smooth_enough_for_a_numerical_hessian():
 def test_segments_do_not_change_the_series(monkeypatch):
     y, case = returns(300), CASES["mean and varying transitions"]
     bound, theta = case.bind(y)
-    whole, law = reference_trace(case, y), bound.predictive(theta, "grid2", 130, SILENT)
+    whole, law = reference_trace(case, y), predictive(bound, theta, "grid2", 130, SILENT)
     monkeypatch.setattr(sweep, "_RECORD_VALUES", 5000)
     cut = reference_trace(case, y)
     for column in COLUMNS:
         assert_array_equal(getattr(cut, column), getattr(whole, column))
-    assert_allclose(bound.predictive(theta, "grid2", 130, SILENT).weights, law.weights, rtol=1e-14)
+    assert_allclose(predictive(bound, theta, "grid2", 130, SILENT).weights, law.weights, rtol=1e-14)
 
 
 def test_a_long_series_is_smoothed_in_bounded_memory():
@@ -217,7 +227,7 @@ def test_the_predictive_law_gives_the_series_even_on_an_outlier():
     bound, theta = case.bind(y)
     other = replace(case, parameters=case.parameters | {"sigma[1]": 0.4}).bind(y)[1]
     batch = np.concatenate([theta, other])
-    law = bound.predictive(batch, bound.reference, 150, SILENT)
+    law = predictive(bound, batch, bound.reference, 150, SILENT)
     trace = bound.trace(batch, bound.reference, SILENT)
     u, weights = (y[150:, None] - law.means) / law.sds, law.weights / 2
     logs = special.logsumexp(stats.norm.logpdf(u) - np.log(law.sds), b=weights, axis=(0, 2))

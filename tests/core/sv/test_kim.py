@@ -7,7 +7,16 @@ from scipy import stats
 
 from core.model.data import Data
 from tests.core.sv import oracles
-from tests.core.sv.cases import CASES, SILENT, TWO, Case, regressors, returns, transitions
+from tests.core.sv.cases import (
+    CASES,
+    SILENT,
+    TWO,
+    Case,
+    predictive,
+    regressors,
+    returns,
+    transitions,
+)
 
 NAMES = ["one regime", "negative rho", "mean and varying transitions", "the paper's three regimes"]
 
@@ -48,7 +57,7 @@ def test_a_regime_that_is_never_entered_leaves_the_other_alone():
 def test_the_predictive_law_gives_the_volatility_and_the_pit():
     y = returns(200)
     bound, theta = CASES["mean and varying transitions"].bind(y, likelihood="kim3")
-    law, trace = bound.predictive(theta, "exact", 150, SILENT), bound.trace(theta, "exact", SILENT)
+    law, trace = predictive(bound, theta, "exact", 150, SILENT), bound.trace(theta, "exact", SILENT)
     square = (law.weights * (law.sds**2 + law.means**2)).sum(axis=2)[0]
     assert_allclose(np.sqrt(square - trace.mean[150:] ** 2), trace.volatility[150:])
     pit = (law.weights * stats.norm.cdf(y[150:, None], law.means, law.sds)).sum(axis=2)[0]

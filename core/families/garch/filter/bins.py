@@ -13,9 +13,8 @@ from core.compute.jit import inline, kernel
 from core.compute.simd.functions import log
 from core.compute.simd.lanes import skip
 from core.families.garch.filter.branch import (
-    Shape,
-    code_of,
     intercepts,
+    is_logarithmic,
     log_standard_density,
     moments,
     push,
@@ -23,10 +22,13 @@ from core.families.garch.filter.branch import (
     remember,
     todays_transitions,
 )
-from core.families.garch.recursions import egarch
+from core.families.garch.filter.offsets import FILTERED, MEAN, PREDICTED, SD, SHARES, Shape
 
 FINEST = 1e-7  # the first cell width
-_NEGLIGIBLE = 1e-200
+_NEGLIGIBLE = 1e-200  # a weight that no later day could make up for
+# Cells widen until the paths fit, and narrow more slowly while a fifth of the room is unused.
+_WIDEN, _NARROW, _ROOMY = 1.25, 1.1, 0.8
+_HASH = 6364136223846793005  # Knuth's 64-bit multiplier
 
 
 @inline
@@ -34,16 +36,18 @@ def _locate(
     s: Shape, lags: Floats, b: int, level: float, inverse_sd: float, places: Floats
 ) -> None:
     """The lags on scales where a unit changes the next density by about as much."""
-    logarithmic = code_of(s.recursions, 0) == egarch.CODE
-    variance_lags = s.garch + s.arch * (1 + s.asymmetric)
+    logarithmic = is_logarithmic(s, 0)
+    variance_lags = s.garch + s.arch * s.shock_terms
     for j in range(s.lags):
         value = lags[b, j]
         if j >= variance_lags:
             value *= inverse_sd
         elif j < s.garch:
             value = (value if logarithmic else log(value)) * (0.5 if j else 1.0)
-        else:
+        elif logarithmic or value >= 0:
             value = 0.25 * (value if logarithmic else log(level + value))
+        else:  # mirrored about a shock term of 0
+            value = 0.25 * (2 * log(level) - log(level - value))
         places[b, j] = value
 
 
@@ -60,7 +64,7 @@ def _assign(
             continue
         key = 0
         for j in range(s.lags):
-            key = (key + int(np.floor(places[b, j] * inverse))) * 6364136223846793005 + 1
+            key = (key + int(np.floor(places[b, j] * inverse))) * _HASH + 1
             key ^= key >> 32
         slot = key & mask
         while table[2 * slot] >= 0 and table[2 * slot + 1] != key:
@@ -76,17 +80,23 @@ def _assign(
 
 @kernel
 def advance(
-    s: Shape, own: Floats, state: Floats, y: Floats, x: Floats, densities: Floats, tape: Floats
+    s: Shape,
+    coefficients: Floats,
+    state: Floats,
+    y: Floats,
+    x: Floats,
+    densities: Floats,
+    tape: Floats,
 ) -> None:
     """Move one vector's state (weights, lags, past returns, cell widths) through y.
 
-    tape, unless it is empty, is (T, 5, branches): prior, mean, sd, posterior, and the next slot.
+    tape, unless it is empty, is (T, 5, branches). A branch's share is the one component it joins.
     """
     size, components = s.regimes, s.regimes * s.nodes
     branches = components * size
     lags_at, past_at = components, components * (1 + s.lags)
     past, cells_at = skip(state, past_at), past_at + s.ar
-    transitions = own[size * s.stride : size * (s.stride + size)].copy()
+    transitions = coefficients[size * s.stride : size * (s.stride + size)].copy()
     predicted, filtered = np.zeros(branches), np.zeros(branches)
     mean, inverse_sd = np.zeros(branches), np.ones(branches)
     lags, places = np.zeros((branches, s.lags)), np.zeros((branches, s.lags))
@@ -95,10 +105,10 @@ def advance(
     for t in range(len(y)):
         today = skip(x, t * x.shape[1])
         if s.transition_regressors or s.initial:
-            todays_transitions(s, skip(own, 0), today, skip(transitions, 0))
+            todays_transitions(s, skip(coefficients, 0), today, skip(transitions, 0))
         top = -np.inf
         for k in range(size):
-            regime = skip(own, k * s.stride)
+            regime = skip(coefficients, k * s.stride)
             mean_intercept, level_intercept = intercepts(s, regime, past, today)
             unit, scale = 0.0, 0.0
             for i in range(size):
@@ -112,7 +122,8 @@ def advance(
                     mean[b], inverse_sd[b] = m, r
                     filtered[b] = log_standard_density(s, k, regime, (y[t] - m) * r)
                     top = max(top, filtered[b])
-                    push(s, k, regime, skip(lags, b * s.lags), before, level, y[t] - m, r)
+                    extras, e = skip(regime, s.extras_at), y[t] - m
+                    push(s, k, extras, skip(lags, b * s.lags), before, level, e, e * r)
                     if scale == 0:
                         unit, scale = level, r
                     _locate(s, lags, b, unit, scale, places)
@@ -131,8 +142,8 @@ def advance(
                 used = _assign(s, k, cell, filtered, places, table, targets)
                 if used <= s.nodes:
                     break
-                cell *= 1.25
-            state[cells_at + k] = max(cell / 1.1, FINEST) if used < 0.8 * s.nodes else cell
+                cell *= _WIDEN
+            state[cells_at + k] = max(cell / _NARROW, FINEST) if used < _ROOMY * s.nodes else cell
         state[:past_at] = 0.0
         for b in range(branches):
             if targets[b] >= 0:
@@ -145,12 +156,9 @@ def advance(
         remember(s, past, y[t])
         if len(tape):
             for b in range(branches):
-                tape[t, 0, b], tape[t, 1, b], tape[t, 2, b] = (
-                    predicted[b],
-                    mean[b],
-                    1 / inverse_sd[b],
-                )
-                tape[t, 3, b], tape[t, 4, b] = filtered[b], targets[b]
+                tape[t, PREDICTED, b], tape[t, FILTERED, b] = predicted[b], filtered[b]
+                tape[t, MEAN, b], tape[t, SD, b] = mean[b], 1 / inverse_sd[b]
+                tape[t, SHARES, b] = targets[b]
 
 
 @kernel
@@ -162,11 +170,11 @@ def smooth(s: Shape, tape: Floats, mass: Floats, smoothed: Floats) -> None:
             smoothed[t, c // s.nodes] += mass[c]
             filtered[c] = earlier[c] = 0.0
         for b in range(tape.shape[2]):
-            if tape[t, 4, b] >= 0:
-                filtered[int(tape[t, 4, b])] += tape[t, 3, b]
+            if tape[t, SHARES, b] >= 0:
+                filtered[int(tape[t, SHARES, b])] += tape[t, FILTERED, b]
         for b in range(tape.shape[2]):
-            target = int(tape[t, 4, b])
+            target = int(tape[t, SHARES, b])
             if target >= 0:
-                earlier[b // s.regimes] += tape[t, 3, b] / filtered[target] * mass[target]
+                earlier[b // s.regimes] += tape[t, FILTERED, b] / filtered[target] * mass[target]
         for c in range(len(mass)):
             mass[c] = earlier[c]

@@ -1,12 +1,7 @@
 """One regime's step from one set of lags, for vector and scalar kernels alike.
 
-A set of lags is one row of numbers: the levels v (garch of them), the first shock terms (arch), the
-second (arch, if the recursion is asymmetric) and the residuals (ma), each newest first. A regime's
-coefficients are: mu, phi, b, omega, c, one for each lag, 1/√g, E|u|, and its law's constants.
-After the K regimes come p and the slopes d, by rows.
+`regime` points at the coefficients of regime k, and `offsets.py` has their layout.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,90 +9,77 @@ from core.compute.jit import inline
 from core.compute.simd.functions import exp, exp_or_zero, maximum, where
 from core.compute.simd.lanes import Lanes, Rows, fill, skip
 from core.distributions.density import log_density
-from core.families.garch.recursions import egarch
-from core.families.garch.recursions.step import level_of, precision_of, shocks_of
-
-# What a filter does with the lags. From DUEKER on, a branch is a pair of a component and a regime.
-HAAS, KLAASSEN, SIMPLIFIED_KLAASSEN, GRAY, DUEKER, KIM, ACTUAL_PATH = range(7)
-SKEWED = 8  # added to a law's code
-
-
-class Shape(NamedTuple):
-    """The sizes that a kernel needs. A component is a group (the last few regimes) and a node."""
-
-    rule: int
-    regimes: int
-    histories: int
-    nodes: int
-    ar: int
-    ma: int
-    arch: int
-    garch: int
-    asymmetric: int
-    mean_regressors: int
-    variance_regressors: int
-    transition_regressors: int
-    initial: int  # whether x ends in a column that marks the first day, when the regime stays put
-    recursions: int  # four bits for each regime
-    laws: int  # likewise
-    level_alone: int  # whether paths into a regime differ in nothing but the last level
-    lags: int  # how many numbers a component carries
-    omega_at: int  # offsets into a regime's coefficients
-    lags_at: int
-    extras_at: int
-    stride: int
+from core.families.garch.filter.offsets import (
+    CODE_BITS,
+    DENSITY,
+    INVERSE_SCALE,
+    RECURSION_A,
+    RECURSION_B,
+    Shape,
+)
+from core.families.garch.recursions.compiled import inverse_sd_of, level_of, shocks_of
 
 
 @inline
-def code_of(packed: int, regime: int) -> int:
-    return (packed >> (4 * regime)) & 15
+def _code_of(packed: int, k: int) -> int:
+    return (packed >> (CODE_BITS * k)) & ((1 << CODE_BITS) - 1)
 
 
 @inline
-def intercepts(s: Shape, own: Rows, past: Rows, x: Rows) -> tuple[Lanes, Lanes]:
-    """The parts of a regime's mean and level that no hidden state affects."""
-    mean, level = own[0], own[s.omega_at]
+def is_logarithmic(s: Shape, k: int) -> bool:
+    """Whether the level of regime k is log h."""
+    return (s.logarithmic >> k) & 1 == 1
+
+
+@inline
+def intercepts(s: Shape, regime: Rows, past: Rows, x: Rows) -> tuple[Lanes, Lanes]:
+    """mu + Σ phi y + Σ b x and omega + Σ c x: what no hidden state affects."""
+    mean, level = regime[0], regime[s.omega_at]
     for i in range(s.ar):
-        mean += own[1 + i] * past[i]
+        mean += regime[1 + i] * past[i]
     for i in range(s.mean_regressors):
-        mean += own[1 + s.ar + i] * x[i]
+        mean += regime[1 + s.ar + i] * x[i]
     for i in range(s.variance_regressors):
-        level += own[s.omega_at + 1 + i] * x[s.mean_regressors + i]
+        level += regime[s.omega_at + 1 + i] * x[s.mean_regressors + i]
     return mean, level
 
 
 @inline
 def moments(
-    s: Shape, k: int, own: Rows, lags: Rows, mean: Lanes, level: Lanes
+    s: Shape, k: int, regime: Rows, lags: Rows, mean: Lanes, level: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """The mean, the level and 1/sd of y, from the regime's drives and a set of lags."""
-    variance_lags = s.garch + s.arch * (1 + s.asymmetric)
+    """The mean, the level and 1/sd of y, from the regime's `intercepts` and a set of lags."""
+    variance_lags, extras = s.garch + s.arch * s.shock_terms, skip(regime, s.extras_at)
     for j in range(variance_lags):
-        level += own[s.lags_at + j] * lags[j]
+        level += regime[s.lags_at + j] * lags[j]
     for j in range(variance_lags, variance_lags + s.ma):
-        mean += own[s.lags_at + j] * lags[j]
-    inverse_sd = precision_of(code_of(s.recursions, k), level) * own[s.extras_at]
-    if s.variance_regressors:  # they can take a level below zero, where there is no density
-        inverse_sd = where(inverse_sd > 0.0, inverse_sd, fill(inverse_sd, np.nan))
+        mean += regime[s.lags_at + j] * lags[j]
+    code = _code_of(s.recursions, k)
+    inverse_sd = inverse_sd_of(code, level, extras[RECURSION_A], extras[RECURSION_B])
+    inverse_sd *= extras[INVERSE_SCALE]
+    if s.variance_regressors and not is_logarithmic(s, k):  # they can take a level below zero
+        inverse_sd = where(level > 0.0, inverse_sd, fill(level, np.nan))
     return mean, level, inverse_sd
 
 
 @inline
-def log_standard_density(s: Shape, k: int, own: Rows, u: Lanes) -> Lanes:
-    law = code_of(s.laws, k)
-    return log_density(law & (SKEWED - 1), law >= SKEWED, skip(own, s.extras_at + 2), u)
+def log_standard_density(s: Shape, k: int, regime: Rows, u: Lanes) -> Lanes:
+    """log f(u) under the distribution of regime k."""
+    return log_density(_code_of(s.distributions, k), skip(regime, s.extras_at + DENSITY), u)
 
 
 @inline
 def relative_density(s: Shape, k: int, log_ratio: Lanes) -> Lanes:
-    """An egarch variance can run to zero, and its huge 1/sd would then cancel the floor of exp."""
-    return exp_or_zero(log_ratio) if code_of(s.recursions, k) == egarch.CODE else exp(log_ratio)
+    """exp(log_ratio). A log variance can run to -inf, and its huge 1/sd would then cancel the
+    floor at which the fast exp stops."""
+    return exp_or_zero(log_ratio) if is_logarithmic(s, k) else exp(log_ratio)
 
 
 @inline
-def level_from(s: Shape, k: int, own: Rows, sd: Lanes) -> Lanes:
+def level_from(s: Shape, k: int, extras: Rows, sd: Lanes) -> Lanes:
     """The level at which the regime's y has this sd."""
-    return level_of(code_of(s.recursions, k), own[s.extras_at] * sd)
+    scaled = extras[INVERSE_SCALE] * sd
+    return level_of(_code_of(s.recursions, k), scaled, extras[RECURSION_A], extras[RECURSION_B])
 
 
 @inline
@@ -110,34 +92,29 @@ def _shift(target: Rows, source: Rows, start: int, count: int, newest: Lanes) ->
 
 @inline
 def push(
-    s: Shape,
-    k: int,
-    own: Rows,
-    target: Rows,
-    source: Rows,
-    level: Lanes,
-    e: Lanes,
-    inverse_sd: Lanes,
+    s: Shape, k: int, extras: Rows, target: Rows, source: Rows, level: Lanes, e: Lanes, u: Lanes
 ) -> None:
-    """Write the lags that follow `source` after a day with this level and residual."""
-    scale = own[s.extras_at]
-    first, second = shocks_of(
-        code_of(s.recursions, k), e * scale, e * inverse_sd, own[s.extras_at + 1]
-    )
+    """Write the lags that follow `source` after a day with this level, residual and innovation."""
+    code, a, b = _code_of(s.recursions, k), extras[RECURSION_A], extras[RECURSION_B]
+    first, second, third = shocks_of(code, e * extras[INVERSE_SCALE], u, level, a, b)
     _shift(target, source, 0, s.garch, level)
     _shift(target, source, s.garch, s.arch, first)
-    _shift(target, source, s.garch + s.arch, s.arch * s.asymmetric, second)
-    _shift(target, source, s.garch + s.arch * (1 + s.asymmetric), s.ma, e)
+    if s.shock_terms > 1:
+        _shift(target, source, s.garch + s.arch, s.arch, second)
+    if s.shock_terms > 2:
+        _shift(target, source, s.garch + 2 * s.arch, s.arch, third)
+    _shift(target, source, s.garch + s.arch * s.shock_terms, s.ma, e)
 
 
 @inline
 def remember(s: Shape, past: Rows, y: Lanes) -> None:
+    """Add today's return to those that the AR terms read."""
     _shift(past, past, 0, s.ar, y)
 
 
 @inline
 def todays_transitions(s: Shape, coefficients: Rows, x: Rows, matrix: Rows) -> None:
-    """Row i is proportional to p[i,j] exp(Σ d_x[i,j] x)."""
+    """Row i is proportional to p[i,j] exp(Σ d_x[i,j] x); or the identity, on a given first day."""
     size = s.regimes
     p = skip(coefficients, size * s.stride)
     first = s.mean_regressors + s.variance_regressors

@@ -8,9 +8,10 @@ import numpy as np
 from core.arrays import Floats
 from core.compute.simd.lanes import lane_count
 from core.families.garch.filter import bins, kernel
-from core.families.garch.filter.branch import DUEKER, Shape
+from core.families.garch.filter.offsets import DUEKER, FIRST_BRANCH, LOG_DENSITY, SHARES, Shape
 
 LANES = lane_count(np.float64)
+_MOST_UNROLLED = 160  # branches times lags; the loops of a larger model pay for themselves
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,10 @@ class LaneEngine(Engine):
     def __init__(self, shape: Shape, hot: bool) -> None:
         """`hot` says that an estimator will call it many times."""
         super().__init__(shape)
-        # The loops of a larger model are long enough to pay for themselves.
-        self.specialise = hot and self.branches * shape.lags <= 160
-        self.tape_rows = 1 + 4 * self.branches + self.components * shape.regimes * shape.nodes
+        self.specialise = hot and self.branches * shape.lags <= _MOST_UNROLLED
+        self.tape_rows = (
+            FIRST_BRANCH + SHARES * self.branches + self.components * shape.regimes * shape.nodes
+        )
 
     def run(
         self, mode: int, coefficients: Floats, states: Floats, y: Floats, x: Floats, tape: Floats
@@ -87,12 +89,12 @@ class LaneEngine(Engine):
     def record(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Tape:
         raw = np.empty((len(y), self.tape_rows, LANES))
         self.run(kernel.FULL, coefficients, states, y, x, raw[None])
-        used = raw[:, : 1 + 4 * self.branches, : len(states)]
-        predicted, mean, sd, filtered = np.split(used[:, 1:], 4, axis=1)
-        return Tape(used[:, 0], predicted, mean, sd, filtered, raw)
+        used = raw[:, : FIRST_BRANCH + SHARES * self.branches, : len(states)]
+        predicted, mean, sd, filtered = np.split(used[:, FIRST_BRANCH:], SHARES, axis=1)
+        return Tape(used[:, LOG_DENSITY], predicted, mean, sd, filtered, raw)
 
     def smooth(self, tape: Tape, mass: Floats, pairs: Floats | None = None) -> Floats:
-        """Also fills `pairs` (days, components K, lanes), the law of each component and regime."""
+        """Also fills `pairs` (days, components K, lanes), the smoothed probability of each pair."""
         lanes = np.zeros((self.components, LANES))
         lanes[:, : len(mass)] = mass.T
         smoothed = np.empty((len(tape.raw), self.shape.regimes, LANES))
@@ -107,7 +109,7 @@ class BinEngine(Engine):
 
     def __init__(self, shape: Shape) -> None:
         super().__init__(shape)
-        self.tape_rows = 5 * self.branches
+        self.tape_rows = (SHARES + 1) * self.branches
         self.extra_state = (bins.FINEST,) * shape.regimes
 
     def sums(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Floats:
@@ -120,9 +122,9 @@ class BinEngine(Engine):
         return densities
 
     def record(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Tape:
-        densities, raw = np.empty(len(y)), np.empty((len(y), 5, self.branches))
+        densities, raw = np.empty(len(y)), np.empty((len(y), SHARES + 1, self.branches))
         bins.advance(self.shape, coefficients[0], states[0], y, x, densities, raw)
-        predicted, mean, sd, filtered = (raw[:, row, :, None] for row in range(4))
+        predicted, mean, sd, filtered = (raw[:, row, :, None] for row in range(SHARES))
         return Tape(densities[:, None], predicted, mean, sd, filtered, raw)
 
     def smooth(self, tape: Tape, mass: Floats) -> Floats:

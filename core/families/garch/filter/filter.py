@@ -9,50 +9,37 @@ serves a posterior with a few hard draws, such as egarch ones that never forget 
 import functools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from core.arrays import Floats, Ints
+from core.arrays import Floats
 from core.compute.control import Control
 from core.compute.parallel import map_blocks, ordered_map
 from core.compute.simd.lanes import lane_count
 from core.families.garch.filter import kernel
-from core.families.garch.filter.branch import DUEKER, Shape
 from core.families.garch.filter.engines import LANES, BinEngine, Engine, LaneEngine
+from core.families.garch.filter.offsets import DUEKER
 from core.families.garch.filter.packing import Packing
 from core.families.garch.filter.series import SeriesSums
+from core.families.garch.filter.state import GarchState
 from core.model.data import Data
 from core.model.filter import Filter, Predictive, Trace
 from core.model.layout import Layout
 from core.model.spec import Model
 
+REFERENCE = "bins:256"  # its error is under 0.001 on real series
 _TAPE_NUMBERS = 4_000_000  # 32 MB
 _BRANCHES_BETWEEN_POLLS = 20_000_000  # vectors times branches times days: a few tenths of a second
-_MOST_BRANCHES = 150_000
-_CONFIRMED = 0.03
+_MOST_BRANCHES = 150_000  # of a filter at one vector: its tape then takes 6 MB a day
+_CONFIRMED = 0.03  # the gap in log likelihood within which a coarser rule confirms a finer one
 _MANY = 64  # vectors whose daily densities are worth a kernel of their own
 
 
-@dataclass(frozen=True)
-class Origin:
-    """The hidden state after the last day: C weighted components for each of B vectors.
-
-    Component c was last in regimes[c]. `branch` describes its lags. `past` has the last returns,
-    newest first.
-    """
-
-    shape: Shape
-    weights: Floats  # (B, C)
-    regimes: Ints  # (C,)
-    lags: Floats  # (B, C, lags)
-    past: Floats  # (B, ar)
-
-
-def _pair(mended: str) -> tuple[str, str]:
+def _pair(with_fallback: str) -> tuple[str, str]:
     """The rule and its check, which is shallower too: equal depths share their errors."""
-    depth, nodes = map(int, mended.split(":")[1:])
+    depth, nodes = map(int, with_fallback.split(":")[1:])
     return f"gauss:{depth}:{nodes}", f"gauss:{max(depth - 1, 1)}:{nodes - 2}"
 
 
@@ -66,7 +53,7 @@ def _fits_single_precision(y: Floats, x: Floats, model: Model) -> bool:
     return bool(in_range and np.abs(y).mean() < 1e3 * noise and (offsets < 1e3).all())
 
 
-class GarchFilter(Filter):
+class GarchFilter(Filter[GarchState]):
     def __init__(
         self,
         layout: Layout,
@@ -75,19 +62,19 @@ class GarchFilter(Filter):
         depth: int = 1,
         resolutions: tuple[str, ...] = (),
     ) -> None:
-        """A closed filter has a rule and a depth; an integrated one has a ladder of resolutions."""
+        """A closed filter has a rule and a depth; an integrated one has `resolutions`."""
         self.layout, self.data, self.packing = layout, data, Packing(layout)
         self._rule, self._depth = rule, depth
         if resolutions:
             self.slow_resolutions = sum(
                 not resolution.startswith("gauss") for resolution in resolutions
             )
-            self.resolutions, self.reference = resolutions, "bins:256"
+            self.resolutions, self.reference = resolutions, REFERENCE
         self.has_expectation = not resolutions
         self._y, self._x = np.array(data.returns, dtype=float), self.packing.regressors(data)
         self._single: tuple[Any, Any] = self._y.astype(np.float32), self._x.astype(np.float32)
         self._fits_single = _fits_single_precision(self._y, self._x, layout.model)
-        self._engines: dict[tuple[str, bool], tuple[Engine, Floats]] = {}
+        self._engines: dict[tuple[str, bool], Engine] = {}
 
     def finer(self, resolution: str) -> str | None:
         kind, *sizes = resolution.split(":")
@@ -97,7 +84,7 @@ class GarchFilter(Filter):
             return None
         if resolution not in self.resolutions:
             return self.reference
-        # Two rungs up, since neighbours can share a fault; and deeper, where depth matters.
+        # Two resolutions up, since neighbours can share a fault; and deeper, where depth matters.
         for later in self.resolutions[self.resolutions.index(resolution) + 2 : -1]:
             if self.packing.level_alone or int(later.split(":")[1]) > int(sizes[0]):
                 return later
@@ -122,8 +109,10 @@ class GarchFilter(Filter):
                 self.log_likelihood(theta, resolution, control, fast=fast)
                 for resolution in _pair(resolution)
             )
-            if (doubted := ~np.isclose(values, check, 0, _CONFIRMED) | np.isinf(values)).any():
-                values[doubted] = self.log_likelihood(theta[doubted], self.reference, control)
+            if (unconfirmed := ~np.isclose(values, check, 0, _CONFIRMED) | np.isinf(values)).any():
+                values[unconfirmed] = self.log_likelihood(
+                    theta[unconfirmed], self.reference, control
+                )
             return values
         engine, coefficients, states = self._start(theta, resolution, fast or len(theta) > LANES)
         y, x = self._single if fast and self._fits_single else (self._y, self._x)
@@ -132,9 +121,8 @@ class GarchFilter(Filter):
 
     def log_densities(self, theta: Floats, resolution: str, control: Control) -> Floats:
         engine, coefficients, states = self._start(theta, resolution, len(theta) > _MANY)
-        chunks = self._chunks(
-            0, _BRANCHES_BETWEEN_POLLS // (len(theta) * self._cost(engine)), control
-        )
+        length = _BRANCHES_BETWEEN_POLLS // (len(theta) * self._cost(engine))
+        chunks = _chunks(0, len(self._y), length, control)
         return np.hstack([engine.densities(coefficients, states, *self._days(d)) for d in chunks])
 
     def trace(self, theta: Floats, resolution: str, control: Control) -> Trace:
@@ -142,51 +130,51 @@ class GarchFilter(Filter):
         length = _TAPE_NUMBERS // (engine.tape_rows * engine.block)
 
         def block_sums(first: int) -> SeriesSums:
-            sums = SeriesSums(self.layout, self.packing.distributions, self._y, len(theta))
+            sums = SeriesSums(self.layout, self._y, len(theta))
             block = slice(first, first + engine.block)
-            own, state = coefficients[block], states[block]
+            of_block, state = coefficients[block], states[block]
             # The smoother needs the days in reverse, so each chunk is run again from its start.
             starts = []
-            for days in self._chunks(0, length, control):
+            for days in _chunks(0, len(self._y), length, control):
                 starts.append((days, state.copy()))
-                tape = engine.record(own, state, *self._days(days))
+                tape = engine.record(of_block, state, *self._days(days))
                 sums.add_forward(days, theta[block], tape)
             mass = state[:, : engine.components].copy()
             for days, start in reversed(starts):
                 if days.stop < len(self._y):
                     control.poll()
-                    tape = engine.record(own, start, *self._days(days))
+                    tape = engine.record(of_block, start, *self._days(days))
                 sums.add_smoothed(days, engine.smooth(tape, mass))
             return sums
 
         parts = ordered_map(block_sums, range(0, len(theta), engine.block), control)
         return functools.reduce(SeriesSums.joined, parts).trace()
 
-    def predictive(
-        self, theta: Floats, resolution: str, start: int, control: Control
-    ) -> Predictive:
-        engine, coefficients, states = self._start(theta, resolution, len(theta) > _MANY)
-        self._advance(engine, coefficients, states, *self._days(slice(0, start)), control)
+    def start(self, theta: Floats, resolution: str) -> GarchState:
         engine = self._engine(resolution)
-        parts = np.empty((3, len(theta), len(self._y) - start, engine.branches))
-        for first in range(0, len(theta), engine.block):
+        return GarchState(theta, resolution, 0, engine.shape, self._first_state(engine, theta))
+
+    def advance(self, state: GarchState, days: int, control: Control) -> GarchState:
+        engine = self._engine(state.resolution, hot=len(state.theta) > _MANY)
+        coefficients, states = self.packing.coefficients(state.theta), state.numbers.copy()
+        span = slice(state.day, state.day + days)
+        self._advance(engine, coefficients, states, *self._days(span), control)
+        return replace(state, day=span.stop, numbers=states)
+
+    def predict(self, state: GarchState, days: int, control: Control) -> Predictive:
+        engine, first_day = self._engine(state.resolution), state.day
+        coefficients, states = self.packing.coefficients(state.theta), state.numbers.copy()
+        parts = np.empty((3, len(states), days, engine.branches))
+        length = _TAPE_NUMBERS // (engine.tape_rows * engine.block)
+        for first in range(0, len(states), engine.block):
             block = slice(first, first + engine.block)
-            length = _TAPE_NUMBERS // (engine.tape_rows * engine.block)
-            for days in self._chunks(start, length, control):
-                tape = engine.record(coefficients[block], states[block], *self._days(days))
+            for span in _chunks(first_day, first_day + days, length, control):
+                tape = engine.record(coefficients[block], states[block], *self._days(span))
+                rows = slice(span.start - first_day, span.stop - first_day)
                 for part, values in zip(parts, (tape.predicted, tape.mean, tape.sd), strict=True):
-                    part[block, days.start - start : days.stop - start] = values.transpose(2, 0, 1)
+                    part[block, rows] = values.transpose(2, 0, 1)
         regimes = np.arange(engine.branches) % self.layout.model.regimes
         return Predictive(parts[0], parts[1], parts[2], regimes)
-
-    def origin(self, theta: Floats, resolution: str, control: Control) -> Origin:
-        engine, coefficients, states = self._start(theta, resolution, len(theta) > _MANY)
-        self._advance(engine, coefficients, states, self._y, self._x, control)
-        shape, count = engine.shape, engine.components
-        weights, lags, rest = np.split(states, [count, count * (1 + shape.lags)], axis=1)
-        regimes = np.arange(count) // shape.nodes % shape.regimes
-        lags = lags.reshape(len(theta), count, shape.lags)
-        return Origin(shape, weights, regimes, lags, rest[:, : shape.ar])
 
     def expectation(self, theta: Floats, control: Control) -> Callable[[Floats], Floats] | None:
         engine, coefficients, states = self._start(theta[None], "exact")
@@ -209,17 +197,22 @@ class GarchFilter(Filter):
     def _start(
         self, theta: Floats, resolution: str, hot: bool = False
     ) -> tuple[Engine, Floats, Floats]:
-        if (resolution, hot) not in self._engines:
-            engine = self._engine(resolution, hot)
-            blank = np.append(self.packing.presample(engine.shape), engine.extra_state)
-            self._engines[resolution, hot] = engine, blank
-        engine, blank = self._engines[resolution, hot]
-        states = np.repeat(blank[None], len(theta), axis=0)
-        nodes = engine.shape.nodes
-        states[:, : engine.shape.regimes * nodes : nodes] = self.packing.first_law(theta, self.data)
-        return engine, self.packing.coefficients(theta), states
+        """The engine, the coefficients and the states before the first day."""
+        engine = self._engine(resolution, hot)
+        return engine, self.packing.coefficients(theta), self._first_state(engine, theta)
+
+    def _first_state(self, engine: Engine, theta: Floats) -> Floats:
+        states = self.packing.first_state(engine.shape, theta, self.data)
+        if not engine.extra_state:
+            return states
+        return np.hstack([states, np.tile(engine.extra_state, (len(theta), 1))])
 
     def _engine(self, resolution: str, hot: bool = False) -> Engine:
+        if (resolution, hot) not in self._engines:
+            self._engines[resolution, hot] = self._new_engine(resolution, hot)
+        return self._engines[resolution, hot]
+
+    def _new_engine(self, resolution: str, hot: bool) -> Engine:
         kind, *sizes = resolution.split(":")
         if kind == "bins":
             return BinEngine(self.packing.shape(DUEKER, 1, int(sizes[0])))
@@ -252,10 +245,11 @@ class GarchFilter(Filter):
     def _cost(engine: Engine) -> int:
         return engine.branches * (1 if engine.block > 1 else 8)
 
-    def _chunks(self, start: int, length: int, control: Control) -> Iterator[slice]:
-        for first in range(start, len(self._y), max(length, 1)):
-            control.poll()
-            yield slice(first, min(first + max(length, 1), len(self._y)))
-
     def _days(self, days: slice) -> tuple[Floats, Floats]:
         return self._y[days], self._x[days]
+
+
+def _chunks(start: int, stop: int, length: int, control: Control) -> Iterator[slice]:
+    for first in range(start, stop, max(length, 1)):
+        control.poll()
+        yield slice(first, min(first + max(length, 1), stop))

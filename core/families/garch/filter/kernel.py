@@ -21,14 +21,28 @@ from core.compute.simd.lanes import (
     width,
 )
 from core.families.garch.filter.branch import (
-    ACTUAL_PATH,
-    DUEKER,
-    Shape,
     intercepts,
     log_standard_density,
     relative_density,
     remember,
     todays_transitions,
+)
+from core.families.garch.filter.offsets import (
+    ACTUAL_PATH,
+    BRANCH_TAKEN,
+    DRAWN_MEAN,
+    DRAWN_RETURN,
+    DRAWN_SD,
+    DUEKER,
+    FILTERED,
+    FIRST_BRANCH,
+    INNOVATION,
+    LOG_DENSITY,
+    MEAN,
+    PREDICTED,
+    SD,
+    SHARES,
+    Shape,
 )
 from core.families.garch.filter.rules import (
     Work,
@@ -38,22 +52,21 @@ from core.families.garch.filter.rules import (
     spread_regimes,
 )
 
-# What a pass does beside the log likelihood, and the rows of the tape for each day:
-# DENSITIES writes the log density. FULL adds each branch's prior, mean, sd and posterior, and its
-# shares. EXPECT reads a weight for each pair, and sums the complete-data log likelihood instead.
-# SIMULATE reads u and the branch taken, and writes y, its mean and its sd.
+# What a pass does beside the log likelihood. DENSITIES writes each day's log density on the tape,
+# and FULL all of a filter's tape. EXPECT reads a weight for each pair of a component and a regime,
+# and sums the complete-data log likelihood instead. SIMULATE has a simulation's tape.
 PLAIN, DENSITIES, FULL, EXPECT, SIMULATE = range(5)
 
 
 @inline
 def _weigh(s: Shape, w: Work, branches: int, y: Lanes) -> Lanes:
-    """Fill the posterior weights, and return the day's log density."""
+    """Fill the filtered probabilities, and return the day's log density."""
     top = fill(y, -np.inf)
     for first in range(0, branches, s.regimes):
         for k in range(s.regimes):
             b = first + k
-            own = skip(w.coefficients, k * s.stride)
-            value = log_standard_density(s, k, own, (y - w.mean[b]) * w.inverse_sd[b])
+            regime = skip(w.coefficients, k * s.stride)
+            value = log_standard_density(s, k, regime, (y - w.mean[b]) * w.inverse_sd[b])
             w.filtered[b] = value
             top = maximum(where(w.predicted[b] > 0.0, value, top), top)
     total = fill(y, 0.0)
@@ -76,8 +89,8 @@ def _expected(s: Shape, w: Work, y: Lanes, day: Rows) -> Lanes:
     for component in range(s.histories):
         for k in range(size):
             b = component * size + k if s.rule >= DUEKER else k
-            own = skip(w.coefficients, k * s.stride)
-            value = log_standard_density(s, k, own, (y - w.mean[b]) * w.inverse_sd[b])
+            regime = skip(w.coefficients, k * s.stride)
+            value = log_standard_density(s, k, regime, (y - w.mean[b]) * w.inverse_sd[b])
             value += log(w.inverse_sd[b] * w.transitions[component % size * size + k])
             total += day[component * size + k] * value
     return total
@@ -87,25 +100,26 @@ def _expected(s: Shape, w: Work, y: Lanes, day: Rows) -> Lanes:
 def _draw(w: Work, branches: int, day: Rows) -> Lanes:
     mean, inverse_sd = w.mean[0], w.inverse_sd[0]
     for b in range(1, branches):
-        mean = where(day[1] == b, w.mean[b], mean)
-        inverse_sd = where(day[1] == b, w.inverse_sd[b], inverse_sd)
-    day[3], day[4] = mean, 1.0 / inverse_sd
-    day[2] = mean + day[4] * day[0]
-    return day[2]
+        mean = where(day[BRANCH_TAKEN] == b, w.mean[b], mean)
+        inverse_sd = where(day[BRANCH_TAKEN] == b, w.inverse_sd[b], inverse_sd)
+    day[DRAWN_MEAN], day[DRAWN_SD] = mean, 1.0 / inverse_sd
+    day[DRAWN_RETURN] = mean + day[DRAWN_SD] * day[INNOVATION]
+    return day[DRAWN_RETURN]
 
 
 @inline
 def _record(s: Shape, w: Work, branches: int, day: Rows) -> None:
     for b in range(branches):
-        day[1 + b], day[1 + branches + b] = w.predicted[b], w.mean[b]
-        day[1 + 2 * branches + b] = 1.0 / w.inverse_sd[b]
-        day[1 + 3 * branches + b] = w.filtered[b]
+        column = skip(day, FIRST_BRANCH + b)
+        column[PREDICTED * branches], column[MEAN * branches] = w.predicted[b], w.mean[b]
+        column[SD * branches] = 1.0 / w.inverse_sd[b]
+        column[FILTERED * branches] = w.filtered[b]
     if s.rule < DUEKER:  # P(s[t-1] = i | s[t] = k, past), as in Kim's smoother
         for i in range(s.regimes):
             for k in range(s.regimes):
                 joint = w.weights[i] * w.transitions[i * s.regimes + k] + w.tiny
                 share = joint / (w.predicted[k] + s.regimes * w.tiny)
-                day[1 + 4 * branches + i * s.regimes + k] = share
+                day[FIRST_BRANCH + SHARES * branches + i * s.regimes + k] = share
 
 
 @inline
@@ -115,8 +129,8 @@ def _day(s: Shape, w: Work, mode: int, past: Rows, y: Lanes, x: Rows, day: Rows)
     if s.transition_regressors or s.initial:
         todays_transitions(s, w.coefficients, x, w.transitions)
     for k in range(s.regimes):
-        own = skip(w.coefficients, k * s.stride)
-        w.intercepts[2 * k], w.intercepts[2 * k + 1] = intercepts(s, own, past, x)
+        regime = skip(w.coefficients, k * s.stride)
+        w.intercepts[2 * k], w.intercepts[2 * k + 1] = intercepts(s, regime, past, x)
     if pairs:
         spread_pairs(s, w)
     else:
@@ -126,17 +140,17 @@ def _day(s: Shape, w: Work, mode: int, past: Rows, y: Lanes, x: Rows, day: Rows)
     if s.rule == ACTUAL_PATH:
         result = fill(y, 0.0)
         for b in range(branches):
-            w.filtered[b] = where(day[1] == b, fill(y, 1.0), 0.0)
+            w.filtered[b] = where(day[BRANCH_TAKEN] == b, fill(y, 1.0), 0.0)
     else:
         result = _weigh(s, w, branches, y)
     if mode == EXPECT:
         result = _expected(s, w, y, day)
     if mode in (DENSITIES, FULL):
-        day[0] = result
+        day[LOG_DENSITY] = result
     if mode == FULL:
         _record(s, w, branches, day)
     if pairs:
-        collapse_pairs(s, w, y, skip(day, 1 + 4 * branches), mode == FULL)
+        collapse_pairs(s, w, y, skip(day, FIRST_BRANCH + SHARES * branches), mode == FULL)
     else:
         collapse_regimes(s, w, y)
     remember(s, past, y)
@@ -150,25 +164,25 @@ def advance(
     coefficients: Floats,
     states: Floats,
     vector: Ints,
-    origin: Ints,
+    start_of: Ints,
     y: Floats,
     x: Floats,
     tape: Floats,
     totals: Floats,
     finals: Floats,
 ) -> None:
-    """Run coefficients[vector[n]] from states[origin[n]] through y, in the precision of y.
+    """Run coefficients[vector[n]] from states[start_of[n]] through y, in the precision of y.
 
     A state is the weights, the lags and the past returns. x is (T, regressors). tape is (blocks or
     1, T or 0, rows, lanes). totals[n] gains the sum over the days; finals[n], if any, the state.
     """
     components = s.histories * s.nodes
     branches, count = components * s.regimes, s.regimes * s.nodes
-    own, state = scratch(y, coefficients.shape[1]), scratch(y, states.shape[1])
+    packed, state = scratch(y, coefficients.shape[1]), scratch(y, states.shape[1])
     by_branch = scratch(y, (5 + s.lags) * branches)
     single = y.itemsize == 4
     w = Work(
-        own,
+        packed,
         scratch(y, s.regimes * s.regimes),
         scratch(y, 2 * s.regimes),
         state,
@@ -180,25 +194,27 @@ def advance(
         skip(by_branch, 4 * branches),
         skip(by_branch, 5 * branches),
         scratch(y, (3 + s.nodes) * count + 5 * s.nodes),
-        1e-30 if single else 1e-280,
-        1e-4 if single else 1e-9,
+        1e-30 if single else 1e-280,  # tiny
+        1e-4 if single else 1e-9,  # tolerance
     )
-    past, lanes, days = skip(state, components * (1 + s.lags)), width(own), rows(tape)
+    past, lanes, days = skip(state, components * (1 + s.lags)), width(packed), rows(tape)
     for start in range(0, len(vector), lanes):
         used = min(lanes, len(vector) - start)
         for n in range(lanes):  # spare lanes repeat the last vector
             job = start + min(n, used - 1)
             for j in range(coefficients.shape[1]):
-                set_lane(own, j, n, coefficients[vector[job], j])
+                set_lane(packed, j, n, coefficients[vector[job], j])
             for j in range(states.shape[1]):
-                set_lane(state, j, n, states[origin[job], j])
+                set_lane(state, j, n, states[start_of[job], j])
         for j in range(s.regimes * s.regimes):
-            w.transitions[j] = own[s.regimes * s.stride + j]
+            w.transitions[j] = packed[s.regimes * s.stride + j]
         first_day = min(start // lanes, len(tape) - 1) * tape.shape[1]
-        total = widen(fill(own[0], 0.0))
+        total = widen(fill(packed[0], 0.0))
         for t in range(len(y)):
             day = skip(days, (first_day + t) * tape.shape[2])
-            total += widen(_day(s, w, mode, past, fill(own[0], y[t]), skip(x, t * x.shape[1]), day))
+            total += widen(
+                _day(s, w, mode, past, fill(packed[0], y[t]), skip(x, t * x.shape[1]), day)
+            )
         for n in range(used):
             totals[start + n] += lane(total, n)
             for j in range(finals.shape[1]):
@@ -235,7 +251,7 @@ def smooth(s: Shape, tape: Floats, mass: Floats, smoothed: Floats, pairs: Floats
     later, out, flows = rows(mass), rows(smoothed), rows(pairs)
     earlier = scratch(mass, components)
     for t in range(len(tape) - 1, -1, -1):
-        shares = skip(rows(tape), t * tape.shape[1] + 1 + 4 * branches)
+        shares = skip(rows(tape), t * tape.shape[1] + FIRST_BRANCH + SHARES * branches)
         for k in range(size):
             out[t * size + k] = 0.0
         for component in range(components):

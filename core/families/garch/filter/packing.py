@@ -1,32 +1,53 @@
-"""From a layout's theta to the kernels' coefficients and states (see `branch`)."""
+"""From a layout's theta to the kernels' coefficients and states, as `offsets.py` lays them out."""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
 from core.arrays import Floats
-from core.distributions import DISTRIBUTIONS
-from core.distributions.density import CONSTANTS
-from core.families.garch.filter.branch import KIM, SKEWED, Shape
+from core.distributions.density import density_code
+from core.families.garch.filter.offsets import (
+    CODE_BITS,
+    DENSITY,
+    EXTRAS,
+    INVERSE_SCALE,
+    KIM,
+    RECURSION_A,
+    RECURSION_B,
+    Shape,
+)
 from core.families.garch.recursions import RECURSIONS
+from core.families.garch.recursions.regimes import (
+    lag_weights,
+    presample_lags,
+    recursion_types,
+    shock_terms,
+)
 from core.model.chain import first_probabilities, transitions_at
 from core.model.data import Data
 from core.model.layout import Layout
 
 
 class Packing:
+    """Translates one model for the kernels."""
+
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         model = self.model = layout.model
-        self.recursions = [RECURSIONS[name] for name in model.recursions]
-        self.distributions = [DISTRIBUTIONS[name] for name in model.distributions]
-        self.asymmetric = any(recursion.asymmetric for recursion in self.recursions)
-        self._sources = [
-            range(layout.shape[0])[layout.rows(group)]
-            for group in ("phi", "b", "omega", "c", "beta", "alpha", "gamma", "psi")
+        self._types = recursion_types(model)
+        self._lags = model.garch + model.arch * shock_terms(model) + model.ma
+        self._omega_at = 1 + model.ar + len(model.mean_regressors)
+        self._lags_at = self._omega_at + 1 + len(model.variance_regressors)
+        every = range(layout.shape[0])
+        self._intercept_rows = [
+            r for g in ("phi", "b", "omega", "c") for r in every[layout.rows(g)]
         ]
-        self._rows = np.array([row for rows in self._sources for row in rows])
+        # Regimes with the same parts are filled together, which spares NumPy calls.
+        alike = len(set(zip(model.recursions, model.distributions, strict=True))) == 1
+        each = [slice(k, k + 1) for k in range(model.regimes)]
+        self._blocks = [slice(0, model.regimes)] if alike else each
 
     @cached_property
     def level_alone(self) -> bool:
@@ -40,10 +61,8 @@ class Packing:
         return one_residual and model.garch == 1 and model.arch <= 1
 
     def shape(self, rule: int, depth: int = 1, nodes: int = 1) -> Shape:
-        model = self.model
-        lags = model.garch + model.arch * (1 + self.asymmetric) + model.ma
-        omega_at = 1 + model.ar + len(model.mean_regressors)
-        lags_at = omega_at + 1 + len(model.variance_regressors)
+        """For a filter that keeps the last `depth` regimes apart, with `nodes` for each history."""
+        model, extras_at = self.model, self._lags_at + self._lags
         return Shape(
             rule=rule,
             regimes=model.regimes,
@@ -53,26 +72,24 @@ class Packing:
             ma=model.ma,
             arch=model.arch,
             garch=model.garch,
-            asymmetric=int(self.asymmetric),
+            shock_terms=shock_terms(model),
             mean_regressors=len(model.mean_regressors),
             variance_regressors=len(model.variance_regressors),
             transition_regressors=len(model.transition_regressors),
             initial=int(model.initial is not None),
-            recursions=sum(r.code << 4 * k for k, r in enumerate(self.recursions)),
-            laws=sum(
-                (law.base.code + SKEWED * law.skewed) << 4 * k
-                for k, law in enumerate(self.distributions)
-            ),
+            recursions=_packed(map(RECURSIONS.code, model.recursions)),
+            distributions=_packed(map(density_code, model.distributions)),
+            logarithmic=sum((kind.power == 0) << k for k, kind in enumerate(self._types)),
             level_alone=int(self.level_alone and nodes > 1),
-            lags=lags + (rule == KIM),
-            omega_at=omega_at,
-            lags_at=lags_at,
-            extras_at=lags_at + lags,
-            stride=lags_at + lags + 2 + CONSTANTS,
+            lags=self._lags + (rule == KIM),
+            omega_at=self._omega_at,
+            lags_at=self._lags_at,
+            extras_at=extras_at,
+            stride=extras_at + EXTRAS,
         )
 
     def regressors(self, data: Data, *, continued: bool = False) -> Floats:
-        """The kernels' x. `continued` says that earlier days came before these."""
+        """The kernels' x, (T, columns). `continued` says that earlier days came before these."""
         model = self.model
         x = data.columns(
             model.mean_regressors + model.variance_regressors + model.transition_regressors
@@ -82,44 +99,54 @@ class Packing:
         return np.column_stack([x, (np.arange(len(data)) == 0) * (not continued)])
 
     def coefficients(self, theta: Floats) -> Floats:
-        layout, size = self.layout, self.model.regimes
-        extras_at = 1 + len(self._rows)
-        stride = extras_at + 2 + CONSTANTS
+        """(B, rows, K) to (B, numbers)."""
+        layout, size, extras_at = self.layout, self.model.regimes, self._lags_at + self._lags
+        stride, ma_at = extras_at + EXTRAS, extras_at - self.model.ma
         chain = theta[:, layout.rows("p").start :].reshape(len(theta), -1)
         packed = np.empty((len(theta), size * stride + chain.shape[1]))
         packed[:, size * stride :] = chain
-        own = packed[:, : size * stride].reshape(len(theta), size, stride)
-        own[:, :, 0] = layout.single(theta, "mu")
-        own[:, :, 1:extras_at] = theta[:, self._rows].transpose(0, 2, 1)
-        own[:, :, extras_at] = layout.single(theta, "g") ** -0.5
-        own[:, :, extras_at + 1] = 0.0
-        nu, xi = layout.single(theta, "nu"), layout.single(theta, "xi")
-        alike = len(set(self.model.distributions)) == 1
-        for k, law in (
-            [(slice(None), self.distributions[0])] if alike else enumerate(self.distributions)
-        ):
-            if any(recursion.power == 0 for recursion in self.recursions):
-                own[:, k, extras_at + 1] = law.absolute_mean(nu[:, k], xi[:, k])
-            for n, constant in enumerate(law.constants(nu[:, k], xi[:, k])):
-                own[:, k, extras_at + 2 + n] = constant
+        regimes = packed[:, : size * stride].reshape(len(theta), size, stride)
+        regimes[..., 0] = layout.single(theta, "mu")
+        regimes[..., 1 : self._lags_at] = theta[:, self._intercept_rows].swapaxes(1, 2)
+        regimes[..., self._lags_at : ma_at] = lag_weights(layout, theta)
+        regimes[..., ma_at:extras_at] = layout.group(theta, "psi").swapaxes(1, 2)
+        extras = regimes[..., extras_at:]
+        extras[..., INVERSE_SCALE] = layout.single(theta, "g", absent=1.0) ** -0.5
+        for block in self._blocks:
+            distribution = layout.distribution(theta, block)
+            recursion = self._types[block.start](layout.of_regimes(theta, block))
+            a, b = recursion.constants(distribution)
+            extras[:, block, RECURSION_A], extras[:, block, RECURSION_B] = a, b
+            for offset, constant in enumerate(distribution.constants(), start=DENSITY):
+                extras[:, block, offset] = constant
         return packed
 
-    def first_law(self, theta: Floats, data: Data) -> Floats:
-        """(B, K): P(s[1] = k)."""
-        x = data[:1].columns(self.model.transition_regressors)[0]
-        p, slopes = self.layout.group(theta, "p"), self.layout.group(theta, "d")
-        return first_probabilities(self.model.initial, transitions_at(p, slopes, x))
-
-    def presample(self, shape: Shape) -> Floats:
-        """A state before the first day, with no weights yet."""
-        model = self.model
+    def first_state(self, shape: Shape, theta: Floats, data: Data) -> Floats:
+        """(B, numbers): the state before the first day of `data`."""
+        layout, model = self.layout, self.model
         assert model.presample_variance is not None, "build the family with its data"
-        lags = np.zeros((model.regimes, shape.lags))
-        for k, recursion in enumerate(self.recursions):
-            counts = [model.garch, model.arch, model.arch * self.asymmetric]
-            lags[k, : sum(counts)] = np.repeat(
-                recursion.presample(model.presample_variance), counts
-            )
-        regimes = np.arange(shape.histories * shape.nodes) // shape.nodes % model.regimes
-        past = np.full(model.ar, model.presample_mean or 0.0)
-        return np.concatenate([np.zeros(len(regimes)), lags[regimes].ravel(), past])
+        x = data[:1].columns(model.transition_regressors)[0]
+        first_day = transitions_at(layout.group(theta, "p"), layout.group(theta, "d"), x)
+        weights = np.zeros((len(theta), shape.histories, shape.nodes))
+        weights[:, : model.regimes, 0] = first_probabilities(model.initial, first_day)
+        counts = [model.garch] + [model.arch] * shape.shock_terms
+        lags = np.zeros((len(theta), model.regimes, shape.lags))
+        before = presample_lags(layout, theta, model.presample_variance)
+        lags[..., : sum(counts)] = np.repeat(before, counts, axis=-1)
+        past = np.full((len(theta), model.ar), model.presample_mean or 0.0)
+        parts = weights, lags[:, last_regimes(shape)], past
+        return np.hstack([part.reshape(len(theta), -1) for part in parts])
+
+
+def last_regimes(shape: Shape) -> np.ndarray:
+    """(components,): the regime that each component was last in."""
+    return np.arange(shape.histories * shape.nodes) // shape.nodes % shape.regimes
+
+
+def _packed(codes: Iterable[int]) -> int:
+    total = 0
+    for k, code in enumerate(codes):
+        if code >> CODE_BITS:
+            raise OverflowError("There are more registered parts than CODE_BITS can tell apart.")
+        total |= code << CODE_BITS * k
+    return total

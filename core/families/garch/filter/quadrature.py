@@ -1,4 +1,4 @@
-"""Replacing many weighted points by the n-point Gauss rule of their law (Golub and Welsch, 1969).
+"""Replacing many weighted points by their n-point Gauss rule (Golub and Welsch, 1969).
 
 The rule has the same first 2n - 1 moments, so it integrates a smooth function, such as the
 likelihood of the days to come, almost exactly. It takes no branch on the data and moves smoothly

@@ -11,22 +11,13 @@ import numpy as np
 from core.compute.jit import inline
 from core.compute.simd.functions import exp, log, maximum, minimum, reciprocal, sqrt, where
 from core.compute.simd.lanes import Lanes, Rows, fill, skip
-from core.families.garch.filter.branch import (
-    DUEKER,
-    GRAY,
-    HAAS,
-    KIM,
-    KLAASSEN,
-    Shape,
-    code_of,
-    level_from,
-    moments,
-    push,
-)
+from core.families.garch.filter.branch import is_logarithmic, level_from, moments, push
+from core.families.garch.filter.offsets import DENSITY, DUEKER, GRAY, HAAS, KIM, KLAASSEN, Shape
 from core.families.garch.filter.quadrature import gauss_rule, jacobi_matrix, node_shares
-from core.families.garch.recursions import egarch
 
 _OVERFLOWN = 322.0  # the log variance at an sd of 1e70
+_SAFE_NODES = 6  # with more, the rule takes powers of an sd that a runaway path would overflow
+_RUNAWAY = 100.0  # times the geometric mean of the sds
 
 
 class Work(NamedTuple):
@@ -45,14 +36,21 @@ class Work(NamedTuple):
     branch_lags: Rows  # (branches, lags)
     spare: Rows
     tiny: float  # the square root of the smallest number that is safe at this precision
-    tolerance: float
+    tolerance: float  # of the Gauss rule's eigenvalues
+
+
+@inline
+def _extras(s: Shape, w: Work, k: int) -> Rows:
+    return skip(w.coefficients, k * s.stride + s.extras_at)
 
 
 @inline
 def _open_branch(s: Shape, w: Work, branch: int, k: int, lags: Rows) -> None:
-    own = skip(w.coefficients, k * s.stride)
-    mean, level, inverse_sd = moments(s, k, own, lags, w.intercepts[2 * k], w.intercepts[2 * k + 1])
-    if s.rule < DUEKER and code_of(s.recursions, k) == egarch.CODE:
+    regime = skip(w.coefficients, k * s.stride)
+    mean, level, inverse_sd = moments(
+        s, k, regime, lags, w.intercepts[2 * k], w.intercepts[2 * k + 1]
+    )
+    if s.rule < DUEKER and is_logarithmic(s, k):
         # Such a regime would only drop out of the likelihood, and leave no finite volatility.
         inverse_sd = where(level < _OVERFLOWN, inverse_sd, fill(level, np.nan))
     w.mean[branch], w.level[branch], w.inverse_sd[branch] = mean, level, inverse_sd
@@ -91,25 +89,25 @@ def collapse_regimes(s: Shape, w: Work, y: Lanes) -> None:
         if s.rule != GRAY:
             lags = skip(w.lags, k * s.lags)
             seen = lags if s.rule == HAAS else skip(w.branch_lags, k * s.lags)
-            own = skip(w.coefficients, k * s.stride)
-            push(s, k, own, lags, seen, w.level[k], y - w.mean[k], w.inverse_sd[k])
+            e = y - w.mean[k]
+            push(s, k, _extras(s, w, k), lags, seen, w.level[k], e, e * w.inverse_sd[k])
 
 
 @inline
 def _collapse_gray(s: Shape, w: Work, y: Lanes) -> None:
     """One residual and one variance, those of the whole predictive mixture (Gray, 1996)."""
-    mean, variance, absolute_mean = fill(y, 0.0), fill(y, 0.0), fill(y, 0.0)
+    mean, variance, extras = fill(y, 0.0), fill(y, 0.0), w.spare
+    for j in range(DENSITY):  # the recursion's constants are the mixture's too, such as E|u|
+        extras[j] = 0.0
+        for k in range(s.regimes):
+            extras[j] += w.predicted[k] * _extras(s, w, k)[j]
     for k in range(s.regimes):
         mean += w.predicted[k] * w.mean[k]
-        absolute_mean += w.predicted[k] * w.coefficients[k * s.stride + s.extras_at + 1]
     for k in range(s.regimes):
         gap = w.mean[k] - mean
         variance += w.predicted[k] * (1.0 / (w.inverse_sd[k] * w.inverse_sd[k]) + gap * gap)
-    sd = sqrt(variance)
-    level = level_from(s, 0, w.coefficients, sd)
-    push(s, 0, w.coefficients, w.lags, w.lags, level, y - mean, 1.0 / sd)
-    if s.arch and code_of(s.recursions, 0) == egarch.CODE:  # centre |u| on the mixture's mean
-        w.lags[s.garch] += w.coefficients[s.extras_at + 1] - absolute_mean
+    sd, e = sqrt(variance), y - mean
+    push(s, 0, extras, w.lags, w.lags, level_from(s, 0, extras, sd), e, e / sd)
     for j in range(s.lags, s.regimes * s.lags):
         w.lags[j] = w.lags[j - s.lags]
 
@@ -134,14 +132,14 @@ def spread_pairs(s: Shape, w: Work) -> None:
 def _push_branch(
     s: Shape, w: Work, branch: int, k: int, target: Rows, source: Rows, y: Lanes
 ) -> None:
-    own = skip(w.coefficients, k * s.stride)
+    regime = skip(w.coefficients, k * s.stride)
     level, e = w.level[branch], y - w.mean[branch]
     if s.rule == KIM:  # the Kalman update of the variance, whose own variance is the last lag
-        spread = own[s.lags_at] * own[s.lags_at] * source[s.lags - 1]
+        spread = regime[s.lags_at] * regime[s.lags_at] * source[s.lags - 1]
         gain = spread / (spread + 2.0 * level * level)
         level += gain * (e * e - level)
         target[s.lags - 1] = (1.0 - gain) * spread
-    push(s, k, own, target, source, level, e, w.inverse_sd[branch])
+    push(s, k, _extras(s, w, k), target, source, level, e, e * w.inverse_sd[branch])
 
 
 @inline
@@ -152,8 +150,9 @@ def collapse_pairs(s: Shape, w: Work, y: Lanes, shares: Rows, record: bool) -> N
     """
     size, n = s.regimes, s.nodes
     count, older = size * n, s.histories // size
-    # egarch's shock is standardised, so it too depends on the path.
-    level_alone = s.level_alone == 1 and code_of(s.recursions, 0) != egarch.CODE
+    # The shock terms of a log variance are averaged like any other lag: at a node they could
+    # explode.
+    level_alone = s.level_alone == 1 and not is_logarithmic(s, 0)
     if not level_alone:
         for component in range(s.histories * n):
             for k in range(size):
@@ -208,13 +207,13 @@ def _average(s: Shape, w: Work, head: int, k: int, part: Rows, target: Rows) -> 
 
 
 @inline
-def _tame(count: int, weight: Rows, sds: Rows) -> Lanes:
+def _clip_runaways(count: int, weight: Rows, sds: Rows) -> Lanes:
     """Bring the sds of runaway paths, which weigh next to nothing but would overflow the rule's
     moments, back to the others. Returns the mean."""
     level, centre = fill(sds[0], 0.0), fill(sds[0], 0.0)
     for a in range(count):
         level += weight[a] * log(sds[a])
-    highest = 100.0 * exp(level)
+    highest = _RUNAWAY * exp(level)
     for a in range(count):
         sds[a] = minimum(highest, sds[a])
         centre += weight[a] * sds[a]
@@ -240,13 +239,13 @@ def _collapse_to_rule(
     diagonal = skip(z, count)
     beside, nodes, work = skip(diagonal, n), skip(diagonal, 2 * n), skip(diagonal, 3 * n)
     first, basis = skip(diagonal, 4 * n), skip(diagonal, 5 * n)
-    own = skip(w.coefficients, k * s.stride)
+    extras = _extras(s, w, k)
     centre = fill(y, 0.0)
     for a in range(count):
         z[a] = reciprocal(w.inverse_sd[_member(s, head, k, a)])
         centre += weight[a] * z[a]
-    if n > 6 or code_of(s.recursions, 0) == egarch.CODE:
-        centre = _tame(count, weight, z)
+    if n > _SAFE_NODES or is_logarithmic(s, 0):
+        centre = _clip_runaways(count, weight, z)
     inverse, lowest = 1.0 / centre, z[0]
     for a in range(count):
         lowest = minimum(lowest, z[a])
@@ -260,11 +259,12 @@ def _collapse_to_rule(
         component = (head * s.regimes + k) * n + m
         lags = skip(w.lags, component * s.lags)
         w.weights[component] = total * first[m] * first[m]
-        level = level_from(s, k, own, maximum(lowest, centre + centre * nodes[m]))
+        sd = maximum(lowest, centre + centre * nodes[m])
+        level = level_from(s, k, extras, sd)
         if record or not level_alone:
             node_shares(count, n, weight, basis, diagonal, beside, nodes[m], part)
         if level_alone:
-            push(s, k, own, lags, lags, level, e, e)  # only egarch reads the precision
+            push(s, k, extras, lags, lags, level, e, e / sd)
         else:
             _average(s, w, head, k, part, lags)
             lags[0] = level

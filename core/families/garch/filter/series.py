@@ -1,13 +1,11 @@
 """Averaging tapes over parameter vectors, for the `series` table."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from core.arrays import Floats
 from core.compute.jit import inline, kernel
-from core.distributions.distribution import Distribution
 from core.families.garch.filter.engines import Tape
 from core.model.filter import Trace
 from core.model.layout import Layout
@@ -22,11 +20,11 @@ _MEAN, _SQUARE, _PIT = range(3)
 
 
 class SeriesSums:
-    def __init__(
-        self, layout: Layout, distributions: Sequence[Distribution], y: Floats, vectors: int
-    ) -> None:
-        self.layout, self.distributions, self.y, self.vectors = layout, distributions, y, vectors
-        self.predicted, self.filtered, self.smoothed = np.zeros((3, len(y), len(distributions)))
+    """Sums over vectors, from which `trace` makes the averages."""
+
+    def __init__(self, layout: Layout, y: Floats, vectors: int) -> None:
+        self.layout, self.y, self.vectors = layout, y, vectors
+        self.predicted, self.filtered, self.smoothed = np.zeros((3, len(y), layout.model.regimes))
         self.sums = np.zeros((len(y), 3))
         self.log_density = np.full(len(y), -np.inf)
         self.centre = layout.model.presample_mean or 0.0  # keeps the digits of a small variance
@@ -36,21 +34,22 @@ class SeriesSums:
         top = tape.log_density.max(axis=1)
         mixed = top + np.log(np.exp(tape.log_density - top[:, None]).sum(axis=1))
         self.log_density[days] = np.logaddexp(self.log_density[days], mixed)
-        size, y, sums = len(self.distributions), self.y[days], self.sums[days]
-        nu, xi = (self.layout.single(theta, group) for group in ("nu", "xi"))
+        size, y, sums = self.layout.model.regimes, self.y[days], self.sums[days]
         exact = self.vectors * tape.predicted.shape[1] <= _MOST_EXACT * size
         table = np.zeros((0 if exact else size, len(theta), len(_KNOTS) + 2, 2))
-        for k, law in enumerate(self.distributions):
+        for k in range(size):
+            distribution = self.layout.distribution(theta, k)
             if exact:
                 u = (y[:, None, None] - tape.mean[:, k::size]) / tape.sd[:, k::size]
-                cdf = law.cdf(u, nu[:, k], xi[:, k])
+                cdf = distribution.cdf(u)
                 sums[:, _PIT] += np.einsum("tbv,tbv->t", tape.predicted[:, k::size], cdf)
                 continue
-            own = _KNOTS, nu[:, k, None], xi[:, k, None]
-            table[k, :, 1:-1, 0], table[k, :, -1, 0] = law.cdf(*own), 1.0
-            table[k, :, 1:-1, 1] = np.exp(law.log_pdf(*own)) * (2 + np.abs(_KNOTS)) ** 2 / 2 / _HALF
-        laws = self.predicted[days], self.filtered[days]
-        _add(tape.predicted, tape.filtered, tape.mean, tape.sd, y, self.centre, table, *laws, sums)
+            by_vector = distribution[:, None]
+            table[k, :, 1:-1, 0], table[k, :, -1, 0] = by_vector.cdf(_KNOTS), 1.0
+            density = np.exp(by_vector.log_pdf(_KNOTS))
+            table[k, :, 1:-1, 1] = density * (2 + np.abs(_KNOTS)) ** 2 / 2 / _HALF
+        totals = self.predicted[days], self.filtered[days], sums
+        _add(tape.predicted, tape.filtered, tape.mean, tape.sd, y, self.centre, table, *totals)
 
     def add_smoothed(self, days: slice, smoothed: Floats) -> None:
         self.smoothed[days] += np.einsum("tkv->tk", np.clip(smoothed, 0.0, 1.0))
@@ -92,8 +91,8 @@ def _cdf(table: Floats, k: int, v: int, gap: float, sd: float) -> float:
 
 @kernel
 def _add(
-    prior: Floats,
-    posterior: Floats,
+    branch_predicted: Floats,
+    branch_filtered: Floats,
     mean: Floats,
     sd: Floats,
     y: Floats,
@@ -104,13 +103,13 @@ def _add(
     sums: Floats,
 ) -> None:
     for t in range(len(y)):
-        for b in range(prior.shape[1]):
+        for b in range(branch_predicted.shape[1]):
             k = b % predicted.shape[1]
             before = after = first = second = pit = 0.0
-            for v in range(prior.shape[2]):
-                weight, gap = prior[t, b, v], mean[t, b, v] - centre
+            for v in range(branch_predicted.shape[2]):
+                weight, gap = branch_predicted[t, b, v], mean[t, b, v] - centre
                 before += weight
-                after += posterior[t, b, v]
+                after += branch_filtered[t, b, v]
                 first += weight * gap
                 second += weight * (gap * gap + sd[t, b, v] * sd[t, b, v])
                 if len(table):

@@ -1,14 +1,15 @@
-"""Variance recursions. Each is linear in a level v (h, its root or its log) and two shock terms:
+"""Variance recursions. One is a file here and a line below: `recursion.py` says what it
+supplies."""
 
-v[t] = omega + Σ alpha_i first[t-i] + Σ gamma_i second[t-i] + Σ beta_j v[t-j] + Σ c_x x[t]
-"""
+from typing import TYPE_CHECKING
 
-from core.families.garch.recursions.egarch import Egarch
-from core.families.garch.recursions.garch import Garch
-from core.families.garch.recursions.gjr import Gjr
-from core.families.garch.recursions.recursion import Recursion
-from core.families.garch.recursions.tgarch import Tgarch
+from core.compute.registry import Registry
 
-RECURSIONS: dict[str, Recursion] = {
-    recursion.name: recursion for recursion in (Garch(), Gjr(), Tgarch(), Egarch())
-}
+if TYPE_CHECKING:
+    from core.families.garch.recursions.recursion import Recursion
+
+RECURSIONS: "Registry[Recursion]" = Registry("recursion", __name__)
+RECURSIONS.register("garch", ".garch:Garch")
+RECURSIONS.register("gjr", ".gjr:Gjr")
+RECURSIONS.register("tgarch", ".tgarch:Tgarch")
+RECURSIONS.register("egarch", ".egarch:Egarch")

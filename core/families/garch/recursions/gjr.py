@@ -6,36 +6,48 @@ from core.arrays import Floats
 from core.compute.jit import inline
 from core.compute.simd.functions import minimum
 from core.compute.simd.lanes import Lanes
-from core.families.garch.recursions.recursion import Innovation, Recursion
+from core.distributions.distribution import Distribution
+from core.distributions.symmetric import Values
+from core.families.garch.recursions.recursion import Shocks, VarianceRecursion, positive_terms
 from core.model.spec import Model
 from core.model.terms import Prior, Term, lag_terms, normal
 
-CODE = 1
+_ROUNDING = 1e-12  # admits alpha + gamma fixed at zero
 
 
-@inline
-def shocks(e: Lanes) -> tuple[Lanes, Lanes]:
-    return e * e, e * minimum(e, 0.0)
+class Gjr(VarianceRecursion):
+    title = "GJR-GARCH"
+    shock_terms = 2
+    shocks_use_variance = False
+    linear_in_variance = True
+    unit_shocks = (1.0, 0.0), (1.0, 1.0)
+    constraint = "Make alpha + gamma at least 0 at every lag."
 
+    @staticmethod
+    @inline
+    def shocks(e: Lanes, u: Lanes, level: Lanes, a: Lanes, b: Lanes) -> Shocks:
+        return e * e, e * minimum(e, 0.0), e * 0.0
 
-class Gjr(Recursion):
-    name, code = "gjr", CODE
-
-    def terms(self, model: Model) -> list[Term]:
-        def prior(lag: int) -> Prior:
+    @classmethod
+    def terms(cls, model: Model) -> list[Term]:
+        def prior(lag: int) -> Prior:  # equities have about 0.1, and currencies about 0
             return normal(0.05 / lag**2, 0.2 / lag**2, lower=-1.0, upper=2.0)
 
-        return super().terms(model) + lag_terms("gamma", model.arch, prior)
+        return positive_terms(model) + lag_terms("gamma", model.arch, prior)
 
-    def presample(self, variance: float) -> tuple[float, float, float]:
+    def weights(self) -> tuple[Floats, ...]:
+        return self.parameters["alpha"], self.parameters["gamma"]
+
+    def presample(self, variance: float) -> tuple[Values, ...]:
         return variance, variance, variance / 2
 
-    def persistence(
-        self, alpha: Floats, gamma: Floats, beta: Floats, innovation: Innovation
-    ) -> tuple[Floats, Floats]:
-        law, nu, xi = innovation
-        return alpha + gamma * np.reshape(law.negative_square(nu, xi), (-1, 1)), beta
+    def persistence(self, distribution: Distribution) -> tuple[Floats, Floats]:
+        alpha, gamma = self.weights()
+        return alpha + gamma * np.expand_dims(distribution.negative_square, -1), self.betas()
 
-    def margin(self, alpha: Floats, gamma: Floats) -> Floats | float:
-        # A fall must not lower the variance. The offset admits alpha + gamma fixed at zero.
-        return np.clip(alpha + gamma + 1e-12, 0.0, 1.0).prod(axis=1)
+    def expected_shocks(self, level: Floats, square: Floats, fall: Floats) -> tuple[Floats, ...]:
+        return square, fall
+
+    def margin(self) -> Values:
+        alpha, gamma = self.weights()
+        return np.clip(alpha + gamma + _ROUNDING, 0.0, 1.0).prod(axis=-1)

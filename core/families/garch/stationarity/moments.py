@@ -22,7 +22,7 @@ _LARGEST_SYSTEM = 200  # unknowns; past this an eigenvalue takes longer than a f
 def even_moment(process: Process, order: int) -> tuple[float, Floats | None] | None:
     """The spectral radius, and E[e^order | regime] where it is below one. None if too large."""
     assert process.power is not None
-    degree, size = round(order / 2 / process.power), len(process.law)
+    degree, size = round(order / 2 / process.power), len(process.probabilities)
     # E[|u|^(2 power m); side], by regime, side and m.
     exponents = [round(2 * process.power * m) for m in range(degree + 1)]
     weights = np.array([[[s.moment(n) for n in exponents] for s in two] for two in process.sides])
@@ -50,8 +50,10 @@ def even_moment(process: Process, order: int) -> tuple[float, Floats | None] | N
     if not radius < 1:
         return radius, None
     inner = system[:, 1:, :, 1:].reshape(size * (count - 1), -1)
-    joint = fixed_point(inner, (system[:, 1:, :, 0] @ process.law).ravel()).reshape(size, -1)
-    level = joint[:, [monomials[(k,) * degree] - 1 for k in own]].diagonal() / process.law
+    joint = fixed_point(inner, (system[:, 1:, :, 0] @ process.probabilities).ravel()).reshape(
+        size, -1
+    )
+    level = joint[:, [monomials[(k,) * degree] - 1 for k in own]].diagonal() / process.probabilities
     scale = (_unit(process) ** degree) * process.factor ** (order / 2)
     return radius, level * scale * weights[:, :, -1].sum(axis=1)
 
@@ -59,8 +61,8 @@ def even_moment(process: Process, order: int) -> tuple[float, Floats | None] | N
 def lyapunov_exponent(process: Process) -> float:
     """Σ π[i] p[i,k] E log(alpha[k] u² + beta[k]), u of regime i. For one h of order (1, 1)."""
     assert process.power is not None
-    alpha, gamma, beta = (x.sum(axis=0) for x in (process.alpha, process.gamma, process.beta))
-    slopes = process.unit_shocks[:, 0] * alpha + process.unit_shocks[:, 1] * gamma
+    slopes = (process.unit_shocks * process.weights.sum(axis=1)).sum(axis=1)
+    beta = process.beta.sum(axis=0)
     total = 0.0
     for i, two in enumerate(process.sides):
         reached = process.p[i] > 0
@@ -68,7 +70,7 @@ def lyapunov_exponent(process: Process) -> float:
             if (np.maximum(slope, beta[reached]) == 0).any():
                 return -np.inf
             growth = np.log(np.outer(side.sizes ** (2 * process.power), slope) + beta[reached])
-            total += process.law[i] * (side.masses @ growth @ process.p[i, reached])
+            total += process.probabilities[i] * (side.masses @ growth @ process.p[i, reached])
     return total / process.power
 
 
@@ -82,9 +84,8 @@ def _maps(process: Process) -> Floats:
 
     (regimes at t, 2 sides, width, width + 1).
     """
-    size, arch = len(process.law), len(process.alpha)
+    terms, arch, size = process.weights.shape
     lanes = size if process.parallel else 1
-    terms = 2 if any(recursion.asymmetric for recursion in process.recursions) else 1
     older = max(arch - 1, 0)
     first_shock = 1 + lanes * max(len(process.beta), 1)
     width = first_shock + terms * older
@@ -105,7 +106,7 @@ def _maps(process: Process) -> Floats:
         equation = maps[slice(None) if process.parallel else slice(k, k + 1), :, 1 + lane]
         equation[..., 0] = process.omega[k] / _unit(process)
         equation[..., 1 + lane + lanes * np.arange(len(process.beta))] = process.beta[:, k]
-        for term, slopes in enumerate((process.alpha, process.gamma)[: terms if arch else 0]):
+        for term, slopes in enumerate(process.weights[: terms if arch else 0]):
             start = first_shock + term * older
             equation[..., -1] += slopes[0, k] * units[:, term, k]
             equation[..., start : start + older] = slopes[1:, k]

@@ -2,72 +2,68 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from core.arrays import Floats, Ints
+from core.distributions.distribution import Distribution
 from core.distributions.sides import Side, sides
-from core.families.garch.recursions import RECURSIONS
-from core.families.garch.recursions.recursion import Innovation, Recursion
-from core.model.chain import stationary_probabilities
-
-if TYPE_CHECKING:  # the families import this module
-    from core.model.family import Family
-
-# What alpha and gamma multiply, per unit of the level, after u = 1 and after u = -1.
-_UNIT_SHOCKS = {"garch": ((1, 0), (1, 0)), "gjr": ((1, 0), (1, 1)), "tgarch": ((1, 0), (0, 1))}
-_TRANSIENT = 1e-30
+from core.families.garch.recursions.recursion import Recursion
+from core.families.garch.recursions.regimes import lag_weights, recursion_types, shock_terms
+from core.model.chain import TRANSIENT, stationary_probabilities
+from core.model.layout import Layout
 
 
 @dataclass(frozen=True)
 class Process:
-    """Only the regimes that the stationary chain visits are here. Lags are (lags, regimes)."""
+    """Only the regimes that the stationary chain visits are here, and K counts those."""
 
-    regimes: Ints
-    p: Floats
-    law: Floats
-    omega: Floats
-    alpha: Floats
-    gamma: Floats
-    beta: Floats
-    factor: Floats  # swarch's g
+    regimes: Ints  # (K,) their labels in the model, from 0
+    p: Floats  # (K, K)
+    probabilities: Floats  # (K,) the stationary ones
+    omega: Floats  # (K,)
+    weights: Floats  # (shock terms, arch, K)
+    beta: Floats  # (garch, K)
+    factor: Floats  # (K,) swarch's g
     recursions: list[Recursion]
-    innovations: list[Innovation]
+    distributions: list[Distribution]
     parallel: bool  # each regime runs its own variance (Haas et al.), rather than one for all
 
     @classmethod
-    def of(cls, family: "Family", theta: Floats) -> "Process":
-        layout, model = family.layout, family.model
-        p = layout.group(theta, "p")
-        law = stationary_probabilities(p)
-        kept = np.flatnonzero(law > _TRANSIENT)
-        alpha, gamma, beta = (layout.group(theta, g)[:, kept] for g in ("alpha", "gamma", "beta"))
+    def of(cls, layout: Layout, theta: Floats, parallel: bool) -> "Process":
+        """For one vector (rows, K)."""
+        model, p, types = layout.model, layout.group(theta, "p"), recursion_types(layout.model)
+        probabilities = stationary_probabilities(p)
+        kept = np.flatnonzero(probabilities > TRANSIENT)
+        beta, weights = np.split(lag_weights(layout, theta[None])[0, kept].T, [model.garch])
         return cls(
             regimes=kept,
             p=p[np.ix_(kept, kept)],
-            law=law[kept],
+            probabilities=probabilities[kept],
             omega=layout.single(theta, "omega")[kept],
-            alpha=alpha,
-            gamma=gamma if len(gamma) else np.zeros_like(alpha),
+            weights=weights.reshape(shock_terms(model), model.arch, len(kept)),
             beta=beta,
-            factor=layout.single(theta, "g")[kept],
-            recursions=[RECURSIONS[model.recursions[k]] for k in kept],
-            innovations=[family.innovation(theta, int(k)) for k in kept],
-            parallel=model.family == "haas" and len(kept) > 1,
+            factor=layout.single(theta, "g", absent=1.0)[kept],
+            recursions=[types[k](layout.of_regimes(theta, k)) for k in kept.tolist()],
+            distributions=[layout.distribution(theta, k) for k in kept.tolist()],
+            parallel=parallel and len(kept) > 1,
         )
 
     @property
     def power(self) -> float | None:
-        """The power of h in which every regime's recursion is linear, if there is one."""
-        powers = {r.power if r.name in _UNIT_SHOCKS else None for r in self.recursions}
+        """The power of h in which every regime's recursion is homogeneous, if there is one."""
+        powers = {r.power if r.unit_shocks else None for r in self.recursions}
         return powers.pop() if len(powers) == 1 else None
 
     @property
     def unit_shocks(self) -> Floats:
-        """(2 sides, 2 terms, regimes). Needs a `power`."""
-        return np.stack([_UNIT_SHOCKS[r.name] for r in self.recursions], axis=-1).astype(float)
+        """(2 sides, shock terms, K): each term after u = 1 and after u = -1. Needs a `power`."""
+        shocks = np.zeros((2, len(self.weights), len(self.recursions)))
+        for k, recursion in enumerate(self.recursions):
+            shocks[:, : recursion.shock_terms, k] = recursion.unit_shocks
+        return shocks
 
     @cached_property
     def sides(self) -> list[tuple[Side, Side]]:
-        return [sides(innovation) for innovation in self.innovations]
+        """Each regime's distribution of |u|, for rises and for falls."""
+        return [sides(distribution) for distribution in self.distributions]

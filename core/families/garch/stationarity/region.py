@@ -3,35 +3,23 @@
 import numpy as np
 
 from core.arrays import Floats
-from core.distributions import DISTRIBUTIONS
-from core.families.garch.recursions import RECURSIONS
-from core.families.garch.stationarity.solvers import (
-    positivity_margins,
-    regime_variances,
-    root_margins,
+from core.families.garch.recursions.recursion import Recursion
+from core.families.garch.recursions.regimes import (
+    exponents,
+    lag_weights,
+    presample_lags,
+    recursion_types,
+    recursions_at,
 )
+from core.families.garch.stationarity.solvers import positivity_margins, regime_variances
 from core.model.chain import stationary_probabilities
 from core.model.layout import Layout
+from core.model.stationarity import mean_margin, roots_margin
 
 # The trapezoid rule in log |u| converges quickly, even for the log singularity at beta = 0.
 _LOG_NODES = np.arange(-16.0, 8.0, 0.2)
 
-
-def roots_margin(coefficients: Floats) -> Floats:
-    """(B,), positive where each regime's autoregression (B, lags, K) is stationary."""
-    margins = np.ones(len(coefficients))
-    root_margins(np.ascontiguousarray(coefficients), margins)
-    return margins
-
-
-def mean_margin(layout: Layout, theta: Floats) -> Floats | float:
-    """Positive where each regime's AR and MA roots lie outside the unit circle, if asked."""
-    margin: Floats | float = 1.0
-    if layout.model.stationarity != "none":
-        for group, sign in (("phi", 1), ("psi", -1)):
-            if layout.rows(group).stop:
-                margin = margin * roots_margin(sign * layout.group(theta, group))
-    return margin
+Recursions = list[tuple[slice, Recursion]]
 
 
 class GarchRegion:
@@ -41,26 +29,24 @@ class GarchRegion:
     def __init__(self, layout: Layout, parallel: bool, regressors: Floats | None = None) -> None:
         self.layout, self.model, self.parallel = layout, layout.model, parallel
         self.regressors = regressors
-        self.recursions = [RECURSIONS[name] for name in self.model.recursions]
-        self.laws = [DISTRIBUTIONS[name] for name in self.model.distributions]
-        self.plain = set(self.model.recursions) == {"garch"}
-        self.logarithmic = [
-            k for k, recursion in enumerate(self.recursions) if recursion.power == 0
-        ]
-        self.linear = all(recursion.power == 1 for recursion in self.recursions)
+        types = recursion_types(self.model)
+        self.logarithmic = [k for k, recursion in enumerate(types) if recursion.power == 0]
+        self.linear = all(recursion.linear_in_variance for recursion in types)
+        self.integrated = all(recursion.integrated for recursion in types)
 
     def __call__(self, theta: Floats) -> tuple[Floats, Floats]:
         """See `Family.region`."""
+        recursions = recursions_at(self.layout, theta)
         margin, variances = self.covariance(theta)
         if self.model.stationarity == "strict":
-            margin = -np.tanh(self._lyapunov(theta))
-        elif self.model.stationarity == "none":
+            margin = -np.tanh(self._lyapunov(theta, recursions[0][1]))
+        elif self.model.stationarity == "none" or self.integrated:
             margin = np.ones(len(theta))
         margin = np.maximum(margin, 0.0) * mean_margin(self.layout, theta)
-        if not self.plain:
-            alpha, gamma, _ = self._coefficients(theta)
-            for k, recursion in enumerate(self.recursions):
-                margin *= recursion.margin(alpha[..., k], gamma[..., k])
+        for _, recursion in recursions:
+            if recursion.constraint:
+                for of_one_regime in recursion.margin().T:
+                    margin *= of_one_regime
         if self.regressors is not None:
             margin *= self._positivity(theta, self.regressors)
         if self.layout.rows("g").stop:
@@ -73,68 +59,65 @@ class GarchRegion:
     def covariance(self, theta: Floats) -> tuple[Floats, Floats]:
         """A margin (B,) for covariance stationarity, and E[e² | regime] (B, K) or NaN."""
         layout, model, size = self.layout, self.model, self.model.regimes
-        alpha, gamma, beta = self._coefficients(theta)
+        if self.integrated:  # exactly on the edge, which rounding must not decide
+            return np.zeros(len(theta)), np.full((len(theta), size), np.nan)
+        recursions = recursions_at(layout, theta)
         shocks, carried = np.zeros((2, len(theta), max(model.arch, model.garch), size, size))
-        if self.plain:
-            shocks[:, : model.arch], carried[:, : model.garch] = alpha[:, :, None], beta[:, :, None]
-        else:
-            nu, xi = layout.single(theta, "nu"), layout.single(theta, "xi")
-            for i, law in enumerate(self.laws):
-                for k, recursion in enumerate(self.recursions):
-                    shocks[:, : model.arch, i, k], carried[:, : model.garch, i, k] = (
-                        recursion.persistence(
-                            alpha[..., k], gamma[..., k], beta[..., k], (law, nu[:, i], xi[:, i])
-                        )
-                    )
+        for i in range(size):
+            distribution = layout.distribution(theta, slice(i, i + 1))
+            for regimes, recursion in recursions:
+                alpha, beta = recursion.persistence(distribution)
+                shocks[:, : alpha.shape[-1], i, regimes] = alpha.swapaxes(1, 2)
+                carried[:, : beta.shape[-1], i, regimes] = beta.swapaxes(1, 2)
         margins, variances = np.empty(len(theta)), np.empty((len(theta), size))
         omega = np.ascontiguousarray(layout.single(theta, "omega"))
         p = np.ascontiguousarray(layout.group(theta, "p"))
         regime_variances(self.parallel, omega, shocks, carried, p, margins, variances)
         if self.logarithmic and model.garch:
-            margins *= roots_margin(beta[..., self.logarithmic])
+            margins *= roots_margin(self._betas(theta)[..., self.logarithmic])
         return margins, variances
+
+    def _betas(self, theta: Floats) -> Floats:
+        """(B, garch, K)."""
+        return lag_weights(self.layout, theta)[..., : self.model.garch].swapaxes(1, 2)
+
+    def _presample(self, theta: Floats) -> Floats:
+        return presample_lags(self.layout, theta, self.model.presample_variance or 1.0)
 
     def _positivity(self, theta: Floats, regressors: Floats) -> Floats:
         positive = [k for k in range(self.model.regimes) if k not in self.logarithmic]
-        margins = np.ones(len(theta))
+        parts = self.layout.group(theta, "omega"), self.layout.group(theta, "c"), self._betas(theta)
+        margins, levels = np.ones(len(theta)), self._presample(theta)[..., 0]
         for regimes in [[k] for k in positive] if self.parallel else [positive] * bool(positive):
-            start = self.recursions[regimes[0]].presample(self.model.presample_variance or 1.0)[0]
-            omega, slopes, beta = (
-                np.ascontiguousarray(self.layout.group(theta, group)[..., regimes])
-                for group in ("omega", "c", "beta")
-            )
+            omega, slopes, beta = (np.ascontiguousarray(part[..., regimes]) for part in parts)
+            start = np.ascontiguousarray(levels[:, regimes[0]])
             positivity_margins(omega, slopes, beta, regressors, start, margins)
         return margins
 
-    def _coefficients(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
-        alpha, gamma, beta = (self.layout.group(theta, g) for g in ("alpha", "gamma", "beta"))
-        return alpha, gamma if gamma.size else np.zeros_like(alpha), beta
-
     def _first_variances(self, theta: Floats) -> Floats:
-        """The log of each regime's variance after lags at their pre-sample values."""
-        alpha, gamma, beta = (values.sum(axis=1) for values in self._coefficients(theta))
-        omega = self.layout.single(theta, "omega")
-        logs = np.empty_like(omega)
-        for k, recursion in enumerate(self.recursions):
-            level, first, second = recursion.presample(self.model.presample_variance or 1.0)
-            level = omega[:, k] + alpha[:, k] * first + gamma[:, k] * second + beta[:, k] * level
-            logs[:, k] = (
-                np.log(np.maximum(level, 1e-300)) / recursion.power if recursion.power else level
-            )
-        return logs
+        """(B, K): the log of each regime's variance after lags at their pre-sample values."""
+        model, before = self.model, self._presample(theta)
+        counts = [model.garch] + [model.arch] * (before.shape[-1] - 1)
+        lagged = lag_weights(self.layout, theta) * np.repeat(before, counts, axis=-1)
+        level = self.layout.single(theta, "omega") + lagged.sum(axis=-1)
+        powers = exponents(self.layout, theta)
+        logs = np.log(np.maximum(level, 1e-300)) / np.where(powers == 0, 1.0, powers)
+        return np.where(powers == 0, level, logs)
 
-    def _lyapunov(self, theta: Floats) -> Floats:
+    def _lyapunov(self, theta: Floats, recursion: Recursion) -> Floats:
         """Σ π[i] p[i,k] E log(alpha[k] u² + beta[k]), u of regime i (Bauwens et al., A3)."""
-        alpha, gamma, beta = (values.sum(axis=1)[..., None] for values in self._coefficients(theta))
+        assert recursion.unit_shocks is not None
         u = np.concatenate([-np.exp(_LOG_NODES), np.exp(_LOG_NODES)])
-        growth = np.log(np.maximum((alpha + gamma * (u < 0)) * u**2 + beta, 1e-300))
-        p = self.layout.group(theta, "p")
-        nu, xi = (self.layout.single(theta, group)[..., None] for group in ("nu", "xi"))
-        exponent = np.zeros(len(theta))
-        for i, (law, share) in enumerate(
-            zip(self.laws, stationary_probabilities(p).T, strict=True)
-        ):
-            weights = np.exp(law.log_pdf(u, nu[:, i], xi[:, i])) * np.abs(u)
-            weights /= weights.sum(axis=1, keepdims=True)
+        slope = sum(
+            weight.sum(axis=-1)[..., None] * np.where(u < 0, fall, rise)
+            for weight, rise, fall in zip(recursion.weights(), *recursion.unit_shocks, strict=True)
+        )
+        beta = recursion.betas().sum(axis=-1)[..., None]
+        growth = np.log(np.maximum(slope * u**2 + beta, 1e-300))
+        p, exponent = self.layout.group(theta, "p"), np.zeros(len(theta))
+        for i, share in enumerate(stationary_probabilities(p).T):
+            density = np.exp(self.layout.distribution(theta, slice(i, i + 1)).log_pdf(u))
+            weights = np.broadcast_to(density * np.abs(u), (len(theta), len(u)))
+            weights = weights / weights.sum(axis=1, keepdims=True)
             exponent += share * np.einsum("bk,bkn,bn->b", p[:, i], growth, weights)
         return exponent

@@ -1,7 +1,7 @@
 """The fields of `POST /v1/stationarity`. The mean equation is left out, as in the papers."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,31 +9,22 @@ from core.arrays import Floats
 from core.families.garch.stationarity.moments import even_moment, lyapunov_exponent
 from core.families.garch.stationarity.process import Process
 from core.families.garch.stationarity.second_moment import companion_radius, second_moment
-from core.model.chain import stationary_probabilities
+from core.model.layout import Layout
+from core.model.stationarity import ORDERS, chain_figures, finite
 
-if TYPE_CHECKING:  # the families import this module
-    from core.model.family import Family
-
-ORDERS = (4, 6, 8)
 # Given the regimes, their variances follow a linear recursion. The others average their lags with
 # probabilities that depend on the returns, and that keeps only the mean, in two of them.
 _LINEAR = ("path_dependent", "haas", "swarch")
 _LINEAR_IN_THE_MEAN = ("klaassen", "dueker")
-_UNREAD = ("mu", "phi", "psi", "b", "d")
 
 
-def parse_variance(family: "Family", parameters: dict[str, float]) -> Floats:
-    """A request's `parameters` as theta, where those that no figure reads may be left out."""
-    unread = [p.term.name for p in family.layout.free if p.term.group in _UNREAD]
-    return family.parse(dict.fromkeys(unread, 0.0) | parameters)
-
-
-def report(family: "Family", theta: Floats) -> dict[str, Any]:
+def report(layout: Layout, theta: Floats, parallel: bool) -> dict[str, Any]:
     """For one vector (rows, K) of a GARCH family. A figure that does not exist is None."""
-    model, process = family.model, Process.of(family, theta)
-    linear = process.power is not None and (model.family in _LINEAR or len(process.law) == 1)
+    model, process = layout.model, Process.of(layout, theta, parallel)
+    given_regimes = model.family in _LINEAR or len(process.regimes) == 1
+    linear = process.power is not None and given_regimes
     with np.errstate(all="ignore"):
-        radius, variances, notes = _variance(model.family, process, linear)
+        radius, variances, notes = _variance(model.family, process, given_regimes)
         moments = [_moment(process, order, radius, linear) for order in ORDERS]
         one_lag = not process.parallel and max(model.arch, model.garch) <= 1
         exponent = lyapunov_exponent(process) if linear and one_lag else math.nan
@@ -42,19 +33,19 @@ def report(family: "Family", theta: Floats) -> dict[str, Any]:
         notes.append("The transitions vary. These figures use p, which holds at regressors of 0.")
     exact = not notes
     if model.variance_regressors:
-        notes.append("The variance and the moments' values depend on the regressors' own law.")
+        notes.append("The variance and the moments' values depend on how the regressors vary.")
         variances, moments = None, [moment | {"value": None} for moment in moments]
     by_regime = np.full(model.regimes, np.nan)
     by_regime[process.regimes] = np.nan if variances is None else variances
     # Without an exponent, a finite variance is still enough for strict stationarity.
-    implied = True if linear and exact and radius < 1 else None
+    implied = True if given_regimes and exact and radius < 1 else None
     return {
         "spectral_radius": finite(radius),
         "covariance_stationary": radius < 1,
         "exact": exact,
-        "variance": None if variances is None else finite(process.law @ variances),
+        "variance": None if variances is None else finite(process.probabilities @ variances),
         "regime_variances": [finite(value) for value in by_regime],
-        **chain_figures(family.layout.group(theta, "p")),
+        **chain_figures(layout.group(theta, "p")),
         "lyapunov_exponent": finite(exponent),
         "strictly_stationary": implied if math.isnan(exponent) else bool(exponent < 0),
         "moments": moments,
@@ -62,29 +53,18 @@ def report(family: "Family", theta: Floats) -> dict[str, Any]:
     }
 
 
-def chain_figures(p: Floats) -> dict[str, Any]:
-    """`regime_probabilities` and `expected_durations`, which every family reports."""
-    leaving = (p * (1 - np.eye(len(p)))).sum(axis=1)
-    with np.errstate(all="ignore"):
-        durations = 1 / leaving
-    return {
-        "regime_probabilities": stationary_probabilities(p).tolist(),
-        "expected_durations": [finite(days) for days in durations],
-    }
-
-
-def finite(value: Any) -> float | None:
-    return float(value) if math.isfinite(value) else None
-
-
-def _variance(name: str, process: Process, linear: bool) -> tuple[float, Floats | None, list[str]]:
+def _variance(
+    name: str, process: Process, given_regimes: bool
+) -> tuple[float, Floats | None, list[str]]:
     """The spectral radius, E[e² | regime], and why they are not exact, if they are not."""
-    if linear and process.power != 1 and (found := even_moment(process, 2)):
+    if all(recursion.integrated for recursion in process.recursions):
+        return 1.0, None, []
+    if given_regimes and process.power not in (None, 1) and (found := even_moment(process, 2)):
         return *found, []
     radius, levels = second_moment(process)
-    if process.power == 1:
+    if all(recursion.linear_in_variance for recursion in process.recursions):
         variances = None if levels is None else levels * process.factor
-        if linear or name in _LINEAR_IN_THE_MEAN:
+        if given_regimes or name in _LINEAR_IN_THE_MEAN:
             return radius, variances, []
         return radius, variances, [f"{name} has no closed form. These figures are klaassen's."]
     logs = [k for k, recursion in enumerate(process.recursions) if recursion.power == 0]
@@ -102,10 +82,10 @@ def _variance(name: str, process: Process, linear: bool) -> tuple[float, Floats 
 def _moment(process: Process, order: int, second: float, linear: bool) -> dict[str, Any]:
     found = even_moment(process, order) if linear else None
     if found is None:
-        limits = [law.base.moment_limit(nu) for law, nu, _ in process.innovations]
+        limits = [distribution.base.moment_limit() for distribution in process.distributions]
         ruled_out = min(limits) <= order or (linear and second >= 1)
         exists = False if ruled_out else None
         return {"order": order, "spectral_radius": None, "exists": exists, "value": None}
     radius, values = found
-    value = None if values is None else finite(process.law @ values)
+    value = None if values is None else finite(process.probabilities @ values)
     return {"order": order, "spectral_radius": finite(radius), "exists": radius < 1, "value": value}

@@ -12,17 +12,17 @@ from core.families.garch.stationarity.process import Process
 
 def second_moment(process: Process) -> tuple[float, Floats | None]:
     """ρ(Ψ), and E[h | regime] where that is below one."""
-    size = len(process.law)
+    size = len(process.probabilities)
     blocks = _blocks(process)
     radius = companion_radius(blocks)
     if not radius < 1:
         return radius, None
     if process.parallel:  # the paper's ξ, stacked once for each regime
-        constant = np.outer(process.law, process.omega).ravel()
+        constant = np.outer(process.probabilities, process.omega).ravel()
         joint = fixed_point(blocks.sum(axis=0), constant).reshape(size, size).diagonal()
     else:
-        joint = fixed_point(blocks.sum(axis=0), process.law * process.omega)
-    return radius, joint / process.law
+        joint = fixed_point(blocks.sum(axis=0), process.probabilities * process.omega)
+    return radius, joint / process.probabilities
 
 
 def companion_radius(blocks: Floats) -> float:
@@ -47,14 +47,12 @@ def fixed_point(matrix: Floats, constant: Floats) -> Floats:
 
 def _blocks(process: Process) -> Floats:
     """K(i) of equation 12, or Ω(i) of equation 22, for each lag i."""
-    size, lags = len(process.law), max(len(process.alpha), len(process.beta))
+    size, lags = len(process.probabilities), max(process.weights.shape[1], len(process.beta))
     shock, carried = np.zeros((2, lags, size, size))  # [lag, regime that reads, regime read]
     for k, recursion in enumerate(process.recursions):
-        own = (values[None, :, k] for values in (process.alpha, process.gamma, process.beta))
-        alpha, gamma, beta = own
-        for j, innovation in enumerate(process.innovations):
-            a, b = recursion.persistence(alpha, gamma, beta, innovation)
-            shock[: a.size, k, j], carried[: b.size, k, j] = a[0], b[0]
+        for j, distribution in enumerate(process.distributions):
+            alpha, beta = recursion.persistence(distribution)
+            shock[: alpha.size, k, j], carried[: beta.size, k, j] = alpha, beta
     steps = np.array([np.linalg.matrix_power(process.p, i + 1).T for i in range(lags)])
     steps = steps.reshape(lags, size, size)
     if not process.parallel:

@@ -87,28 +87,6 @@ def regime_variances(
             )
 
 
-@kernel
-def root_margins(coefficients: Floats, margins: Floats) -> None:
-    """Multiply each margin by one that is positive when 1 - Σ c[j] x^j has its roots outside the
-    unit circle: all partial autocorrelations lie in (-1, 1). coefficients is (B, lags, K)."""
-    order = coefficients.shape[1]
-    c, lower = np.empty(order), np.empty(order)
-    for b in range(len(coefficients)):
-        for k in range(coefficients.shape[2]):
-            for j in range(order):
-                c[j] = coefficients[b, j, k]
-            for n in range(order - 1, -1, -1):
-                room = 1 - c[n] ** 2
-                if not room > 0:
-                    margins[b] = 0.0
-                    break
-                margins[b] *= room
-                for j in range(n):
-                    lower[j] = (c[j] + c[n] * c[n - 1 - j]) / room
-                for j in range(n):
-                    c[j] = lower[j]
-
-
 @inline
 def positivity_margin(
     omega: Floats, slopes: Floats, beta: Floats, x: Floats, start: float
@@ -141,8 +119,8 @@ def positivity_margin(
 
 @kernel
 def positivity_margins(
-    omega: Floats, slopes: Floats, beta: Floats, x: Floats, start: float, margins: Floats
+    omega: Floats, slopes: Floats, beta: Floats, x: Floats, start: Floats, margins: Floats
 ) -> None:
     """Multiply each of B margins by that vector's `positivity_margin`."""
     for b in range(len(margins)):
-        margins[b] *= positivity_margin(omega[b], slopes[b], beta[b], x, start)
+        margins[b] *= positivity_margin(omega[b], slopes[b], beta[b], x, start[b])

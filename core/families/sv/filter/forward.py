@@ -216,7 +216,7 @@ def _weigh(laws: Laws, k: int, e: float, first: int, stop: int, store: Store) ->
     total = fill(constants[0], 0.0)
     for block in range(first, stop):
         u = rows(store.precision)[block] * e
-        logs = log_density(laws.codes[k], laws.skewed[k] != 0, constants, u)
+        logs = log_density(laws.codes[k], constants, u)
         logs += rows(store.log_precision)[block]
         regime_rows(store.logs, k)[block] = logs
         weighed = regime_rows(store.predicted, k)[block] * _density(logs, width(constants))

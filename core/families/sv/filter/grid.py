@@ -9,29 +9,29 @@ from core.arrays import Floats
 from core.compute.control import Control
 from core.compute.parallel import map_blocks
 from core.compute.simd.lanes import lane_count
-from core.distributions.density import CONSTANTS
+from core.distributions.density import CONSTANTS, density_code
 from core.families.sv.filter import forward, moments
 from core.families.sv.filter.inputs import Days, Laws, Vectors
 from core.families.sv.filter.lattice import RESOLUTIONS, Lattices, place
+from core.families.sv.filter.state import SvState, last_returns
 from core.families.sv.filter.summary import average, mixture
 from core.families.sv.filter.sweep import Sweep
 from core.families.sv.filter.tails import tabulate_tails
-from core.families.sv.simulation import Origin
 from core.model.data import Data
-from core.model.family import Family
 from core.model.filter import Filter, Predictive, Trace
+from core.model.layout import Layout
 
 _MOMENTS = "moments"
 _NAMES = (_MOMENTS, *RESOLUTIONS)
 
 
-class GridFilter(Filter):
+class GridFilter(Filter[SvState]):
     resolutions = _NAMES[:-1]
     first_final = 1
     reference = _NAMES[-2]
 
-    def __init__(self, family: Family, data: Data) -> None:
-        self.family, self.model = family, family.model
+    def __init__(self, layout: Layout, data: Data) -> None:
+        self.layout, self.model, self.data = layout, layout.model, data
         self.days = Days.of(self.model, data)
         self._centre = float(np.log(self.model.presample_variance or 1.0))
 
@@ -82,12 +82,24 @@ class GridFilter(Filter):
 
     def trace(self, theta: Floats, resolution: str, control: Control) -> Trace:
         summaries = (
-            self._sweep(vector, resolution, control).summary(tabulate_tails(self.family, vector))
+            self._sweep(vector, resolution, control).summary(tabulate_tails(self.layout, vector))
             for vector in theta
         )
         return average(summaries, self.model.presample_mean or 0.0)
 
-    def predictive(
+    def start(self, theta: Floats, resolution: str) -> SvState:
+        nodes = np.empty((len(theta), self.model.regimes, 0))
+        return SvState(theta, resolution, 0, nodes, nodes, last_returns(self.model, np.empty(0)))
+
+    def advance(self, state: SvState, days: int, control: Control) -> SvState:
+        shorter = type(self)(self.layout, self.data[: state.day + days])
+        return shorter._last_state(state.theta, state.resolution, control)
+
+    def predict(self, state: SvState, days: int, control: Control) -> Predictive:
+        shorter = type(self)(self.layout, self.data[: state.day + days])
+        return shorter._predictive(state.theta, state.resolution, state.day, control)
+
+    def _predictive(
         self, theta: Floats, resolution: str, start: int, control: Control
     ) -> Predictive:
         pieces = [
@@ -101,16 +113,17 @@ class GridFilter(Filter):
         for b, days, own, h in pieces:
             weights[b, days] = np.pad(own, ((0, 0), (0, 0), (0, nodes - h.shape[1])))
             log_variances[b, days] = np.pad(h, ((0, 0), (0, nodes - h.shape[1])), "edge")[:, None]
-        vectors = Vectors.of(self.family.layout, theta, self.days)
+        vectors = Vectors.of(self.layout, theta, self.days)
         return mixture(weights, log_variances, self.days.design[start:] @ vectors.coefficients)
 
-    def origin(self, theta: Floats, resolution: str, control: Control) -> Origin:
+    def _last_state(self, theta: Floats, resolution: str, control: Control) -> SvState:
         ends = [self._sweep(vector, resolution, control).last_filtered() for vector in theta]
         shape = (len(theta), self.model.regimes, max(len(h) for _, h in ends))
         weights, log_variances = np.zeros((2, *shape))
         for b, (own, h) in enumerate(ends):
             weights[b, :, : len(h)], log_variances[b, :, : len(h)] = own, h
-        return Origin.after(self.model, self.days.returns, weights, log_variances)
+        past = last_returns(self.model, self.days.returns)
+        return SvState(theta, resolution, len(self.data), weights, log_variances, past)
 
     def _by_moments(
         self, theta: Floats, dtype: Any, control: Control, daily: bool = False
@@ -118,7 +131,7 @@ class GridFilter(Filter):
         usable = self._usable(theta)
         values = np.full((len(theta), len(self.days.returns) if daily else 1), -np.inf)
         if usable.any():
-            vectors = Vectors.of(self.family.layout, theta[usable], self.days)
+            vectors = Vectors.of(self.layout, theta[usable], self.days)
             laws = self._laws(theta[usable])[0]
             values[usable] = moments.log_densities(
                 self.days, vectors, laws, self._centre, dtype, control, daily=daily
@@ -127,7 +140,7 @@ class GridFilter(Filter):
 
     def _usable(self, theta: Floats) -> np.ndarray:
         """A proposal can round onto an edge of the support, where no lattice can be placed."""
-        rho, sigma = (self.family.layout.single(theta, group) for group in ("rho", "sigma"))
+        rho, sigma = (self.layout.single(theta, group) for group in ("rho", "sigma"))
         inside = (np.abs(rho) < 1) & (sigma > 0)
         return np.asarray(inside.all(axis=1) & np.isfinite(theta).all(axis=(1, 2)))
 
@@ -137,20 +150,23 @@ class GridFilter(Filter):
 
     def _inputs(self, theta: Floats, resolution: str, lanes: int) -> tuple[Vectors, Laws, Lattices]:
         laws, sharpness = self._laws(theta)
-        vectors = Vectors.of(self.family.layout, theta, self.days)
+        vectors = Vectors.of(self.layout, theta, self.days)
         lattices = place(vectors, sharpness, self._centre, RESOLUTIONS[resolution], lanes)
         return vectors, laws, lattices
 
     def _laws(self, theta: Floats) -> tuple[Laws, Floats]:
         """With the sharpness that `place` takes."""
-        laws = self.family.distributions
-        constants, sharpness = np.empty((len(theta), len(laws), CONSTANTS)), np.ones(len(theta))
-        for k in range(len(laws)):
-            law, nu, xi = self.family.innovation(theta, k)
-            for n, value in enumerate(law.constants(nu, xi)):
+        names = self.model.distributions
+        constants, limits = (
+            np.empty((len(theta), len(names), CONSTANTS)),
+            np.empty((len(theta), len(names))),
+        )
+        sharpness = np.ones(len(theta))
+        for k in range(len(names)):
+            distribution = self.layout.distribution(theta, k)
+            for n, value in enumerate(distribution.constants()):
                 constants[:, k, n] = value
-            if law.base.name == "ged":
-                sharpness = np.clip(nu / 2, sharpness, 10.0)
-        codes = np.array([law.base.code for law in laws], dtype=np.int64)
-        skewed = np.array([law.skewed for law in laws], dtype=np.int64)
-        return Laws(codes, skewed, constants), sharpness
+            limits[:, k] = distribution.base.moment_limit()
+            sharpness = np.clip(distribution.base.sharpness(), sharpness, 10.0)
+        codes = np.array([density_code(name) for name in names], dtype=np.int64)
+        return Laws(codes, constants, limits), sharpness

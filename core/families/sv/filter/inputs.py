@@ -61,8 +61,8 @@ class Vectors(NamedTuple):
 
 class Laws(NamedTuple):
     codes: Ints  # (K,)
-    skewed: Ints  # (K,)
     constants: Floats  # (B, K, CONSTANTS)
+    moment_limits: Floats  # (B, K)
 
 
 @inline

@@ -16,12 +16,12 @@ from core.errors import Notice
 from core.families.sv.filter import kalman
 from core.families.sv.filter.inputs import Days, Vectors
 from core.families.sv.filter.kalman import MEAN, VARIANCE, WEIGHT
+from core.families.sv.filter.state import SvState, last_returns
 from core.families.sv.filter.summary import Summary, average, mixture
-from core.families.sv.simulation import Origin
 from core.model.chain import transitions_at
 from core.model.data import Data
-from core.model.family import Family
 from core.model.filter import Filter, Predictive, Trace
+from core.model.layout import Layout
 
 # Whether the day's return updates the state that is carried, and the weights that collapse it.
 RULES = {"kim1": (True, True), "kim2": (False, True), "kim3": (True, False), "kim4": (False, False)}
@@ -32,11 +32,11 @@ _PAIRS_BETWEEN_POLLS = 5_000_000
 _PAIRS_IN_MEMORY = 40_000
 
 
-class KimFilter(Filter):
+class KimFilter(Filter[SvState]):
     quasi = True
 
-    def __init__(self, family: Family, data: Data) -> None:
-        self.layout, self.model = family.layout, family.model
+    def __init__(self, layout: Layout, data: Data) -> None:
+        self.layout, self.model, self.data = layout, layout.model, data
         self.days = Days.of(self.model, data)
         self._offset = _OFFSET * (self.model.presample_variance or 1.0)
         self._rule = kalman.Collapse(*RULES[self.model.likelihood], math.log(self._offset))
@@ -67,7 +67,19 @@ class KimFilter(Filter):
         summaries = (self._summary(vector, control) for vector in theta)
         return average(summaries, self.model.presample_mean or 0.0)
 
-    def predictive(
+    def start(self, theta: Floats, resolution: str) -> SvState:
+        nodes = np.empty((len(theta), self.model.regimes, 0))
+        return SvState(theta, resolution, 0, nodes, nodes, last_returns(self.model, np.empty(0)))
+
+    def advance(self, state: SvState, days: int, control: Control) -> SvState:
+        shorter = type(self)(self.layout, self.data[: state.day + days])
+        return shorter._last_state(state.theta, state.resolution, control)
+
+    def predict(self, state: SvState, days: int, control: Control) -> Predictive:
+        shorter = type(self)(self.layout, self.data[: state.day + days])
+        return shorter._predictive(state.theta, state.resolution, state.day, control)
+
+    def _predictive(
         self, theta: Floats, resolution: str, start: int, control: Control
     ) -> Predictive:
         weights, log_variances, means = [], [], []
@@ -81,7 +93,7 @@ class KimFilter(Filter):
             means.append(self.days.design[start:] @ vector.coefficients[0])
         return mixture(np.array(weights), np.array(log_variances), np.array(means))
 
-    def origin(self, theta: Floats, resolution: str, control: Control) -> Origin:
+    def _last_state(self, theta: Floats, resolution: str, control: Control) -> SvState:
         ends = []
         for part in self._parts(len(theta)):
             control.poll()
@@ -89,7 +101,8 @@ class KimFilter(Filter):
         last = np.concatenate(ends)
         weights = last[..., WEIGHT, None] * _WEIGHTS
         nodes = _nodes(last[..., MEAN], last[..., VARIANCE])
-        return Origin.after(self.model, self.days.returns, weights, nodes)
+        past = last_returns(self.model, self.days.returns)
+        return SvState(theta, resolution, len(self.data), weights, nodes, past)
 
     def warnings(self, theta: Floats) -> list[Notice]:
         quasi = (

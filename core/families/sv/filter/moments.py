@@ -17,7 +17,6 @@ from core.compute.jit import inline, kernel
 from core.compute.parallel import map_blocks
 from core.compute.simd.functions import exp, log, maximum, minimum, sqrt
 from core.compute.simd.lanes import Lanes, Rows, fill, lane, lane_count, rows, scratch, skip, widen
-from core.distributions import student
 from core.distributions.density import CONSTANTS, log_density
 from core.families.sv.filter.inputs import Days, Laws, Vectors
 
@@ -71,7 +70,7 @@ def log_densities(
             if blocks.start == 0:  # the caller's own thread
                 control.poll()
             block = Block(*(part[n] for part in parts))
-            _run(scaled, block, laws.codes, laws.skewed, totals[n, 0], tape[n])
+            _run(scaled, block, laws.codes, totals[n, 0], tape[n])
 
     map_blocks(work, len(places), 1, control)
     found = (tape if daily else totals).transpose(0, 2, 1).reshape(places.size, -1)[:count]
@@ -81,7 +80,6 @@ def log_densities(
 
 def _unpacked(vectors: Vectors, laws: Laws, centre: float) -> Block:
     level, sd = vectors.long_run()
-    heavy = laws.codes == student.CODE
     return Block(
         vectors.coefficients * math.exp(-centre / 2),
         vectors.omega - (1 - vectors.rho) * centre,
@@ -90,7 +88,7 @@ def _unpacked(vectors: Vectors, laws: Laws, centre: float) -> Block:
         vectors.p,
         vectors.slopes,
         laws.constants,
-        np.divide(-0.5, laws.constants[:, :, 1], out=np.zeros_like(sd), where=heavy),
+        1 / (laws.moment_limits + 1),
         np.stack([vectors.start + _TINY, level - centre, sd**2, np.zeros_like(sd)], axis=2),
     )
 
@@ -187,7 +185,7 @@ def _update(prior: Lanes, nodes: Rows, logs: Rows, top: Lanes, own: Rows) -> Lan
 
 
 @kernel
-def _run(days: Days, block: Block, codes: Ints, skewed: Ints, totals: Floats, daily: Any) -> None:
+def _run(days: Days, block: Block, codes: Ints, totals: Floats, daily: Any) -> None:
     """Fill the log likelihoods (lanes,), and the log densities (T, lanes) if they have room."""
     regimes, state = len(codes), rows(block.state)
     predicted, matrix = scratch(block.p, regimes * STATE), scratch(block.p, regimes * regimes)
@@ -208,7 +206,7 @@ def _run(days: Days, block: Block, codes: Ints, skewed: Ints, totals: Floats, da
             for n in range(first, first + _NODES):
                 log_precision = minimum(-0.5 * nodes[n], 20.0)
                 u = e * exp(log_precision)
-                logs[n] += log_precision + log_density(codes[k], skewed[k] != 0, constants, u)
+                logs[n] += log_precision + log_density(codes[k], constants, u)
                 top = maximum(logs[n], top)
         total = fill(top, 0.0)
         for k in range(regimes):

@@ -10,25 +10,26 @@ import numpy as np
 
 from core.arrays import Floats
 from core.compute.jit import inline
-from core.model.family import Family
+from core.model.layout import Layout
 
 _KNOTS = 256
 
 
-def tabulate_tails(family: Family, theta: Floats) -> Floats:
+def tabulate_tails(layout: Layout, theta: Floats) -> Floats:
     """For one vector: (K, side, knot, 2), the log of the tail and its slope from knot to knot."""
     x = np.arange(_KNOTS) / _KNOTS
     root = 2 * x / (1 - x)
     u, stretch = root**2, 4 * root / (1 - x) ** 2 / _KNOTS
-    table = np.empty((family.model.regimes, 2, _KNOTS, 2))
-    for k in range(family.model.regimes):
-        law, nu, xi = family.innovation(theta, k)
-        skew = np.array([[xi], [1 / xi]])  # the upper tail is the lower one of the mirrored law
-        with np.errstate(all="ignore"):
-            tail = law.cdf(-u, nu, skew)
-            hazard = np.exp(law.log_pdf(-u, nu, skew)) / tail
-        table[k, :, :, 0] = np.log(np.maximum(tail, 1e-300))
-        table[k, :, :, 1] = np.where(tail > 1e-300, -hazard * stretch, 0.0)
+    table = np.empty((layout.model.regimes, 2, _KNOTS, 2))
+    for k in range(layout.model.regimes):
+        distribution = layout.distribution(theta, k)
+        # The upper tail is the lower one of the mirrored distribution.
+        for side, lower in enumerate((distribution, distribution.mirrored())):
+            with np.errstate(all="ignore"):
+                tail = lower.cdf(-u)
+                hazard = np.exp(lower.log_pdf(-u)) / tail
+            table[k, side, :, 0] = np.log(np.maximum(tail, 1e-300))
+            table[k, side, :, 1] = np.where(tail > 1e-300, -hazard * stretch, 0.0)
     return table
 
 
