@@ -47,6 +47,11 @@ def _parameter_edges(target: Target, theta: Floats) -> Iterator[str]:
     values = space.values(space.encode(theta))
     terms = {parameter.name: parameter.term for parameter in target.layout.free}
     for scalar, draws in zip(space.scalars, values.T, strict=True):
+        least_stay = target.layout.model.least_stay
+        if scalar.rest and least_stay and scalar.marginal.lower >= least_stay:
+            if _piles_up(draws - scalar.marginal.lower, _NEAR_THE_MODE):
+                yield f"the bound that min_duration puts on {scalar.name}"
+            continue
         if scalar.name not in space.prior:
             continue
         prior, term, marginal = space.prior[scalar.name], terms[scalar.name], scalar.marginal
@@ -85,7 +90,7 @@ def _on_the_region_edge(target: Target, theta: Floats, spectral_radius: float | 
     unit_roots = 1 - layout.group(theta, "phi").sum(axis=1)
     if any(_piles_up(gaps, _PAST_THE_MODE) for gaps in unit_roots.T):
         return True
-    lasting = (spectral_radius or 0.0) > 1 - _FADING_TIMES / len(target.data)
+    lasting = 1 - _FADING_TIMES / len(target.data) < (spectral_radius or 0.0) < 1
     return lasting and model.stationarity == "covariance"
 
 

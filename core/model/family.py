@@ -18,7 +18,8 @@ from core.model.layout import Layout
 from core.model.spec import Model
 from core.model.terms import Term, distribution_terms, mean_terms
 
-_NOT_IN_THE_VARIANCE = ("mu", "phi", "psi", "b", "d")
+_NOT_IN_THE_VARIANCE = ("mu", "phi", "psi", "b", "lambda", "d")
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Family(ABC, Generic[State]):
                 "Transition regressors need two or more regimes whose rows of p may differ. "
                 "Remove them, or set independent to false and add a regime.",
             )
+        if model.in_mean:
+            offered(model.in_mean, ["variance", "volatility"], ("model", "mean", "in_mean"), "It")
         self.model = self.checked(model)
         self.layout = Layout(
             self.model,
@@ -66,6 +69,25 @@ class Family(ABC, Generic[State]):
         if model.regimes > 1:  # so that a result has the whole of p, as estimated or as fixed
             implied = {name: p for name, p in self.layout.fixed.items() if name.startswith("p[")}
             self.model = replace(self.model, fixed=implied | dict(self.model.fixed))
+            self._check_duration()
+
+    def _check_duration(self) -> None:
+        model, path = self.model, ("model", "transitions", "min_duration")
+        if model.least_stay and model.independent:
+            raise InputError(
+                path,
+                "Independent regimes are drawn afresh each day, so they cannot be made to last. "
+                "Remove min_duration, or set independent to false.",
+            )
+        p = self.layout.group(self.layout.template, "p")
+        for k, others in enumerate(p.sum(axis=1) - p.diagonal()):
+            most = self.layout.fixed.get(f"p[{k + 1},{k + 1}]", 1 - others)
+            if most < model.least_stay - _ROUNDING:
+                raise InputError(
+                    path,
+                    f"The fixed entries of p let regime {k + 1} last at most {1 / (1 - most):.3g} "
+                    "days on average. Lower min_duration, or change them.",
+                )
 
     def parse(self, parameters: dict[str, float], path: Path = ("parameters",)) -> Floats:
         """A request's `parameters` as theta (rows, K). They need not be stationary."""

@@ -18,7 +18,7 @@ from core.model.terms import Term, normal, regressor_terms
 # The order of rows and of results. A group that is not listed stands at `...`, in the order in
 # which its part declares it.
 _GROUPS = (
-    *("mu", "phi", "psi", "b", "omega", "alpha", "gamma", "beta", "c"),
+    *("mu", "phi", "psi", "b", "lambda", "omega", "alpha", "gamma", "beta", "c"),
     *("g", "rho", "sigma", ..., "nu", "xi"),
 )
 _PROBABILITY = Term("p", "p", lambda _: {}, 0.0, math.nextafter(1.0, 2.0), closed=True)

@@ -29,6 +29,8 @@ class Coordinates(NamedTuple):
     marginals: Floats  # (D, 5)
     modes: Ints  # (D,) those that read r come last
     persistence: Floats  # (D, cells) r = persistence[j] @ theta
+    log_units: Floats  # (D,) a scalar is multiplied by its unit to the power in a cell of theta
+    unit_powers: Ints  # (D,) that cell
     targets: Ints  # (D, K) cells that take the scalar, then -1
     remainders: Ints  # (D, K) for a break: the cells that hold the rest of the stick, then -1
 
@@ -111,6 +113,8 @@ def decode(c: Coordinates, z: Floats, theta: Floats, values: Floats, log_prior: 
                 x = np.floor(x)
             if c.modes[j] == LEVEL:
                 x *= room
+            if c.log_units[j]:
+                x *= math.exp(c.log_units[j] * theta[b, c.unit_powers[j]])
             x -= offset
             for n in range(c.targets.shape[1]):
                 target, rest = c.targets[j, n], c.remainders[j, n]

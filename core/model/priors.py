@@ -15,7 +15,7 @@ from core.model.layout import Layout, Parameter
 from core.model.scale import Scale
 from core.model.terms import Prior
 
-_LEAST_MASS = 1e-12
+LEAST_MASS = 1e-12  # below this, the quantiles of a cut prior lose their digits
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
@@ -188,11 +188,13 @@ def _check_scalar(layout: Layout, parameter: Parameter, prior: Prior, path: Path
             raise InputError((*path, field), f"Make {field} above 0.")
     if prior.get("of", "value") != "value" and term.group != "omega":
         raise InputError((*path, "of"), "Only omega has a level. Remove `of`.")
+    if "unit" in prior and not term.unit_power:
+        raise InputError((*path, "unit"), "Only omega and c of aparch take `unit`. Remove it.")
     if "at" in prior:
         _check_point(layout, parameter, prior, (*path, "at"))
     if term.group == "p":
         _check_entry_of_p(layout, parameter, path)
-    if not Marginal.of(prior, term.lower, term.upper).mass > _LEAST_MASS:
+    if not Marginal.of(prior, term.lower, term.upper).mass > LEAST_MASS:
         raise InputError(
             path,
             f"This prior has no mass where {parameter.name} may lie ({term.describe_support()}). "
@@ -215,7 +217,7 @@ def _check_entry_of_p(layout: Layout, parameter: Parameter, path: Path) -> None:
 def _check_point(layout: Layout, parameter: Parameter, prior: Prior, path: Path) -> None:
     if parameter.term.group != "mu" or "lower" in prior or "upper" in prior:
         raise InputError(path, "Only a normal prior on mu with no bounds takes `at`. Remove it.")
-    slopes = [*layout.row_names[layout.rows("phi")], *layout.row_names[layout.rows("b")]]
+    slopes = [x for group in ("phi", "b", "lambda") for x in layout.row_names[layout.rows(group)]]
     for name in prior["at"].keys() - set(slopes):
         remedy = f"Use some of: {', '.join(slopes)}." if slopes else "Remove `at`."
         raise InputError((*path, name), f"The mean has no slope {name!r}. {remedy}")

@@ -22,7 +22,7 @@ from core.model.prior_density import (
     SHEARED,
     Coordinates,
 )
-from core.model.priors import PRIOR_FAMILIES, Marginal
+from core.model.priors import LEAST_MASS, PRIOR_FAMILIES, Marginal
 from core.model.terms import Prior
 
 
@@ -35,6 +35,12 @@ class Scalar:
     cells: tuple[int, ...]
     rest: tuple[int, ...] = ()
     mode: int = PLAIN
+    log_unit: float = 0.0  # the prior is that of the value over unit^theta[unit_power]
+    unit_power: int = 0
+
+    @property
+    def reads_others(self) -> bool:
+        return self.mode >= SHEARED or bool(self.log_unit)
 
 
 class Space:
@@ -46,7 +52,7 @@ class Space:
         template = layout.template.ravel().copy()
         scalars = [self._scalar(p) for p in layout.free if p.term.group != "p"]
         scalars += self._breaks(template)
-        self.scalars = sorted(map(self._leaning, scalars), key=lambda s: s.mode >= SHEARED)
+        self.scalars = sorted(map(self._leaning, scalars), key=lambda s: s.reads_others)
         self.dimension = len(self.scalars)
         marginals = [scalar.marginal for scalar in self.scalars]
         self.coordinates = Coordinates(
@@ -57,6 +63,8 @@ class Space:
             ),
             np.array([scalar.mode for scalar in self.scalars], dtype=np.int64),
             np.array([self._persistence(s) for s in self.scalars]).reshape(-1, template.size),
+            np.array([scalar.log_unit for scalar in self.scalars], dtype=float),
+            np.array([scalar.unit_power for scalar in self.scalars], dtype=np.int64),
             self._padded([scalar.cells for scalar in self.scalars]),
             self._padded([scalar.rest for scalar in self.scalars]),
         )
@@ -82,6 +90,8 @@ class Space:
         room = np.maximum(1 - flat @ self.coordinates.persistence.T, 1e-12)
         for j, scalar in reversed(list(enumerate(self.scalars))):
             values[:, j] = flat[:, scalar.cells[0]]
+            if scalar.log_unit:
+                values[:, j] /= np.exp(scalar.log_unit * flat[:, scalar.unit_power])
             if scalar.rest:  # put the stick together again, from its far end
                 flat = flat.copy()
                 flat[:, scalar.cells[0]] += flat[:, scalar.rest[0]]
@@ -142,7 +152,12 @@ class Space:
         mode = LEVEL if prior.get("of") == "level" else CENTRED if prior.get("at") else PLAIN
         if self.sampled and term.group == "beta" and 0 <= marginal.lower < 1 < marginal.upper:
             mode = MAGNIFIED
-        return Scalar(parameter.name, marginal, parameter.cells, mode=mode)
+        scalar = Scalar(parameter.name, marginal, parameter.cells, mode=mode)
+        if "unit" not in prior:
+            return scalar
+        regimes = self.layout.shape[1]
+        cell = self.layout.rows(term.unit_power).start * regimes + parameter.cells[0] % regimes
+        return replace(scalar, log_unit=math.log(prior["unit"]), unit_power=cell)
 
     def _breaks(self, template: Floats) -> list[Scalar]:
         """A Dirichlet row is a stick broken at independent beta shares, the diagonal first."""
@@ -162,13 +177,33 @@ class Space:
                     f"{row[0].name} already has a prior, and the row sums to one. Keep only one.",
                 )
             if row[0].name in self.prior:
-                scalars.append(replace(self._scalar(row[0]), rest=cells[1]))
+                scalars.append(self._lasting(replace(self._scalar(row[0]), rest=cells[1]), i, 1.0))
                 continue
             weights = [self._prior_of(parameter)["weight"] for parameter in row]
             for n, parameter in enumerate(row[:-1]):
                 share = Marginal("beta", weights[n], sum(weights[n + 1 :]), 0.0, 1.0)
-                scalars.append(Scalar(parameter.name, share, cells[n], cells[n + 1]))
+                scalar = Scalar(parameter.name, share, cells[n], cells[n + 1])
+                first_is_diagonal = n == 0 and parameter.name == f"p[{i + 1},{i + 1}]"
+                stick = template[cells[0][0]]
+                scalars.append(self._lasting(scalar, i, stick) if first_is_diagonal else scalar)
         return scalars
+
+    def _lasting(self, scalar: Scalar, regime: int, stick: float) -> Scalar:
+        """Cut the first break of a row, whose free entries sum to `stick`, to `min_duration`."""
+        least, marginal = self.layout.model.least_stay / stick, scalar.marginal
+        if not least:
+            return scalar
+        if scalar.name == f"p[{regime + 1},{regime + 1}]":
+            marginal = replace(marginal, lower=max(marginal.lower, least))
+        elif f"p[{regime + 1},{regime + 1}]" in self.layout.names:
+            marginal = replace(marginal, upper=min(marginal.upper, 1 - least))
+        if not marginal.mass > LEAST_MASS:
+            raise InputError(
+                ("model", "transitions", "min_duration"),
+                f"The prior of row {regime + 1} of p has no mass where the regime lasts that long. "
+                "Lower min_duration, or change that prior.",
+            )
+        return replace(scalar, marginal=marginal)
 
     def _persistence(self, scalar: Scalar) -> Floats:
         """Weights that give r, averaged over the scalar's regimes: for omega the sum of the betas

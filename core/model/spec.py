@@ -33,6 +33,9 @@ class Model:
     presample_variance: float | None
     fixed: Mapping[str, float] = field(default_factory=dict)
     initial: tuple[float, ...] | None = None  # P(s[1] = k); None for the stationary probabilities
+    min_duration: float | None = None  # of each regime, in expectation
+    in_mean: str | None = None  # "variance" or "volatility"
+    leverage: bool = False
 
     @classmethod
     def from_dict(cls, spec: Mapping[str, Any]) -> "Model":
@@ -64,6 +67,9 @@ class Model:
             presample_variance=presample.get("variance"),
             fixed=dict(spec.get("fixed") or {}),
             initial=_initial(transitions.get("initial"), regimes),
+            min_duration=transitions.get("min_duration"),
+            in_mean=mean.get("in_mean"),
+            leverage=bool(variance.get("leverage")),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -77,17 +83,19 @@ class Model:
                 "ar": self.ar,
                 "ma": self.ma,
                 "regressors": list(self.mean_regressors),
+                **_if_set(in_mean=self.in_mean),
             },
             "variance": {
                 "type": _one_or_list(self.recursions),
                 "arch": self.arch,
                 "garch": self.garch,
                 "regressors": list(self.variance_regressors),
+                **_if_set(leverage=self.leverage),
             },
             "transitions": {
                 "regressors": list(self.transition_regressors),
                 "independent": self.independent,
-                **({"initial": list(self.initial)} if self.initial else {}),
+                **_if_set(initial=list(self.initial or ()), min_duration=self.min_duration),
             },
             "distribution": _one_or_list(self.distributions),
             "shared": list(self.shared),
@@ -100,13 +108,22 @@ class Model:
     @property
     def residuals_have_memory(self) -> bool:
         """Whether a day's mean, and so its residual, depends on the regimes of earlier days."""
-        return self.ma > 0
+        return self.ma > 0 or bool(self.in_mean and (self.arch or self.garch))
+
+    @property
+    def least_stay(self) -> float:
+        """The least p[k,k] that `min_duration` allows, as a regime lasts 1 / (1 - p[k,k]) days."""
+        return 1 - 1 / self.min_duration if self.min_duration else 0.0
 
     @property
     def regressors(self) -> tuple[str, ...]:
         """Every regressor that the model reads, once each."""
         named = self.mean_regressors + self.variance_regressors + self.transition_regressors
         return tuple(dict.fromkeys(named))
+
+
+def _if_set(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value}
 
 
 def _by_regime(choice: str | list[str], regimes: int, path: tuple[str, ...]) -> tuple[str, ...]:

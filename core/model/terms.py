@@ -24,6 +24,7 @@ class Term:
     upper: float = math.inf
     closed: bool = False
     absent: float = 0.0  # what theta holds in a regime that lacks it
+    unit_power: str = ""  # a parameter, if this one is in the returns' unit to that power
 
     def allows(self, value: float) -> bool:
         return self.lower < value < self.upper or (self.closed and value == self.lower)
@@ -88,7 +89,7 @@ def regressor_terms(
 
 
 def mean_terms(model: Model) -> list[Term]:
-    """m[t] = mu + Σ phi_i y[t-i] + Σ psi_j e[t-j] + Σ b_x x[t].
+    """m[t] = mu + Σ phi_i y[t-i] + Σ psi_j e[t-j] + Σ b_x x[t] + lambda h[t], or lambda √h[t].
 
     Each prior is centred on least squares, and is as wide as the noise: a slope's sd is the slope
     that would move the mean by half a residual sd (AR terms, less at later lags) or by two.
@@ -104,9 +105,16 @@ def mean_terms(model: Model) -> list[Term]:
 
         return Term(name, group, prior)
 
+    def risk(scale: Scale) -> float:
+        return scale.variance if model.in_mean == "variance" else math.sqrt(scale.variance)
+
+    def price_of_risk_prior(scale: Scale) -> Prior:
+        return normal(0.0, 0.5 * math.sqrt(scale.variance) / risk(scale))
+
     def constant_prior(scale: Scale) -> Prior:
         # On the mean at the average day, which unlike mu itself does not depend on the slopes.
         at = dict(zip([*lags, *regressors], scale.design_means.tolist(), strict=True))
+        at |= {"lambda": risk(scale)} if model.in_mean else {}
         return normal(scale.mean, math.sqrt(scale.variance) / 2, **({"at": at} if at else {}))
 
     return [
@@ -114,4 +122,5 @@ def mean_terms(model: Model) -> list[Term]:
         *(slope(name, "phi", 0.5 / lag) for lag, name in enumerate(lags, start=1)),
         *lag_terms("psi", model.ma, lambda lag: normal(0.0, 0.5 / lag)),
         *(slope(name, "b", 2.0) for name in regressors),
+        *[Term("lambda", "lambda", price_of_risk_prior)] * bool(model.in_mean),
     ]

@@ -56,6 +56,7 @@ class Forecast:
     regime_probabilities: Floats
     paths: int
     warnings: list[Notice]
+    simulated: tuple[str, ...] = ()  # "mean" and "volatility", where they have no closed form
 
 
 def forecast(
@@ -100,7 +101,9 @@ def forecast(
             figures[finite:] = [_without_variance(step) for step in figures[finite:]]
         warnings.append(_no_variance(finite + 1))
     warnings += _imprecision(cumulative, min(counts), settings.levels)
-    return Forecast(daily, cumulative, probabilities, counts[0], warnings)
+    moments = {"mean": exact.mean, "volatility": exact.variance}
+    simulated = tuple(name for name, values in moments.items() if np.isnan(values).any())
+    return Forecast(daily, cumulative, probabilities, counts[0], warnings, simulated)
 
 
 class _FirstStep(NamedTuple):

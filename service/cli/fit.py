@@ -1,9 +1,14 @@
 """`regimevol fit`: its flags. The work is in `fit_run`, which --help does not import."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
+
+from core.distributions import distribution_names
+from core.families import FAMILIES
+from core.families.garch.recursions import RECURSIONS
 
 
 def _option(panel: str, text: str, default: str = "", *names: str, **more: Any) -> Any:
@@ -12,8 +17,13 @@ def _option(panel: str, text: str, default: str = "", *names: str, **more: Any) 
     return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False, **more)
 
 
-_FAMILIES = "path_dependent, haas, klaassen, simplified_klaassen, dueker, gray, swarch or sv."
-_DISTRIBUTIONS = "normal, student, ged, skew_normal, skew_student or skew_ged."
+def _choices(names: Iterable[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} or {last}."
+
+
+_FAMILIES, _RECURSIONS = _choices(FAMILIES), _choices(RECURSIONS)
+_DISTRIBUTIONS = _choices(distribution_names())
 _SYMBOL = ("--symbol", "--symbols")  # the second is the upload's own spelling
 _NAME = {"metavar": "NAME"}
 
@@ -28,14 +38,22 @@ def fit(
     ] = None,
     family: Annotated[str | None, _option("Model", _FAMILIES, "path_dependent", **_NAME)] = None,
     regimes: Annotated[int | None, _option("Model", "How many regimes.", "2")] = None,
-    variance: Annotated[
-        str | None, _option("Model", "garch, gjr, tgarch or egarch.", "garch", **_NAME)
-    ] = None,
+    variance: Annotated[str | None, _option("Model", _RECURSIONS, "garch", **_NAME)] = None,
     distribution: Annotated[str | None, _option("Model", _DISTRIBUTIONS, "normal", **_NAME)] = None,
     arch: Annotated[int | None, _option("Model", "Lagged shocks in the variance.", "1")] = None,
     garch: Annotated[int | None, _option("Model", "Lagged variances.", "1")] = None,
     ar: Annotated[int | None, _option("Model", "Lagged returns in the mean.", "0")] = None,
     ma: Annotated[int | None, _option("Model", "Lagged shocks in the mean.", "0")] = None,
+    in_mean: Annotated[
+        Literal["variance", "volatility"] | None, _option("Model", "Adds this to the mean.")
+    ] = None,
+    leverage: Annotated[
+        bool | None,
+        _option("Model", "For sv: falls may raise the variance more.", "", "--leverage"),
+    ] = None,
+    min_duration: Annotated[
+        float | None, _option("Model", "The least mean length of a regime.", metavar="STEPS")
+    ] = None,
     shared: Annotated[
         list[str] | None, _option("Model", "A parameter that does not switch. Repeatable.", **_NAME)
     ] = None,
@@ -135,6 +153,9 @@ def fit(
             "garch": garch,
             "ar": ar,
             "ma": ma,
+            "in_mean": in_mean,
+            "leverage": leverage,
+            "min_duration": min_duration,
             "shared": shared,
             "regressor": regressor,
             "method": method,

@@ -23,6 +23,9 @@ _FIT_POINTERS = {
     "garch": "/model/variance/garch",
     "ar": "/model/mean/ar",
     "ma": "/model/mean/ma",
+    "in_mean": "/model/mean/in_mean",
+    "leverage": "/model/variance/leverage",
+    "min_duration": "/model/transitions/min_duration",
     "shared": "/model/shared",
     "regressor": "/model/mean/regressors",
     "method": "/method/type",
@@ -142,7 +145,7 @@ class Plan:
         given = {flag: at for flag, at in _FIT_POINTERS.items() if self.flags[flag] is not None}
         for flag, at in (given | _FORECAST_POINTERS).items():
             if (pointer + "/").startswith(at + "/"):
-                return f"--{flag}: {detail}"
+                return f"--{flag.replace('_', '-')}: {detail}"
         if error.get("parameter") or pointer in ("", "/data/dataset"):
             return f"{self.file}: {detail}" if self.file else detail
         return f"{pointer}: {detail}"

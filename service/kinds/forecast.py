@@ -67,6 +67,10 @@ class ForecastResult(Result):
     fit: str | None
     model: ModelSpec
     warnings: list[ResultWarning]
+    simulated_moments: list[str] = Field(
+        default_factory=list,
+        description="`mean` and `volatility`, where they have no closed form after step 1.",
+    )
     steps: list[ForecastStep]
 
 

@@ -59,6 +59,9 @@ class MeanSpec(Schema):
     constant: bool = True
     ar: int = Field(default=0, ge=0)
     ma: int = Field(default=0, ge=0)
+    in_mean: Literal["variance", "volatility"] | None = optional(
+        "Adds `lambda` times the day's variance, or its root, to the mean."
+    )
     regressors: RegressorNames = Field(default_factory=list)
 
 
@@ -66,6 +69,7 @@ class VarianceSpec(Schema):
     type: Recursions = Field(default="garch", description="One for all, or one for each regime.")
     arch: int = Field(default=1, ge=0, description="The number of lagged shocks.")
     garch: int = Field(default=1, ge=0, description="The number of lagged variances.")
+    leverage: bool | None = optional("For `sv`: lets a return's shock move the next log variance.")
     regressors: RegressorNames = Field(default_factory=list)
 
 
@@ -74,6 +78,11 @@ class TransitionsSpec(Schema):
     independent: bool = Field(default=False, description="Equal rows of `p`: a mixture model.")
     initial: list[Annotated[float, Field(ge=0, le=1)]] | None = optional(
         "The probability of each regime on the first day. By default, the stationary ones."
+    )
+    min_duration: float | None = optional(
+        "The least expected length of a regime, in days: every p[k,k] is at least 1 - 1/this.",
+        ge=1,
+        le=1e6,
     )
 
 

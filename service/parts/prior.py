@@ -17,6 +17,9 @@ class _Scalar(Schema):
     of: Literal["value", "level"] | None = optional(
         "For omega, `level` makes this the prior of omega / (1 - persistence)."
     )
+    unit: Positive | None = optional(
+        "For omega and c of `aparch`: makes this the prior of the value over unit^delta."
+    )
 
 
 class _Bounded(_Scalar):

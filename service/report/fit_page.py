@@ -192,7 +192,7 @@ def _stationarity(
     if figures.get("variance"):
         level = units.size(figures["variance"] ** 0.5)
         sentences.append(f"The mean equation aside, it is {level} a {units.step}.")
-    if result["model"]["stationarity"] == "covariance":
+    if result["model"]["stationarity"] == "covariance" and figures.get("spectral_radius") != 1:
         sentences.append("The fit was bound to be stationary, so this is no test of it.")
     elif figures.get("probability") is not None:
         sentences.append(

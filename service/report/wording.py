@@ -137,6 +137,12 @@ def describe_model(model: Json) -> str:
     ]
     if mean["ar"] or mean["ma"]:
         parts.append(f"ARMA({mean['ar']},{mean['ma']}) mean")
+    if in_mean := mean.get("in_mean"):
+        parts.append(f"{in_mean} in the mean")
+    if variance.get("leverage"):
+        parts.append("leverage")
+    if switches and (days := model["transitions"].get("min_duration")):
+        parts.append(f"regimes that last at least {days:g} steps on average")
     for part in ("mean", "variance", "transitions"):
         if model[part]["regressors"]:
             parts.append(f"{listing(model[part]['regressors'])} in the {part}")

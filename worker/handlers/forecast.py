@@ -38,6 +38,7 @@ def run(request: ForecastRequest, context: Context) -> Outcome:
         "fit": request.fit,
         "model": source.model,
         "warnings": warnings_of(source.warnings, series.warnings, found.warnings),
+        "simulated_moments": list(found.simulated),
         "steps": steps,
     }
     return Outcome(ForecastResult.model_validate(result, from_attributes=True))

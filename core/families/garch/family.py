@@ -51,6 +51,12 @@ class GarchFamily(Family[GarchState]):
     _regressors: Floats | None = None  # (T, X) of the variance, once the model is to be fitted
 
     def checked(self, model: Model) -> Model:
+        if model.leverage:
+            raise InputError(
+                ("model", "variance", "leverage"),
+                "leverage is an option of sv. In a GARCH family, remove it and set variance.type "
+                "to one that is asymmetric: gjr, tgarch, egarch, aparch or nagarch.",
+            )
         path = ("model", "variance", "type")
         for name in model.recursions:
             offered(name, list(RECURSIONS), path, "The recursion")

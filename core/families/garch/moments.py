@@ -45,6 +45,8 @@ def forecast_moments(
 def _closed(layout: Layout, rule: int, sample: Floats) -> tuple[bool, bool]:
     """Whether the mean has a closed form, and whether the variance has."""
     model, recursions = layout.model, recursion_types(layout.model)
+    if model.in_mean:  # the mean is no longer linear in x
+        return False, False
     own_lags, averaged = rule in (HAAS, ACTUAL_PATH), rule in (KLAASSEN, DUEKER)
     linear = all(recursion.linear_in_variance for recursion in recursions)
     if rule == HAAS and not all(recursion.symmetric for recursion in recursions):

@@ -33,11 +33,11 @@ class PathDependent(GarchFamily):
     likelihoods: tuple[str, ...] = ("exact", *(name for name in RULES if name != "haas"))
 
     def checked(self, model: Model) -> Model:
-        orders = model.arch, model.garch, model.ma, model.recursions[0]
-        if model.likelihood == "kim" and orders != (1, 1, 0, "garch"):
+        orders = model.arch, model.garch, model.residuals_have_memory, model.recursions[0]
+        if model.likelihood == "kim" and orders != (1, 1, False, "garch"):
             raise InputError(
                 ("model", "likelihood"),
-                "The kim filter needs garch of order (1, 1) and no MA term. "
+                "The kim filter needs garch of order (1, 1) and no MA or in-mean term. "
                 "Use exact, dueker, klaassen, simplified_klaassen or gray.",
             )
         return super().checked(model)

@@ -47,6 +47,11 @@ class StochasticVolatility(Family[SvState]):
                 ("model", "mean", "ma"),
                 "sv takes no MA terms. Set ma to 0 and use AR terms, or use a GARCH family.",
             )
+        if model.in_mean:
+            raise InputError(
+                ("model", "mean", "in_mean"),
+                "in_mean is offered in the GARCH families only. Remove it, or use one of those.",
+            )
         for name, given in (
             ("type", set(model.recursions) != {"garch"}),
             ("arch", model.arch != 1),

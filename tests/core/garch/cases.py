@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.compute.control import Control
+from core.distributions import distribution_names
 from core.estimation.fit import fit
 from core.estimation.posterior.results import Method
 from core.families import build
+from core.families.garch import recursions
 from core.model.data import Data
 from core.model.filtering import run_filter
 from tests.core.garch.plain import Plain
 
-RECURSIONS = ("garch", "gjr", "tgarch", "egarch")
-PRIOR_FAMILIES = ("normal", "student", "ged", "skew_normal", "skew_student", "skew_ged")
+RECURSIONS = tuple(recursions.RECURSIONS)
+DISTRIBUTIONS = distribution_names()
 COLLAPSED = ("haas", "klaassen", "simplified_klaassen", "dueker", "gray")
 COLUMNS = ("log_density", "predicted", "filtered", "smoothed", "mean", "volatility", "pit")
 PRESAMPLE = {"mean": 0.1, "variance": 1.3}
@@ -55,14 +57,20 @@ def random_model(family, recursion, rng):
 
     size = int(rng.integers(2, 5))
     types = rng.permutation(RECURSIONS)[:size].tolist() if recursion == "mixed" else recursion
-    return {
+    model = {
         "family": family,
         "regimes": size,
         "mean": {"constant": order() > 0, "ar": order(), "ma": order(), "regressors": some("xz")},
         "variance": {"type": types, "arch": order(), "garch": order(), "regressors": some("vw")},
         "transitions": {"regressors": some("zv")},
-        "distribution": rng.choice(PRIOR_FAMILIES, size).tolist(),
+        "distribution": rng.choice(DISTRIBUTIONS, size).tolist(),
     }
+    named = {types} if isinstance(types, str) else set(types)
+    if "aparch" in named:
+        model["variance"]["arch"] = max(model["variance"]["arch"], 1)
+    if "igarch" in named:
+        model["variance"] |= {"arch": 1, "garch": 1}
+    return model
 
 
 def random_values(model, rng):
@@ -77,6 +85,7 @@ def random_values(model, rng):
         own |= lags("phi", rng.uniform(-0.3, 0.3, mean.get("ar", 0)))
         own |= lags("psi", rng.uniform(-0.3, 0.3, mean.get("ma", 0)))
         own |= {f"b_{name}": rng.normal(0, 0.3) for name in plain.in_mean}
+        own |= {"lambda": rng.normal(0, 0.05)} if mean.get("in_mean") else {}
         if "student" in law or "ged" in law:
             own["nu"] = rng.uniform(3, 12) if "student" in law else rng.uniform(0.9, 3)
         if "skew" in law:
@@ -84,11 +93,19 @@ def random_values(model, rng):
         inner = {"omega": rng.uniform(0.05, 0.3) * (1 + 2 * k) - 0.2 * (kind == "egarch")}
         inner |= lags("alpha", rng.uniform(0.05, 0.25, arch) / max(arch, 1))
         inner |= lags("beta", rng.uniform(0.3, 0.75, garch) / max(garch, 1))
-        if kind != "garch":
+        if kind == "igarch":
+            del inner["beta1"]
+        elif kind in ("aparch", "nagarch"):
+            inner |= lags("gamma", rng.uniform(-0.3, 0.8, arch))
+        elif kind != "garch":
             inner |= lags(
                 "gamma", rng.uniform(-0.05 * (kind != "tgarch"), 0.2, arch) / max(arch, 1)
             )
         inner |= {f"c_{name}": rng.uniform(0, 0.1) for name in plain.in_variance}
+        if kind == "aparch" and (model["family"] == "haas" or size == 1):
+            inner["delta"] = rng.uniform(0.7, 2.5)
+        elif kind == "aparch":
+            values["delta"] = rng.uniform(0.7, 2.5)
         if model["family"] != "swarch":
             own |= inner
         elif k == 0:

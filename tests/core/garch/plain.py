@@ -17,9 +17,9 @@ from scipy import integrate, special, stats
 Component = namedtuple("Component", "log_weight path lags")
 Branch = namedtuple("Branch", "log_weight path seen mean level sd")
 # Rows of a set of lags, each newest first. SPREAD is the Kalman variance of the kim filter.
-LEVEL, FIRST, SECOND, RESIDUAL, SPREAD = range(5)
-FORWARD = {"tgarch": math.sqrt, "egarch": math.log}  # from h to the level of a recursion
-BACKWARD = {"tgarch": lambda root: root**2, "egarch": math.exp}
+# The shock of aparch and nagarch holds gamma, so from WHOLE on there is a row for each regime and
+# lag that may read it.
+LEVEL, FIRST, SECOND, RESIDUAL, SPREAD, WHOLE = range(6)
 
 
 class Law:
@@ -115,6 +115,12 @@ class Plain:
             np.array([[self.get(f"{g}{n}", k) for n in lags] for g in ("beta", "alpha", "gamma")])
             for k in range(self.size)
         ]
+        for k, slopes in enumerate(self.slopes):
+            if self.types[k] == "igarch":
+                slopes[LEVEL, 0] = 1 - slopes[FIRST, 0]
+            if self.types[k] in ("aparch", "nagarch"):
+                slopes[FIRST:] = 0
+        self.risk = mean.get("in_mean")
         self.psi = [[self.get(f"psi{n}", k) for n in lags] for k in range(self.size)]
 
     def _each(self, choice):
@@ -122,6 +128,28 @@ class Plain:
 
     def get(self, name, k, default=0.0):
         return self.values.get(f"{name}[{k + 1}]", self.values.get(name, default))
+
+    def level_of(self, k, h):
+        if self.types[k] == "egarch":
+            return math.log(h)
+        return h ** (self._delta(k) / 2)
+
+    def variance_of(self, k, level):
+        return math.exp(level) if self.types[k] == "egarch" else level ** (2 / self._delta(k))
+
+    def _delta(self, k):
+        return {"tgarch": 1, "aparch": self.get("delta", k)}.get(self.types[k], 2)
+
+    def _whole_shocks(self, e, h):
+        """For each regime and lag. With no e, before the sample."""
+        shocks = np.zeros((self.size, self.depth))
+        for k, n in np.ndindex(shocks.shape):
+            gamma, delta = self.get(f"gamma{n + 1}", k), self._delta(k)
+            if self.types[k] == "aparch":
+                shocks[k, n] = h ** (delta / 2) if e is None else (abs(e) - gamma * e) ** delta
+            if self.types[k] == "nagarch":
+                shocks[k, n] = (1 + gamma**2) * h if e is None else (e - gamma * h**0.5) ** 2
+        return shocks.ravel()
 
     def transitions(self, x):
         p = self.p.copy()
@@ -132,14 +160,14 @@ class Plain:
 
     def _start(self, x):
         variance, root = self.presample["variance"], math.sqrt(self.presample["variance"])
-        before = {
-            "garch": (variance, variance, 0, 0, 0),
-            "gjr": (variance, variance, variance / 2, 0, 0),
-            "tgarch": (root, root / 2, root / 2, 0, 0),
-            "egarch": (math.log(variance), 0, 0, 0, 0),
-        }
+        shocks = {"gjr": (variance, variance / 2), "tgarch": (root / 2, root / 2), "egarch": (0, 0)}
+
+        def before(k):
+            own = self.level_of(k, variance), *shocks.get(self.types[k], (variance, 0)), 0, 0
+            return *own, *self._whole_shocks(None, variance)
+
         return [
-            Component(_log(share), (k,), np.outer(before[self.types[k]], np.ones(self.depth)))
+            Component(_log(share), (k,), np.outer(before(k), np.ones(self.depth)))
             for k, share in enumerate(self.initial or stationary(self.transitions(x)))
         ]
 
@@ -167,8 +195,11 @@ class Plain:
                     continue
                 seen = self._seen(components, own, k, p)
                 level = base + np.vdot(self.slopes[k], seen[:RESIDUAL])
-                sd = math.sqrt(self.get("g", k, 1.0) * BACKWARD.get(self.types[k], float)(level))
+                for n in range(self.depth):
+                    level += self.get(f"alpha{n + 1}", k) * seen[WHOLE + k * self.depth + n, n]
+                sd = math.sqrt(self.get("g", k, 1.0) * self.variance_of(k, level))
                 mean = drift + np.dot(self.psi[k], seen[RESIDUAL])
+                mean += self.get("lambda", k) * (sd**2 if self.risk == "variance" else sd)
                 weight = own.log_weight + math.log(chance)
                 branches.append(Branch(weight, (*own.path, k), seen, mean, level, sd))
         return branches
@@ -182,7 +213,8 @@ class Plain:
         else:
             shocks = inner**2, inner**2 * (inner < 0)
         pushed = np.empty_like(lags)
-        pushed[:, 0], pushed[:, 1:] = (level, *shocks, e, spread), lags[:, :-1]
+        whole = self._whole_shocks(inner, sd**2 / self.get("g", k, 1.0))
+        pushed[:, 0], pushed[:, 1:] = (level, *shocks, e, spread, *whole), lags[:, :-1]
         return pushed
 
     def _after(self, branch, log_weight, y):
@@ -201,7 +233,7 @@ class Plain:
         centre = self.types[0] == "egarch" and sum(
             w * self.laws[b.path[-1]].absolute_mean for w, b in q
         )
-        level = FORWARD.get(self.types[0], float)(h)
+        level = self.level_of(0, h)
         return self._push(0, branches[0].seen, level, y - mean, math.sqrt(h), centre)
 
     def _update(self, branches, y):

@@ -20,6 +20,7 @@ from tests.core.garch.cases import (
 )
 
 REPEATS = range(3)
+REMEMBER_THE_PATH = {"egarch", "nagarch", "igarch"}  # even with garch 0, or have no such order
 KIM = {"family": "path_dependent", "likelihood": "kim"}
 
 
@@ -46,7 +47,17 @@ def test_a_collapsed_family(family, recursion, repeat):
     assert_equals_plain(random_case(random_model(family, recursion, rng), 25, rng))
 
 
-@pytest.mark.parametrize("repeat", range(6))
+@pytest.mark.parametrize("in_mean", ["variance", "volatility"])
+@pytest.mark.parametrize("recursion", RECURSIONS)
+@pytest.mark.parametrize("family", COLLAPSED)
+def test_garch_in_mean(family, recursion, in_mean):
+    rng = stream(family, recursion, in_mean)
+    model = random_model(family, recursion, rng)
+    model["mean"]["in_mean"] = in_mean
+    assert_equals_plain(random_case(model, 12, rng))
+
+
+@pytest.mark.parametrize("repeat", range(10))
 def test_haas_with_a_recursion_for_each_regime(repeat):
     rng = stream("mixed", repeat)
     assert_equals_plain(random_case(random_model("haas", "mixed", rng), 25, rng))
@@ -60,7 +71,7 @@ def test_the_least_and_the_most_regimes(family, regimes):
 
 
 @pytest.mark.parametrize("repeat", REPEATS)
-@pytest.mark.parametrize("recursion", RECURSIONS[:3])
+@pytest.mark.parametrize("recursion", [x for x in RECURSIONS if x not in REMEMBER_THE_PATH])
 @pytest.mark.parametrize("family", ["swarch", "path_dependent"])
 def test_with_no_lagged_variance_the_filter_is_enumeration(family, recursion, repeat):
     rng = stream(family, recursion, repeat)

@@ -10,7 +10,7 @@ from scipy import special
 from core.compute.control import Control
 from core.model.data import Data
 from core.model.filtering import TOLERANCE
-from tests.core.garch.cases import COLUMNS, PRESAMPLE, Case, random_case
+from tests.core.garch.cases import COLUMNS, PRESAMPLE, RECURSIONS, Case, random_case
 
 
 def model(family="path_dependent", type="garch", order=(1, 1), ma=0, **more):
@@ -33,7 +33,17 @@ CASES = {
     "swarch": (model("swarch"), 12, 0.01),
     "swarch, higher orders": (model("swarch", order=(2, 2), ma=1), 12, 0.01),
     "swarch, egarch": (model("swarch", "egarch"), 12, 0.01),
+    "variance in mean": (model(mean={"in_mean": "variance"}), 12, 0.01),
+    "volatility in mean, ma": (model(mean={"in_mean": "volatility", "ma": 1}), 12, 0.01),
+    "in mean without garch": (model(order=(1, 0), mean={"in_mean": "variance"}), 12, 0.01),
+    "swarch, in mean": (model("swarch", mean={"in_mean": "volatility"}), 12, 0.01),
+    "nagarch without garch": (model(type="nagarch", order=(1, 0)), 12, 0.01),
+    "aparch, higher orders": (model(type="aparch", order=(2, 1)), 12, 0.01),
+    "nagarch, higher orders": (model(type="nagarch", order=(2, 1)), 12, 0.01),
 }
+for recursion in RECURSIONS:
+    CASES.setdefault(recursion, (model(type=recursion), 12, 0.01))
+    CASES.setdefault(f"swarch, {recursion}", (model("swarch", recursion), 12, 0.01))
 
 
 def assert_equals_enumeration(case, tolerance):

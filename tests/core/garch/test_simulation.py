@@ -68,3 +68,27 @@ def test_paths_from_the_end_of_a_series_have_the_filters_next_law(family):
         data = Data(np.append(case.data.returns[:5], np.quantile(returns, share)))
         error = np.sqrt(share * (1 - share) / len(returns))
         assert replace(case, data=data).expected().pit[-1] == pytest.approx(share, abs=4 * error)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_given_quantiles_are_those_of_each_days_regime(family):
+    rng = np.random.default_rng(FAMILIES.index(family))
+    model = {"family": family, "mean": {"in_mean": "volatility"}}
+    case = random_case(model | {"distribution": ["skew_student", "ged"]}, 8, rng)
+    quantiles, vector = rng.random((5, 8)), np.zeros(5, dtype=np.int64)
+    paths = case.family.simulate(case.theta, vector, case.data, None, rng, quantiles)
+    means, sds = case.plain.along(paths.returns[0], paths.regimes[0])
+    u = (paths.returns[0] - means) / sds
+    found = [case.plain.laws[k].cdf(value) for k, value in zip(paths.regimes[0], u, strict=True)]
+    assert found == pytest.approx(quantiles[0], abs=1e-8)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_state_can_be_advanced_in_pieces_and_used_again(family):
+    case = random_case({"family": family, "mean": {"ar": 1}}, 9, np.random.default_rng(0))
+    bound, control = case.family.filter(case.data), Control()
+    early = bound.advance(bound.start(case.theta, bound.reference), 3, control)
+    for _ in range(2):
+        later = bound.predict(bound.advance(early, 4, control), 2, control)
+        means = (later.weights * later.means).sum(axis=2)[0]
+        assert means == pytest.approx(case.expected().mean[7:], abs=1e-6)

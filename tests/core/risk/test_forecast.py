@@ -9,6 +9,7 @@ from core.model.data import Data
 from core.risk.forecast import ForecastSettings, forecast
 from core.risk.scenarios import Scenarios
 from core.risk.simulation import Simulator
+from tests.core.garch.cases import RECURSIONS, random_case
 from tests.core.risk import plain
 from tests.core.threads import Threads
 
@@ -110,6 +111,28 @@ def test_closed_forms_equal_the_familys_own_paths_at_higher_orders(name, ma):
             assert figures.volatility**2 == pytest.approx(drawn.variance[row, step], abs=allowed)
     closed = name in ("haas", "path_dependent") or (name in ("klaassen", "dueker") and not ma)
     assert (found.daily[-1].volatility_se == 0) == closed
+
+
+@pytest.mark.parametrize("in_mean", [None, "volatility"])
+@pytest.mark.parametrize("recursion", RECURSIONS)
+@pytest.mark.parametrize("name", ["haas", "path_dependent", "klaassen"])
+def test_each_recursions_moments_are_those_of_its_simulated_returns(name, recursion, in_mean):
+    model = {"family": name, "variance": {"type": recursion}, "mean": {"in_mean": in_mean}}
+    case = random_case(model, 6, np.random.default_rng(0))
+    values = case.values | {"mu[2]": case.values["mu[1]"]}
+    found = run(case.model, values, case.data.returns, 3, paths=50_000)
+    family = build(case.model)
+    theta, bound = family.parse(values)[None], family.filter(case.data)
+    state = bound.state_after(theta, bound.reference, 6, Control())
+    vector, future = np.zeros(100_000, dtype=np.int64), Data(np.zeros(3))
+    totals = family.simulate(theta, vector, future, state, np.random.default_rng(1)).returns.sum(1)
+    last = found.cumulative[-1]
+    assert last.mean == pytest.approx(totals.mean(), abs=0.025 * totals.std())
+    assert last.volatility == pytest.approx(totals.std(), rel=0.025)
+    closed = recursion in ("garch", "gjr", "nagarch", "igarch")
+    assert found.simulated == (
+        ("mean", "volatility") if in_mean else ("volatility",) * (not closed)
+    )
 
 
 @pytest.mark.parametrize("name", ["haas", "path_dependent", "gray"])

@@ -13,6 +13,7 @@ from core.families.garch.filter.offsets import (
     CODE_BITS,
     DENSITY,
     INVERSE_SCALE,
+    LAMBDA,
     RECURSION_A,
     RECURSION_B,
     Shape,
@@ -59,7 +60,15 @@ def moments(
     inverse_sd *= extras[INVERSE_SCALE]
     if s.variance_regressors and not is_logarithmic(s, k):  # they can take a level below zero
         inverse_sd = where(level > 0.0, inverse_sd, fill(level, np.nan))
+    if s.in_mean:
+        mean += risk_premium(s, extras, 1.0 / inverse_sd)
     return mean, level, inverse_sd
+
+
+@inline
+def risk_premium(s: Shape, extras: Rows, sd: Lanes) -> Lanes:
+    """lambda times the sd of y, or times its variance."""
+    return extras[LAMBDA] * (sd if s.in_mean == 1 else sd * sd)
 
 
 @inline

@@ -21,8 +21,8 @@ from core.distributions.density import CONSTANTS
 # and a regime; before it, one for each regime.
 HAAS, KLAASSEN, SIMPLIFIED_KLAASSEN, GRAY, DUEKER, KIM, ACTUAL_PATH = range(7)
 
-# A regime's extras: 1/√g of swarch, the recursion's two constants, and the density's.
-INVERSE_SCALE, RECURSION_A, RECURSION_B, DENSITY = range(4)
+# A regime's extras: 1/√g of swarch, lambda, the recursion's two constants, and the density's.
+INVERSE_SCALE, LAMBDA, RECURSION_A, RECURSION_B, DENSITY = range(5)
 EXTRAS = DENSITY + CONSTANTS
 
 # A filter's tape has, for each day, the log density; then a row for each branch of each of these;
@@ -47,6 +47,7 @@ class Shape(NamedTuple):
     arch: int
     garch: int
     shock_terms: int
+    in_mean: int  # the power of the sd that lambda multiplies, or 0 for no such term
     mean_regressors: int
     variance_regressors: int
     transition_regressors: int

@@ -14,6 +14,7 @@ from core.families.garch.filter.offsets import (
     EXTRAS,
     INVERSE_SCALE,
     KIM,
+    LAMBDA,
     RECURSION_A,
     RECURSION_B,
     Shape,
@@ -57,8 +58,8 @@ class Packing:
         # Each free parameter gets a value of its own, so equal cells are shared or fixed alike.
         marked = layout.assemble(math.pi + np.arange(len(layout.names), dtype=float))
         mean = (layout.group(marked, group) for group in ("mu", "phi", "b", "psi"))
-        one_residual = not model.ma or all((rows == rows[..., :1]).all() for rows in mean)
-        return one_residual and model.garch == 1 and model.arch <= 1
+        one_mean = not model.in_mean and all((rows == rows[..., :1]).all() for rows in mean)
+        return (one_mean or not model.ma) and model.garch == 1 and model.arch <= 1
 
     def shape(self, rule: int, depth: int = 1, nodes: int = 1) -> Shape:
         """For a filter that keeps the last `depth` regimes apart, with `nodes` for each history."""
@@ -73,6 +74,7 @@ class Packing:
             arch=model.arch,
             garch=model.garch,
             shock_terms=shock_terms(model),
+            in_mean=(None, "volatility", "variance").index(model.in_mean),
             mean_regressors=len(model.mean_regressors),
             variance_regressors=len(model.variance_regressors),
             transition_regressors=len(model.transition_regressors),
@@ -112,6 +114,7 @@ class Packing:
         regimes[..., ma_at:extras_at] = layout.group(theta, "psi").swapaxes(1, 2)
         extras = regimes[..., extras_at:]
         extras[..., INVERSE_SCALE] = layout.single(theta, "g", absent=1.0) ** -0.5
+        extras[..., LAMBDA] = layout.single(theta, "lambda")
         for block in self._blocks:
             distribution = layout.distribution(theta, block)
             recursion = self._types[block.start](layout.of_regimes(theta, block))

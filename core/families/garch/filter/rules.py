@@ -11,7 +11,13 @@ import numpy as np
 from core.compute.jit import inline
 from core.compute.simd.functions import exp, log, maximum, minimum, reciprocal, sqrt, where
 from core.compute.simd.lanes import Lanes, Rows, fill, skip
-from core.families.garch.filter.branch import is_logarithmic, level_from, moments, push
+from core.families.garch.filter.branch import (
+    is_logarithmic,
+    level_from,
+    moments,
+    push,
+    risk_premium,
+)
 from core.families.garch.filter.offsets import DENSITY, DUEKER, GRAY, HAAS, KIM, KLAASSEN, Shape
 from core.families.garch.filter.quadrature import gauss_rule, jacobi_matrix, node_shares
 
@@ -264,6 +270,8 @@ def _collapse_to_rule(
         if record or not level_alone:
             node_shares(count, n, weight, basis, diagonal, beside, nodes[m], part)
         if level_alone:
+            if s.in_mean:  # the mean is then the node's own
+                e = y - w.intercepts[2 * k] - risk_premium(s, extras, sd)
             push(s, k, extras, lags, lags, level, e, e / sd)
         else:
             _average(s, w, head, k, part, lags)

@@ -28,10 +28,8 @@ from core.model.terms import Prior, Term, beta, lag_terms, lognormal, normal, re
 Shocks = tuple[Lanes, Lanes, Lanes]
 MOST_SHOCK_TERMS = 3
 
-# omega's prior median, as a share of the variance: at a persistence of 0.95, and with no lagged
-# variance at all. Its sd, in logs, spans a factor of twenty each way.
-_OMEGA_SHARE, _OMEGA_SHARE_OF_ARCH, _OMEGA_SPREAD = 0.05, 0.7, 1.5
-_REGRESSOR_SHARE = 0.3  # of the variance, that one sd of a regressor is expected to move it by
+OMEGA_SPREAD = 1.5  # the sd of log omega's prior, which spans a factor of twenty each way
+REGRESSOR_SHARE = 0.3  # of the variance, that one sd of a regressor is expected to move it by
 
 
 class Recursion(ABC):
@@ -149,17 +147,23 @@ class VarianceRecursion(Recursion):
         return sd * sd
 
 
+def omega_share(model: Model) -> float:
+    """omega's prior median as a share of the level: that of a persistence of 0.95, or of 0.3 where
+    there is no lagged variance."""
+    return 0.05 if model.garch else 0.7
+
+
 def positive_terms(model: Model, power: float = 1.0) -> list[Term]:
     """omega, alpha, beta and c, for a level h^power that has to stay positive."""
 
     def omega_prior(scale: Scale) -> Prior:
-        median = (_OMEGA_SHARE if model.garch else _OMEGA_SHARE_OF_ARCH) * scale.variance**power
+        median = omega_share(model) * scale.variance**power
         floor = scale.variance**power * scale.floor / scale.variance
         lower = floor if model.garch else scale.floor**power
-        return lognormal(median, scale.log_spread(_OMEGA_SPREAD, power), lower=lower)
+        return lognormal(median, scale.log_spread(OMEGA_SPREAD, power), lower=lower)
 
     def slope_prior(scale: Scale, name: str) -> Prior:
-        return normal(0.0, _REGRESSOR_SHARE * scale.variance**power / scale.regressor_sd(name))
+        return normal(0.0, REGRESSOR_SHARE * scale.variance**power / scale.regressor_sd(name))
 
     def beta_prior(lag: int) -> Prior:  # the first lag carries most of the persistence
         return beta(2.0, 1.0) if lag == 1 else beta(1.0, 5.0 * model.garch)

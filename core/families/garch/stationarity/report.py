@@ -32,6 +32,10 @@ def report(layout: Layout, theta: Floats, parallel: bool) -> dict[str, Any]:
     if model.transition_regressors:
         notes.append("The transitions vary. These figures use p, which holds at regressors of 0.")
     exact = not notes
+    if all(recursion.integrated for recursion in process.recursions):
+        notes.append(
+            "The variance is integrated: a shock never fades, and no fit is bound to let it."
+        )
     if model.variance_regressors:
         notes.append("The variance and the moments' values depend on how the regressors vary.")
         variances, moments = None, [moment | {"value": None} for moment in moments]
