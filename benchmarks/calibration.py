@@ -45,6 +45,11 @@ SKEWED = {
     "nu": {"type": "gamma", "shape": 4, "rate": 0.4, "lower": 3},
     "xi": {"type": "lognormal", "mean": -0.1, "sd": 0.2},
 }
+APARCH = {
+    "omega": {"type": "lognormal", "mean": -2.0, "sd": 0.8, "unit": 1.5},
+    "gamma1": {"type": "uniform", "lower": -0.3, "upper": 0.8},
+    "delta": {"type": "uniform", "lower": 1, "upper": 2.2},
+}
 SV = {
     **MEAN,
     "omega": {"type": "normal", "mean": 0, "sd": 1, "of": "level"},
@@ -87,12 +92,21 @@ CASES = {
     "open_beta": case(
         "klaassen", GARCH | {"beta1": {"type": "normal", "mean": 0.8, "sd": 0.25, "lower": 0}}
     ),
+    "aparch": case(
+        "haas", GARCH | APARCH, variance={"type": "aparch"}, shared=["mu"], stationarity="none"
+    ),
+    "in_mean": case(
+        "path_dependent",
+        GARCH | {"lambda": {"type": "normal", "mean": 0, "sd": 0.2}},
+        mean={"in_mean": "volatility"},
+        shared=["mu"],
+    ),
     "sv_1": case("sv", SV, regimes=1),
     "sv_2": case("sv", SV | CHAIN, shared=["mu"]),
 }
 
 
-def scipy_law(prior: dict):
+def scipy_distribution(prior: dict):
     """A request's scalar prior, before its `lower` and `upper` cut it."""
     return {
         "uniform": lambda: stats.uniform(prior["lower"], prior["upper"] - prior["lower"]),
@@ -118,9 +132,12 @@ def draw_uncut(case: Case, rng: np.random.Generator) -> dict[str, float]:
             names = [f"{name}[{i},{j}]" for i in labels for j in labels if i != j]
         else:
             names = [f"{name}[{k}]" for k in labels if (name, k) != ("g", 1)]
-        law = scipy_law(prior)
+        law = scipy_distribution(prior)
         cut = law.cdf([prior.get("lower", -math.inf), prior.get("upper", math.inf)])
         values |= dict(zip(names, law.ppf(rng.uniform(*cut, len(names))), strict=True))
+    if unit := case.prior["omega"].get("unit"):
+        for k in labels:
+            values[f"omega[{k}]"] *= unit ** values[f"delta[{k}]"]
     if case.prior["omega"].get("of") == "level":
         for k in labels:
             values[f"omega[{k}]"] *= 1 - values[f"rho[{k}]"]
@@ -139,10 +156,15 @@ def by_level(values: dict[str, float]) -> dict[str, float]:
     return values if first < second else swapped(values)
 
 
+def by_omega(values: dict[str, float]) -> dict[str, float]:
+    """Labels where there is no region and no E[e² | regime]: applied to truth and draws."""
+    return values if values["omega[1]"] < values["omega[2]"] else swapped(values)
+
+
 def draw_truth(case: Case, rng: np.random.Generator) -> dict[str, float]:
     while True:
         values = draw_uncut(case, rng)
-        if case.model["family"] == "sv":
+        if case.model["family"] == "sv" or case.model.get("stationarity") == "none":
             return values
         plain = Plain(case.model, values)
         positive = all(plain.get("alpha1", k) + plain.get("gamma1", k) > 0 for k in (0, 1))
@@ -178,6 +200,8 @@ def replicate(case: Case, rng: np.random.Generator, estimator=fit) -> tuple[dict
     rows = [truth, *(dict(zip(result.names, draw, strict=True)) for draw in draws)]
     if case.model["family"] == "sv" and case.model["regimes"] == 2:
         rows = [by_level(row) for row in rows]
+    if case.model.get("stationarity") == "none":
+        rows = [by_omega(row) for row in rows]
     columns = {name: np.array([row[name] for row in rows]) for name in result.names}
     theta = family.layout.assemble(np.column_stack(list(columns.values())))
     # The only quantity here that depends on the data: it exposes a fit that returns the prior.

@@ -90,7 +90,7 @@ def test_the_stationary_probabilities_of_awkward_chains(p, law):
         ({"p[1,1]": 1.5}, "a probability"),
         ({"p[1,1]": 1, "p[2,2]": 1}, "never meet"),
         ({"omega[3]": 1}, r"Use one of: mu, omega\[1\]"),
-        ({"gamma1[2]": -0.2}, "In regime 2 a fall"),
+        ({"gamma1[2]": -0.2}, "In regime 2 a shock"),
         ({"mu": 1}, "fixes it at 0"),
     ],
 )
