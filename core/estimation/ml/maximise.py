@@ -13,7 +13,7 @@ from core.arrays import Floats
 from core.compute.control import Control, Span
 from core.errors import InputError, Notice
 from core.estimation.ml.em import expectation_maximisation
-from core.estimation.ml.search import SAME_OPTIMUM, Search
+from core.estimation.ml.search import SAME_OPTIMUM, UNFINISHED, Search
 from core.estimation.ml.standard_errors import robust_errors
 from core.estimation.posterior.bfgs import Runs
 from core.estimation.posterior.results import Estimate, Method
@@ -25,7 +25,6 @@ _RIVAL = 2.0  # an optimum this close in log likelihood fits about as well
 _MOST_LISTED, _LISTED_RANGE, _DISTINCT = 5, 5 * _RIVAL, 2.5 * SAME_OPTIMUM
 _EDGE_PROBE = 3e-5  # in w. A constraint binds if a step of this size halves its margin
 _SEARCHED, _MAXIMISED = 0.7, 0.9  # the progress reported by then: typical shares of the time
-_UNFINISHED = 0.005  # the expected gain past which an ascent has not converged
 _SPIKES = (
     "The likelihood has higher spikes, where the egarch filter is not invertible. They were passed "
     "over for the highest smooth maximum. A prior that keeps alpha above 0 removes most of them."
@@ -66,7 +65,7 @@ def maximise(target: Target, method: Method, rng: Generator, control: Control) -
         runs.value += best.value[0] - runs.value[0]
     rivals = _rivals(search, best.joined(runs), best.value[0])
     bounds = _bounds(search, w)
-    finished = bool(best.expected_gain[0] < _UNFINISHED)
+    finished = bool(best.expected_gain[0] < UNFINISHED)
     details |= {
         "starts": search.starts,
         "starts_at_optimum": max(int((runs.value > best.value[0] - SAME_OPTIMUM).sum()), 1),
@@ -98,7 +97,7 @@ def maximise(target: Target, method: Method, rng: Generator, control: Control) -
 
 
 def _rivals(search: Search, runs: Runs, top: float) -> list[dict[str, Any]]:
-    runs = runs.take(np.flatnonzero(runs.expected_gain < _UNFINISHED)).best(len(runs.w))
+    runs = runs.take(np.flatnonzero(runs.expected_gain < UNFINISHED)).best(len(runs.w))
     apart = np.diff(runs.value, prepend=top) < -_DISTINCT
     runs = runs.take(np.flatnonzero(apart & (runs.value > top - _LISTED_RANGE))[:_MOST_LISTED])
     if not len(runs.w):

@@ -1,6 +1,7 @@
 """Finding the highest of a likelihood's many maxima, by BFGS from many starts."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
@@ -14,6 +15,7 @@ from core.estimation.posterior.target import Target
 from core.model.filtering import TOLERANCE
 
 SAME_OPTIMUM = 0.02  # log likelihoods closer than this are taken for one optimum
+UNFINISHED = 0.005  # the expected gain past which a run has not converged
 FINAL_BARRIER = 1e-4  # an optimum on the region's edge loses about this much log likelihood
 
 _TYPICAL_DRAWS = 64  # of the prior, which set the units of the coordinates
@@ -62,7 +64,7 @@ class Search:
         level = _SEARCH_LEVEL if len(target.filter.resolutions) > _LONG_LIST else 0
         self.resolution = self.levels[min(level, len(self.levels) - 1)]
         self.starts, self.highest_spike = 0, -np.inf
-        self._has_spikes = "egarch" in target.layout.model.recursions
+        self._has_spikes = target.family.has_spikes
 
     def objective(self, theta: Floats) -> Floats:
         """The log likelihood (B,) of vectors (B, rows, K), in double precision."""
@@ -115,6 +117,9 @@ class Search:
             )
             ascend(self.coordinates.decode, self.objective, near, effort)
             near = near.best(_FINISHED)
+            if near.expected_gain[0] > UNFINISHED and not noisy:
+                again = self._restarted(near, effort)
+                near = again if again.value[0] > near.value[0] - UNFINISHED else near
             near = near.take(np.flatnonzero(near.value >= near.value[0] - 2 * _MISRANKING_ERROR))
             if not self._refine(near.best(1), TOLERANCE / 2):
                 return near
@@ -131,6 +136,18 @@ class Search:
         """The same runs, with their values filled in."""
         ascend(self.coordinates.decode, self.objective, runs, _EVALUATE_ONLY)
         return runs
+
+    def _restarted(self, runs: Runs, effort: Effort) -> Runs:
+        """The best run again, after it stalled on a sharp ridge or in a corner of the region.
+
+        It gets a new estimate of the curvature, central differences, and a barrier that first
+        draws it back from the edge.
+        """
+        again = self._runs(runs.w[:1].copy())
+        for barrier in (_THIRD_STAGE.barrier, effort.barrier):
+            careful = replace(effort, barrier=barrier, central=True)
+            ascend(self.coordinates.decode, self.objective, again, careful)
+        return again
 
     def _random_runs(self, count: int) -> Runs:
         return self._runs(random_starts(self.coordinates, self.typical, count, self.rng))

@@ -66,6 +66,7 @@ class Effort:
     tolerance: float  # of the expected gain
     iterations: int  # at most. With 0 the runs are only evaluated
     noisy: bool = False  # whether the objective is good to single precision only
+    central: bool = False  # central differences: twice the work, and no bias from the curvature
 
 
 def neighbours(w: Floats, steps: Floats) -> Floats:
@@ -83,6 +84,9 @@ def ascend(decode: Decoder, objective: Objective, runs: Runs, effort: Effort) ->
         arguments, margin = decode(neighbours(w, steps))
         values, margin = objective(arguments).reshape(len(w), -1), margin.reshape(len(w), -1)
         slope = (values[:, 1:] - values[:, :1]) / steps + bias
+        if effort.central:
+            behind = objective(decode(neighbours(w, -steps))[0]).reshape(len(w), -1)
+            slope = (values[:, 1:] - behind[:, 1:]) / (2 * steps)
         slope += effort.barrier * _barrier_slope(decode, w, margin, steps)
         height = values[:, 0] + effort.barrier * np.log(margin[:, 0])
         usable = np.isfinite(height) & np.isfinite(slope).all(axis=1)

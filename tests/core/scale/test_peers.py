@@ -61,13 +61,22 @@ def test_a_constant_variance_is_least_squares(data, method):
 
 
 def test_garch_is_that_of_arch(data):
-    result = fitted(model() | {"stationarity": "covariance"}, data, type="ml")
+    result = fitted(model(), data, type="ml")
+    # arch bounds the variance's persistence and leaves the AR terms free, which we can match only
+    # with both free or both bound. Its AR terms are held at ours in the second case.
+    bound = not result.stationarity["covariance_stationary"]
+    if bound:
+        result = fitted(model() | {"stationarity": "covariance"}, data, type="ml")
     # arch's optimiser needs columns that are centred and of unit size, so it is given those.
     unit, columns = result.model["presample"]["variance"] ** 0.5, design(data)
     basis = np.linalg.qr(columns - columns.mean(axis=0))[0] * DAYS**0.5
     y = (data.returns - data.returns.mean()) / unit
     explained = basis @ (basis.T @ y) / DAYS
     peer = arch_model(y - explained, basis, mean="LS", rescale=False)
+    if bound and 1 - sum(column(result, "estimate")[f"phi{n}[1]"] for n in (1, 2)) > 1e-4:
+        bound = False  # the AR terms are inside their bound
+    if bound:
+        peer = arch_model((data.returns - result.trace.mean) / unit, mean="Zero", rescale=False)
     found = peer.fit(disp="off", backcast=1.0, tol=1e-10, options={"maxiter": 1000})
     assert result.converged
     gain = result.log_likelihood + DAYS * np.log(unit) - found.loglikelihood
@@ -83,6 +92,6 @@ def test_garch_is_that_of_arch(data):
         (result.trace.mean - data.returns.mean()) / unit - explained,
     )[0]
     *_, omega, alpha, beta = column(result, "estimate").values()
-    start = np.r_[mean, omega / unit**2, alpha, beta]
+    start = np.r_[[] if bound else mean, omega / unit**2, alpha, beta]
     again = peer.fit(disp="off", backcast=1.0, starting_values=start)
     assert again.loglikelihood == pytest.approx(found.loglikelihood + gain, abs=0.01)
