@@ -102,6 +102,7 @@ def healthy_jobs(faults, outage):
         ):
             ids.append(client.submit("probes", body)["id"])
             client.await_stage(ids[-1], "holding")
+        processes = set(faults.pool())
         with outage():
             began = time.monotonic()
             early.touch()
@@ -117,6 +118,7 @@ def healthy_jobs(faults, outage):
         late.touch()
         ended = [client.wait(job_id) for job_id in ids]
     assert [(job["status"], job["attempts"]) for job in ended] == [("succeeded", 1)] * 2, ended
+    assert set(faults.pool()) == processes, "a worker was restarted"
     print(f"  {outage.__name__} for {OUTAGE_SECONDS} s: no attempt lost;", end=" ")
     print(f"a new job had run {seconds:.0f} s later. /ready said: {cause}")
 

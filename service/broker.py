@@ -71,10 +71,6 @@ def check_url(broker_url: str) -> None:
         raise ValueError("the path must be the number of a database, as in /0")
 
 
-def cause_of(error: BaseException) -> str:
-    return without_passwords(str(error) or type(error).__name__)
-
-
 class Broker:
     """Never raises and never retries."""
 
@@ -100,7 +96,7 @@ class Broker:
         try:
             self._redis.set(PROBE_KEY, "", ex=1)
         except redis.RedisError as error:
-            return self._failed(error)
+            return self.failed(error)
         self._outage.succeeded()
         return None
 
@@ -109,7 +105,7 @@ class Broker:
         try:
             return int(self._redis.llen(QUEUE))  # type: ignore[arg-type]
         except redis.RedisError as error:
-            self._failed(error)
+            self.failed(error)
             return None
 
     def wake(self, count: int = 1, *, hops: int = 0) -> None:
@@ -123,7 +119,7 @@ class Broker:
                 for _ in range(min(count, MAX_BACKLOG - backlog)):
                     self._celery.send_task(WAKE_TASK, (hops,), connection=connection, **options)
             except Exception as error:  # Kombu lets socket, Redis and its own errors through
-                self._failed(error)
+                self.failed(error)
                 self._connection = None
                 with suppress(Exception):
                     connection.release()
@@ -134,12 +130,13 @@ class Broker:
         try:
             self._redis.publish(ENDED_CHANNEL, job_id)
         except redis.RedisError as error:
-            self._failed(error)
+            self.failed(error)
 
-    def _failed(self, error: Exception) -> str:
+    def failed(self, error: Exception) -> str:
+        """Returns the cause, and logs it unless it has been logged in this outage."""
         # After a failover the idle connections are dead too, or lead to what is now a replica.
         self._redis.connection_pool.disconnect(inuse_connections=False)
-        self._outage.failed(cause := cause_of(error))
+        self._outage.failed(cause := without_passwords(str(error) or type(error).__name__))
         return cause
 
 

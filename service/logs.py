@@ -41,6 +41,8 @@ def configure(level: str) -> None:
     handler.setFormatter(JsonFormatter())
     # Libraries stay at warning: their lower levels print URLs and whole payloads.
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    # It warns each time that it cleans up after an error which we have logged once.
+    logging.getLogger("psycopg").setLevel(logging.ERROR)
     for package in ("service", "worker"):
         logging.getLogger(package).setLevel(level.upper())
     logging.captureWarnings(True)

@@ -51,7 +51,7 @@ class Readiness:
 
     def _broker_fault(self) -> str | None:
         cause = self._broker.fault()
-        return cause and f"The broker is not reachable: {cause.rstrip('.')}."
+        return cause and f"The broker is unavailable: {cause.rstrip('.')}."
 
     def _store_fault(self) -> str | None:
         try:

@@ -5,6 +5,7 @@ import importlib
 import logging
 import os
 import signal
+import time
 import warnings
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -25,8 +26,7 @@ from sqlalchemy.exc import ProgrammingError
 
 from core import warmup
 from service import logs, tables
-from service.broker import QUEUE, WAKE_TASK, cause_of, celery_url
-from service.outages import Outage
+from service.broker import QUEUE, WAKE_TASK, Broker, celery_url
 from service.runtime.identity import this_process
 from service.settings import Settings
 from service.store import workers
@@ -55,9 +55,12 @@ class _Consumer(Consumer):
     """Celery's own logs every attempt to reconnect, and waits up to 30 s between two."""
 
     def ensure_connected(self, conn: Any) -> Any:
-        outage = Outage("the broker is unavailable", "the broker is back")
+        broker = Broker(Settings().broker())
+        while broker.fault():  # a replica would let us connect, and then refuse every command
+            maybe_shutdown()
+            time.sleep(RECONNECT_SECONDS)
         conn.ensure_connection(
-            lambda error, _: outage.failed(cause_of(error)),
+            lambda error, _: broker.failed(error),
             interval_start=RECONNECT_SECONDS,
             interval_step=0,
             callback=maybe_shutdown,
@@ -80,15 +83,17 @@ def create_celery(settings: Settings) -> Celery:
         worker_lost_wait=1,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
+        broker_channel_error_retry=True,  # or a primary that becomes a replica ends the worker
+        # It concerns late acknowledgements only, but left unset it warns at each reconnection.
+        worker_cancel_long_running_tasks_on_connection_loss=True,
         broker_transport_options={
             "socket_connect_timeout": BROKER_SECONDS,
             "socket_timeout": BROKER_SECONDS,
             "health_check_interval": BROKER_SECONDS,
             "socket_keepalive": True,
-            # Under the default names we would redeliver another Celery application's messages.
-            "unacked_key": f"{QUEUE}.unacked",
-            "unacked_index_key": f"{QUEUE}.unacked_index",
-            "unacked_mutex_key": f"{QUEUE}.unacked_mutex",
+            # Kombu's acknowledgements are writes. One that fails uses up a prefetch slot for good,
+            # and their keys are shared with any other Celery application on the server.
+            "ack_emulation": False,
         },
     )
     return app

@@ -7,11 +7,12 @@ import redis
 from kombu.exceptions import OperationalError
 from packaging.requirements import Requirement
 
-from service.broker import Broker, check_url
+from service.broker import QUEUE, Broker, check_url
 from service.settings import Settings
-from tests.cluster import Redis
+from tests.cluster import Redis, with_port
 from tests.manual import ROOT
 from tests.running import free_port
+from tests.servers import Relay
 from worker.main import create_celery
 
 
@@ -52,6 +53,20 @@ def test_a_primary_that_became_a_replica_is_a_fault_until_it_is_promoted(tmp_pat
         admin.replicaof("NO", "ONE")
         broker.wake()
         assert (broker.fault(), broker.backlog()) == (None, 2)
+
+
+def test_a_worker_that_took_a_wake_up_as_the_broker_went_silent_can_take_more(tmp_path):
+    with Redis(tmp_path) as server, Relay(server.port) as relay:
+        Broker(server.url).wake()
+        app = create_celery(Settings(broker_url=with_port(server.url, relay.port)))
+        with app.connection_for_read() as connection:
+            channel = connection.default_channel
+            channel.basic_qos(prefetch_count=1)
+            message = channel.basic_get(QUEUE)
+            assert not channel.qos.can_consume()
+            with relay.silent():
+                message.ack()
+            assert channel.qos.can_consume()
 
 
 def test_both_verify_the_name(tmp_path):
