@@ -56,7 +56,7 @@ class Distribution:
         """The mean and the sd of x."""
         if not self.skewed:
             return 0.0, 1.0
-        m, xi = 2 * self.base.upper_moment(0.0, 1), self.xi
+        m, xi = 2 * self._half_mean, self.xi
         return m * (xi - 1 / xi), np.sqrt((1 - m**2) * (xi**2 + xi**-2.0) + 2 * m**2 - 1)
 
     def constants(self) -> tuple[Values, ...]:
@@ -93,22 +93,19 @@ class Distribution:
     def lower_moment(self, u: Values, order: int) -> Values:
         """E[U^order; U < u], for order 1 or 2."""
         centre, spread = self.standardisation
-        raw = [self._raw_lower_moment(centre + spread * u, n) for n in range(order + 1)]
-        if order == 1:
-            return (raw[1] - centre * raw[0]) / spread
-        return (raw[2] - 2 * centre * raw[1] + centre**2 * raw[0]) / spread**2
+        return self._standardised(self._raw_lower_moments(centre + spread * u, order))
 
     @cached_property
     def absolute_mean(self) -> Values:
         """E|u|."""
         if not self.skewed:
-            return 2 * self.base.upper_moment(0.0, 1)
-        return -2 * self.lower_moment(0.0, 1)
+            return 2 * self._half_mean
+        return -2 * self._standardised(self._below_zero[:2])
 
     @cached_property
     def negative_square(self) -> Values:
         """E[u²; u < 0], which is one half only without skew."""
-        return self.lower_moment(0.0, 2) if self.skewed else 0.5
+        return self._standardised(self._below_zero) if self.skewed else 0.5
 
     def draw(self, rng: Generator, size: Size) -> Values:
         """Independent draws of u."""
@@ -119,8 +116,29 @@ class Distribution:
         below = rng.random(size) < 1 / (1 + xi**2)
         return (np.abs(x) * np.where(below, -1 / xi, xi) - centre) / spread
 
-    def _raw_lower_moment(self, x: Values, order: int) -> Values:
-        upper, xi = self.base.upper_moment, self.xi
-        left = (-1) ** order * xi ** -(order + 1.0) * upper(np.maximum(-x, 0) * xi, order)
-        right = xi ** (order + 1) * (upper(0.0, order) - upper(np.maximum(x, 0) / xi, order))
-        return 2 / (xi + 1 / xi) * (left + right)
+    @cached_property
+    def _half_mean(self) -> Values:
+        return self.base.upper_moment(0.0, 1)
+
+    @cached_property
+    def _below_zero(self) -> list[Values]:
+        return self._raw_lower_moments(self.standardisation[0], 2)
+
+    def _raw_lower_moments(self, x: Values, order: int) -> list[Values]:
+        """E[X^n; X < x] for n up to `order`. Only x's own side of zero is cut, so one tail of the
+        base is enough."""
+        xi, below = self.xi, x < 0
+        tails = self.base.upper_moments(np.abs(x) * np.where(below, xi, 1 / xi), order)
+        moments = []
+        for n, (tail, half) in enumerate(zip(tails, (0.5, self._half_mean, 0.5), strict=False)):
+            left, right = (-1) ** n * xi ** -(n + 1.0), xi ** (n + 1)
+            cut = np.where(below, left * tail, left * half + right * (half - tail))
+            moments.append(2 / (xi + 1 / xi) * cut)
+        return moments
+
+    def _standardised(self, raw: list[Values]) -> Values:
+        """The partial moment of u from those of x, at the highest order that `raw` has."""
+        centre, spread = self.standardisation
+        if len(raw) == 2:
+            return (raw[1] - centre * raw[0]) / spread
+        return (raw[2] - 2 * centre * raw[1] + centre**2 * raw[0]) / spread**2

@@ -1,6 +1,7 @@
 """Student's t, scaled to unit variance: f(u) ∝ (1 + u² / (nu - 2))^(-(nu + 1) / 2)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -29,8 +30,11 @@ class Student(Symmetric):
         return a * log(1.0 + b * square)
 
     def constants(self) -> tuple[Values, Values, Values]:
-        nu = self.nu
-        return -special.betaln(nu / 2, 0.5) - np.log(nu - 2) / 2, -(nu + 1) / 2, 1 / (nu - 2)
+        return self._log_constant, -(self.nu + 1) / 2, 1 / (self.nu - 2)
+
+    @cached_property
+    def _log_constant(self) -> Values:
+        return -special.betaln(self.nu / 2, 0.5) - np.log(self.nu - 2) / 2
 
     def log_pdf(self, u: Values) -> Values:
         c, a, b = self.constants()
@@ -40,8 +44,15 @@ class Student(Symmetric):
         nu = self.nu
         if order == 1:
             return np.exp(self.log_pdf(u)) * (nu - 2 + np.square(u)) / (nu - 1)
-        tail = special.stdtr(nu, -u * np.sqrt(nu / (nu - 2)))
-        return tail if order == 0 else tail + u * self.upper_moment(u, 1) * (nu - 1) / (nu - 2)
+        if order == 0:
+            return special.stdtr(nu, -u * np.sqrt(nu / (nu - 2)))
+        return self.upper_moments(u, order)[order]
+
+    def upper_moments(self, u: Values, order: int) -> list[Values]:
+        moments = [self.upper_moment(u, n) for n in range(min(order, 1) + 1)]
+        if order == 2:  # by parts, so that the costly tail is computed once
+            moments.append(moments[0] + u * moments[1] * (self.nu - 1) / (self.nu - 2))
+        return moments
 
     def upper_quantile(self, tail: Values) -> Values:
         return -special.stdtrit(self.nu, tail) * np.sqrt((self.nu - 2) / self.nu)

@@ -68,6 +68,10 @@ class Symmetric(ABC):
     def heavy_tailed(self) -> Values:
         """Whether E exp(a |u|) is infinite for every a above 0."""
 
+    def upper_moments(self, u: Values, order: int) -> list[Values]:
+        """`upper_moment` of the orders 0 to `order`, for a subclass in which they share work."""
+        return [self.upper_moment(u, n) for n in range(order + 1)]
+
     def sharpness(self) -> Values:
         """n / 2, if log f falls like |u|^n for some n above 2. It refines the grid of `sv`."""
         return 1.0

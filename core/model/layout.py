@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from core.arrays import Bools, Floats
-from core.distributions.distribution import Distribution
+from core.distributions.distribution import Distribution, parameters_of
 from core.errors import InputError, Path
 from core.model.chain import transitions_at
 from core.model.data import Data
@@ -104,6 +105,14 @@ class Layout:
         """That of u in one regime, or in several that have the same, over theta's leading axes."""
         name = self.model.distributions[regimes if isinstance(regimes, int) else regimes.start]
         return Distribution.named(name, self.of_regimes(theta, regimes).single)
+
+    @cached_property
+    def one_distribution(self) -> bool:
+        """Whether u has the same distribution in every regime, parameters included."""
+        name, *others = set(self.model.distributions)
+        return not others and (
+            self.model.regimes == 1 or {p.name for p in parameters_of(name)} <= {*self.model.shared}
+        )
 
     def transitions(self, theta: Floats, data: Data, day: int) -> Floats:
         """(..., K, K): the matrix that leads into this day of the data."""

@@ -116,7 +116,9 @@ class Packing:
         extras[..., INVERSE_SCALE] = layout.single(theta, "g", absent=1.0) ** -0.5
         extras[..., LAMBDA] = layout.single(theta, "lambda")
         for block in self._blocks:
-            distribution = layout.distribution(theta, block)
+            distribution = layout.distribution(
+                theta, slice(0, 1) if layout.one_distribution else block
+            )
             recursion = self._types[block.start](layout.of_regimes(theta, block))
             a, b = recursion.constants(distribution)
             extras[:, block, RECURSION_A], extras[:, block, RECURSION_B] = a, b

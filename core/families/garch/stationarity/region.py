@@ -63,12 +63,13 @@ class GarchRegion:
             return np.zeros(len(theta)), np.full((len(theta), size), np.nan)
         recursions = recursions_at(layout, theta)
         shocks, carried = np.zeros((2, len(theta), max(model.arch, model.garch), size, size))
-        for i in range(size):
-            distribution = layout.distribution(theta, slice(i, i + 1))
+        each = [slice(i, i + 1) for i in range(size)]
+        for earlier in [slice(0, size)] if layout.one_distribution else each:
+            distribution = layout.distribution(theta, each[earlier.start])
             for regimes, recursion in recursions:
                 alpha, beta = recursion.persistence(distribution)
-                shocks[:, : alpha.shape[-1], i, regimes] = alpha.swapaxes(1, 2)
-                carried[:, : beta.shape[-1], i, regimes] = beta.swapaxes(1, 2)
+                shocks[:, : alpha.shape[-1], earlier, regimes] = alpha.swapaxes(1, 2)[:, :, None]
+                carried[:, : beta.shape[-1], earlier, regimes] = beta.swapaxes(1, 2)[:, :, None]
         margins, variances = np.empty(len(theta)), np.empty((len(theta), size))
         omega = np.ascontiguousarray(layout.single(theta, "omega"))
         p = np.ascontiguousarray(layout.group(theta, "p"))
