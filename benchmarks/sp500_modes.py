@@ -75,18 +75,19 @@ def log_target(y, z):
 
 
 def proposal_for(y, guess, rng):
-    """A t law at the mode nearest the guess, matched twice to the weighted draws on its side."""
+    """A t distribution at the mode nearest the guess, matched twice to the weighted draws on its
+    side."""
     start = special.ndtri((guess - LOWER) / (UPPER - LOWER))
     mode = optimize.minimize(
         lambda z: -log_target(y, z)[0], start, options={"eps": 1e-4, "gtol": 0.05}
     )
-    law = stats.multivariate_t(mode.x, mode.hess_inv, df=5)
+    distribution = stats.multivariate_t(mode.x, mode.hess_inv, df=5)
     for _ in range(2):
-        z = law.rvs(PILOT, random_state=rng)
+        z = distribution.rvs(PILOT, random_state=rng)
         z = z[(values_of(z)[:, 3] < CUT) == (guess[3] < CUT)]
-        weights = special.softmax(log_target(y, z) - law.logpdf(z))
-        law = stats.multivariate_t(weights @ z, np.cov(z.T, aweights=weights), df=5)
-    return law
+        weights = special.softmax(log_target(y, z) - distribution.logpdf(z))
+        distribution = stats.multivariate_t(weights @ z, np.cov(z.T, aweights=weights), df=5)
+    return distribution
 
 
 def summary(values, log_weights):
@@ -109,9 +110,13 @@ def summary(values, log_weights):
 def main():
     y = np.loadtxt(HERE / "replication/data/sp500_bpr.csv", delimiter=",", skiprows=1, usecols=1)
     rng = np.random.default_rng(1)
-    laws = [proposal_for(y, guess, rng) for guess in GUESSES]
-    z = np.vstack([law.rvs(DRAWS, random_state=rng) for law in laws])
-    log_weights = log_target(y, z) - np.logaddexp(*(law.logpdf(z) for law in laws)) + math.log(2)
+    distributions = [proposal_for(y, guess, rng) for guess in GUESSES]
+    z = np.vstack([distribution.rvs(DRAWS, random_state=rng) for distribution in distributions])
+    log_weights = (
+        log_target(y, z)
+        - np.logaddexp(*(distribution.logpdf(z) for distribution in distributions))
+        + math.log(2)
+    )
     values = values_of(z)
     low = values[:, 3] < CUT
     prior = {

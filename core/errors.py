@@ -1,4 +1,4 @@
-"""Faults of the input, and doubts about a result."""
+"""Faults of the input, and warnings about a result."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ class InputError(ValueError):
 
 
 @dataclass(frozen=True)
-class Notice:
+class WarningMessage:
     """A warning that travels with a result."""
 
     code: str

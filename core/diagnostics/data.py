@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.arrays import Floats
-from core.errors import Notice
+from core.errors import WarningMessage
 
 _REPEATED_SHARE, _LEAST_REPEATS = 0.02, 10
 MOST_INTEREST, _LEAST_RELATIVE_MOVE = 2, 0.04
@@ -35,7 +35,7 @@ def could_be_interest(values: Floats) -> bool:
     return bool(reverses or 2 * len(moves) < len(steps))
 
 
-def repeated_values(returns: Floats) -> list[Notice]:
+def repeated_values(returns: Floats) -> list[WarningMessage]:
     values, counts = np.unique(returns, return_counts=True)
     most = counts.argmax()
     if counts[most] < max(_LEAST_REPEATS, _REPEATED_SHARE * len(returns)):
@@ -45,4 +45,4 @@ def repeated_values(returns: Floats) -> list[Notice]:
         "holidays are filled in. A regime of very low variance can latch on to them: "
         "drop those days if they are not real."
     )
-    return [Notice("repeated_values", message)]
+    return [WarningMessage("repeated_values", message)]

@@ -1,7 +1,7 @@
 """Diagnostics of the probability integral transform, which every family has.
 
 Under the true model the PIT is independent and uniform, so its normal quantiles z are independent
-standard normal, whatever the regimes and the law of the errors.
+standard normal, whatever the regimes and the distribution of the errors.
 """
 
 import math
@@ -99,7 +99,7 @@ def arch_lm(z: Floats) -> Significance | None:
 
 
 def uniformity(pit: Floats) -> Significance | None:
-    """Kolmogorov and Smirnov's test against the uniform law."""
+    """Kolmogorov and Smirnov's test against the uniform distribution."""
     size = len(pit)
     if size < 4:
         return None

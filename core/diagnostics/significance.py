@@ -1,4 +1,4 @@
-"""The outcome of a test, with the null laws that several tests share."""
+"""The outcome of a test, with the null distributions that several tests share."""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +19,8 @@ def chi_square(statistic: float, freedom: int, lags: int | None = None) -> Signi
 
 
 def kolmogorov(distance: float, size: float) -> Significance:
-    """Kolmogorov's limit law, at an argument corrected for the sample size (Vrbik, 2018)."""
+    """Kolmogorov's limit distribution, at an argument corrected for the sample size (Vrbik,
+    2018)."""
     root = math.sqrt(size)
     argument = root * distance + 1 / (6 * root) + (root * distance - 1) / (4 * size)
     return Significance(float(distance), float(special.kolmogorov(argument)))

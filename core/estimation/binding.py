@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from core.arrays import Floats
-from core.errors import Notice
+from core.errors import WarningMessage
 from core.estimation.posterior.target import Target
 from core.model.priors import PRIOR_FAMILIES
 
@@ -20,7 +20,9 @@ _LEAST_DRAWS, _MOST_DRAWS = 50, 2048
 _CUT_MASS = 0.01  # of a prior, that the parameter's own range must remove to count as a cut
 
 
-def binding_bounds(target: Target, theta: Floats, spectral_radius: float | None) -> list[Notice]:
+def binding_bounds(
+    target: Target, theta: Floats, spectral_radius: float | None
+) -> list[WarningMessage]:
     """Warnings for draws (N, rows, K) that pile up on a floor, a bound or the region's edge.
 
     The end of a parameter's own range, such as alpha = 0, counts only if it cuts the prior.
@@ -39,7 +41,7 @@ def binding_bounds(target: Target, theta: Floats, spectral_radius: float | None)
         "data would go further. If it was not meant, give a prior with other bounds, or change "
         "model.stationarity; a floor or a low nu that binds often points to repeated values."
     )
-    return [Notice("bound_binds", message)]
+    return [WarningMessage("bound_binds", message)]
 
 
 def _parameter_edges(target: Target, theta: Floats) -> Iterator[str]:

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from core.arrays import Floats
 from core.compute.control import Control, Span
 from core.compute.parallel import ordered_map
-from core.errors import InputError, Notice, offered
+from core.errors import InputError, WarningMessage, offered
 from core.estimation.binding import binding_bounds
 from core.estimation.gibbs import SAMPLERS
 from core.estimation.mcmc.evidence import evidence_of_draws
@@ -75,7 +75,7 @@ def fit(
 
 def _prepare(
     family: Family, data: Data, prior: Mapping[str, Prior], method: Method, control: Control
-) -> tuple[Target, list[Notice]]:
+) -> tuple[Target, list[WarningMessage]]:
     offered(method.type, ["mcmc", "ml", "em"], ("method", "type"), "The method")
     offered(method.sampler, ["auto", *SAMPLERS], ("method", "sampler"), "The sampler")
     _check_series(family, data)
@@ -103,7 +103,7 @@ def _prepare(
         )
     if prior:
         message = f"{method.type} uses only the bounds of the prior, not its density."
-        warnings = [*warnings, Notice("prior_as_bounds", message)]
+        warnings = [*warnings, WarningMessage("prior_as_bounds", message)]
     return target, warnings
 
 
@@ -147,7 +147,11 @@ def _estimate(
 
 
 def _complete(
-    target: Target, method: Method, estimate: Estimate, warnings: list[Notice], control: Control
+    target: Target,
+    method: Method,
+    estimate: Estimate,
+    warnings: list[WarningMessage],
+    control: Control,
 ) -> Fit:
     family, data = target.family, target.data
     size, point = target.space.dimension, estimate.theta[None]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from core.arrays import Floats
-from core.errors import Notice
+from core.errors import WarningMessage
 from core.model.filter import Trace
 
 _DAYS_PER_PARAMETER = 20
@@ -16,7 +16,9 @@ _TOO_SELDOM = {0.95: 0.3}
 _BY_CHANCE = 1e-3  # the binomial tail below which a count is not put down to luck
 
 
-def unrepresentative(log_likelihood: float, mean_deviance: float, parameters: int) -> list[Notice]:
+def unrepresentative(
+    log_likelihood: float, mean_deviance: float, parameters: int
+) -> list[WarningMessage]:
     """The mean of a bell-shaped posterior fits better than its typical draw."""
     shortfall = -mean_deviance / 2 - log_likelihood
     if not shortfall > max(parameters, 4) / 2:
@@ -26,10 +28,10 @@ def unrepresentative(log_likelihood: float, mean_deviance: float, parameters: in
         f"{shortfall:.3g} below that of a typical draw. Do not use the estimates as one set of "
         "parameters, nor AIC, BIC or DIC. The draws, the series, the evidence and forecasts hold."
     )
-    return [Notice("mean_unrepresentative", message)]
+    return [WarningMessage("mean_unrepresentative", message)]
 
 
-def miscalibrated(pit: Floats) -> list[Notice]:
+def miscalibrated(pit: Floats) -> list[WarningMessage]:
     """Whether the fit's own sample breaches its VaR far too often, or far too seldom.
 
     pit (T,) is each day's predictive cdf at its return, so a breach at level a is pit < 1 - a.
@@ -49,28 +51,28 @@ def miscalibrated(pit: Floats) -> list[Notice]:
                     f"{code.rpartition('_')[2]}. Look for filled-in days or jumps in the data, "
                     "and try other errors or another number of regimes."
                 )
-                return [Notice(code, message)]
+                return [WarningMessage(code, message)]
     return []
 
 
-def weakly_identified(trace: Trace, parameters: int, gain: float | None) -> list[Notice]:
+def weakly_identified(trace: Trace, parameters: int, gain: float | None) -> list[WarningMessage]:
     """`gain` is the log likelihood above that of white noise; None for a quasi one."""
     days, regimes = trace.smoothed.shape
-    notices = []
+    warnings = []
     if days < _DAYS_PER_PARAMETER * parameters:
-        notices.append(
-            Notice(
+        warnings.append(
+            WarningMessage(
                 "few_observations",
                 f"{days} observations are few for {parameters} parameters, so the estimates lean "
                 "on the prior or on chance. Send a longer series, or use a smaller model.",
             )
         )
     if regimes == 1 or parameters == 0:
-        return notices
+        return warnings
     occupancy = trace.smoothed.sum(axis=0)
     if occupancy.min() < _LEAST_DAYS:
-        notices.append(
-            Notice(
+        warnings.append(
+            WarningMessage(
                 "empty_regime",
                 f"Regime {occupancy.argmin() + 1} holds only about {occupancy.min():.0f} days, too "
                 "few to estimate its parameters. Use fewer regimes, or student errors.",
@@ -80,11 +82,11 @@ def weakly_identified(trace: Trace, parameters: int, gain: float | None) -> list
     explained = trace.smoothed.var(axis=0).sum() / max(1 - shares @ shares, 1e-12)
     penalty = (parameters - 2) * np.log(days) / 2  # Schwarz's
     if explained < 0.02 or (gain is not None and gain < penalty):
-        notices.append(
-            Notice(
+        warnings.append(
+            WarningMessage(
                 "regimes_not_identified",
                 "The data give no real evidence of these regimes: they cannot be told apart, or "
                 "the model fits no better than white noise. Compare it with a one-regime model.",
             )
         )
-    return notices
+    return warnings

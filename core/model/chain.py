@@ -25,8 +25,8 @@ def transitions_at(p: Floats, slopes: Floats, x: Floats) -> Floats:
         return p
     exponent = np.einsum("...xij,x->...ij", slopes.reshape(*p.shape[:-2], -1, *p.shape[-2:]), x)
     exponent = np.where(p > 0, exponent, -np.inf)
-    tilted = p * np.exp(exponent - exponent.max(axis=-1, keepdims=True))
-    return tilted / tilted.sum(axis=-1, keepdims=True)
+    weights = p * np.exp(exponent - exponent.max(axis=-1, keepdims=True))
+    return weights / weights.sum(axis=-1, keepdims=True)
 
 
 def first_probabilities(initial: tuple[float, ...] | None, first_day: Floats) -> Floats:

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from core.arrays import Bools, Floats, Ints
 from core.compute.control import Control
 from core.distributions import distribution_names
-from core.errors import InputError, Notice, Path, offered
+from core.errors import InputError, Path, WarningMessage, offered
 from core.model.data import Data
 from core.model.filter import Filter, State
 from core.model.layout import Layout
@@ -101,7 +101,7 @@ class Family(ABC, Generic[State]):
     def check_data(self, data: Data) -> None:
         """Refuse data that this model cannot filter. Its regressors are present and finite."""
 
-    def for_fit(self, data: Data) -> tuple["Family", list[Notice]]:
+    def for_fit(self, data: Data) -> tuple["Family", list[WarningMessage]]:
         """The model that is estimated on these data, where something must be settled first.
 
         A chain that leaves some regime for good would never be in it, had it started from its
@@ -116,16 +116,16 @@ class Family(ABC, Generic[State]):
             "the first day. Set model.transitions.initial to say where it starts."
         )
         started = replace(model, initial=(1 / model.regimes,) * model.regimes)
-        return type(self)(started), [Notice("initial_assumed", message)]
+        return type(self)(started), [WarningMessage("initial_assumed", message)]
 
     def check_identified(self) -> None:
         """Refuse a model that no data could estimate."""
         layout = self.layout
         rows = slice(0, layout.rows("p").start)
-        own = layout.mask([p for p in layout.free if len(p.cells) == 1])[rows].any()
+        switches = layout.mask([p for p in layout.free if len(p.cells) == 1])[rows].any()
         differs = (layout.template[rows] != layout.template[rows, :1]).any()
         mixed = len(set(zip(self.model.recursions, self.model.distributions, strict=True))) > 1
-        if self.model.regimes > 1 and not (own or differs or mixed):
+        if self.model.regimes > 1 and not (switches or differs or mixed):
             raise InputError(
                 ("model", "shared" if self.model.shared else "fixed"),
                 "The regimes are identical, so their transitions are unidentified. "

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 from core.arrays import Floats, Ints
 from core.compute.control import Control
-from core.errors import Notice
+from core.errors import WarningMessage
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ class Filter(ABC, Generic[State]):
         """Whether one vector at this resolution is worth its time, to remove an error."""
         return False
 
-    def warnings(self, theta: Floats) -> list[Notice]:
+    def warnings(self, theta: Floats) -> list[WarningMessage]:
         """What a user should know about this filter's figures at these vectors."""
         return []
 

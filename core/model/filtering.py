@@ -6,7 +6,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.compute.control import Control, Span
-from core.errors import InputError, Notice
+from core.errors import InputError, WarningMessage
 from core.model.data import Data
 from core.model.family import Family
 from core.model.filter import Filter, Trace
@@ -22,7 +22,7 @@ class Filtered:
     log_likelihood: float  # the sum of the trace's log densities
     likelihood_error: float
     resolution: str
-    warnings: list[Notice]
+    warnings: list[WarningMessage]
 
 
 def run_filter(
@@ -57,14 +57,14 @@ def likelihood_error(
     return float(np.sqrt(np.mean(gaps**2)))
 
 
-def error_warnings(error: float) -> list[Notice]:
+def error_warnings(error: float) -> list[WarningMessage]:
     if error <= TOLERANCE:
         return []
     message = (
         f"The log likelihood is integrated numerically, and its error here is about {error:.2g}, "
         f"above {TOLERANCE}. Look for an extreme day in the data, or use fewer regimes or lags."
     )
-    return [Notice("likelihood_error", message)]
+    return [WarningMessage("likelihood_error", message)]
 
 
 def refuse_overflow(trace: Trace) -> None:

@@ -46,7 +46,7 @@ class Layout:
         """`terms[k]` lists the parameters of regime k, less the transitions."""
         self.model = model
         regimes = model.regimes
-        by_name = {term.name: term for own in terms for term in own}
+        by_name = {term.name: term for of_regime in terms for term in of_regime}
         declared = list(dict.fromkeys(term.group for term in by_name.values()))
 
         def place(name: str) -> tuple[int, int]:
@@ -165,8 +165,8 @@ class Layout:
         """What a name in a request stands for: a bare name means every regime."""
         if name in self._by_name:
             return [self._by_name[name]]
-        if name != "p" and (found := [p for p in self.parameters if p.term.name == name]):
-            return found
+        if name != "p" and (by_regime := [p for p in self.parameters if p.term.name == name]):
+            return by_regime
         bare = name.partition("[")[0]
         hint = f" {bare} is shared, so it takes no regime." if bare in self.model.shared else ""
         raise InputError(
@@ -194,17 +194,26 @@ class Layout:
                 )
         parameters = []
         for row, name in enumerate(self.row_names):
-            own = {k: term for k, found in enumerate(terms) for term in found if term.name == name}
-            cells = {k: row * self.shape[1] + k for k in own}
+            by_regime = {
+                k: term
+                for k, of_regime in enumerate(terms)
+                for term in of_regime
+                if term.name == name
+            }
+            cells = {k: row * self.shape[1] + k for k in by_regime}
             if name not in self.model.shared:
-                parameters += [Parameter(f"{name}[{k + 1}]", own[k], (cells[k],)) for k in own]
+                parameters += [
+                    Parameter(f"{name}[{k + 1}]", by_regime[k], (cells[k],)) for k in by_regime
+                ]
                 continue
-            if len({(term.lower, term.upper) for term in own.values()}) > 1:
+            if len({(term.lower, term.upper) for term in by_regime.values()}) > 1:
                 raise InputError(
                     ("model", "shared", self.model.shared.index(name)),
                     f"{name} means different things in these regimes. Remove it from shared.",
                 )
-            parameters.append(Parameter(name, next(iter(own.values())), tuple(cells.values())))
+            parameters.append(
+                Parameter(name, next(iter(by_regime.values())), tuple(cells.values()))
+            )
         return parameters
 
     def _transition_parameters(self) -> list[Parameter]:

@@ -1,4 +1,4 @@
-"""Priors: their laws, their defaults, and the checks on a user's."""
+"""Priors: their families, their defaults, and the checks on a user's."""
 
 import math
 from collections.abc import Callable, Mapping

@@ -118,7 +118,7 @@ class Scale:
         y = self.data.returns
         # With an AR term, a level that stays unchanged is fitted exactly too.
         candidates = [y, np.diff(y)] if self.model.ar and len(y) > 1 else [y]
-        repeats, distances = max(map(_commonest, candidates), key=lambda found: found[0])
+        repeats, distances = max(map(_commonest, candidates), key=lambda commonest: commonest[0])
         sizes = np.abs(self.regression.residuals - np.median(self.regression.residuals))
         decile = np.quantile(sizes[sizes > 0], _DECILE) if sizes.any() else math.inf
         least = min(_LEAST_SHARE * self.variance, float(_OF_THE_DECILE * decile) ** 2)

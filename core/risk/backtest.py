@@ -16,7 +16,7 @@ import numpy as np
 from core.arrays import Floats
 from core.compute.control import Control
 from core.compute.parallel import ordered_map
-from core.errors import InputError, Notice
+from core.errors import InputError, WarningMessage
 from core.estimation.fit import check_fit, fit
 from core.estimation.posterior.results import Fit, Method
 from core.families import build
@@ -84,7 +84,7 @@ class Progress:
 class _Success:
     refit: Refit
     converged: bool
-    warnings: list[Notice]
+    warnings: list[WarningMessage]
     figures: Floats
 
 
@@ -169,7 +169,9 @@ class _Refitter:
             "held at the best earlier estimate, or at 0 where there was none: "
             f"{', '.join(f'{slope.name} = {value:.3g}' for slope, value in values.items())}."
         )
-        return replace(found, warnings=[Notice("coefficient_held", message), *found.warnings])
+        return replace(
+            found, warnings=[WarningMessage("coefficient_held", message), *found.warnings]
+        )
 
     def _held_values(self, day: int) -> dict[held.Slope, float]:
         values = {}

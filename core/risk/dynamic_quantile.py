@@ -46,9 +46,9 @@ def _wald(hit_days: Ints, var: Floats, tail: float) -> tuple[Floats, Ints]:
     products = np.zeros((len(hit_days), LAGS + 3, LAGS + 3))
     products[:, -2, -2], products[:, -1, -1] = rows, centred[LAGS:] @ centred[LAGS:]
     counted = [(hit_days >= LAGS - lag) & (hit_days < len(var) - lag) for lag in range(LAGS + 1)]
-    for lag, own in enumerate(counted):
-        products[:, lag, lag] = products[:, lag, -2] = own.sum(axis=1)
-        products[:, lag, -1] = (own * centred.take(hit_days + lag, mode="clip")).sum(axis=1)
+    for lag, lagged in enumerate(counted):
+        products[:, lag, lag] = products[:, lag, -2] = lagged.sum(axis=1)
+        products[:, lag, -1] = (lagged * centred.take(hit_days + lag, mode="clip")).sum(axis=1)
     for ahead in range(1, LAGS + 1):
         gaps = hit_days[:, ahead:] - hit_days[:, :-ahead]
         row, first = np.nonzero(gaps <= LAGS)

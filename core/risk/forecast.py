@@ -9,7 +9,7 @@ import numpy as np
 
 from core.arrays import Floats
 from core.compute.control import Control, Span
-from core.errors import Notice
+from core.errors import WarningMessage
 from core.model.data import Data
 from core.model.family import Family, ForecastMoments
 from core.model.filter import Filter, FilterState
@@ -55,7 +55,7 @@ class Forecast:
     cumulative: list[StepForecast]
     regime_probabilities: Floats
     paths: int
-    warnings: list[Notice]
+    warnings: list[WarningMessage]
     simulated: tuple[str, ...] = ()  # "mean" and "volatility", where they have no closed form
 
 
@@ -79,7 +79,9 @@ def forecast(
             "The variance overflowed, or a regressor took it below zero, so there is no forecast."
         )
         lost = [first] * horizon
-        return Forecast(lost, lost, probabilities * np.nan, 0, [Notice("overflow", message)])
+        return Forecast(
+            lost, lost, probabilities * np.nan, 0, [WarningMessage("overflow", message)]
+        )
     if horizon == 1:
         return Forecast([first], [first], probabilities, 0, warnings)
 
@@ -169,14 +171,14 @@ def _posterior_error(first: StepForecast) -> float:
     return max(risk.var_se / max(abs(risk.var), first.volatility) for risk in first.risk)
 
 
-def _few_draws(error: float) -> list[Notice]:
+def _few_draws(error: float) -> list[WarningMessage]:
     if not error > 2 * POSTERIOR_ERROR:
         return []
     message = (
         f"The fit's draws leave the one-day VaR with a standard error of {error:.1%} of it, so "
         "another seed would give another figure. Fit again with a higher method.min_ess."
     )
-    return [Notice("few_draws", message)]
+    return [WarningMessage("few_draws", message)]
 
 
 def _draw(
@@ -259,8 +261,8 @@ def _without_variance(figures: StepForecast) -> StepForecast:
     return replace(figures, volatility=math.nan, volatility_se=math.nan)
 
 
-def _no_variance(step: int) -> Notice:
-    return Notice(
+def _no_variance(step: int) -> WarningMessage:
+    return WarningMessage(
         "infinite_variance",
         f"From step {step} the variance does not exist, so the volatility is null: the log "
         "variance takes in a shock whose tail is heavier than exponential. VaR is sound. ES is "
@@ -268,7 +270,7 @@ def _no_variance(step: int) -> Notice:
     )
 
 
-def _overflow(scenarios: Scenarios) -> list[Notice]:
+def _overflow(scenarios: Scenarios) -> list[WarningMessage]:
     lost = ~np.isfinite(scenarios.returns)
     if not lost.any():
         return []
@@ -277,23 +279,23 @@ def _overflow(scenarios: Scenarios) -> list[Notice]:
         f"negative variance, the first at step {lost.any(axis=1).argmax() + 1}. They count as "
         "the worst of losses, and a figure that they would make infinite is null."
     )
-    return [Notice("overflow", message)]
+    return [WarningMessage("overflow", message)]
 
 
 def _imprecision(
     cumulative: list[StepForecast], paths: int, levels: Sequence[float]
-) -> list[Notice]:
+) -> list[WarningMessage]:
     warnings = []
     if paths * (1 - max(levels)) < _LEAST_TAIL_PATHS:
         message = (
             f"Only {paths * (1 - max(levels)):.2g} of {paths} paths are expected beyond the level "
             f"{max(levels)}, too few for its VaR and ES after step 1. Raise paths."
         )
-        warnings.append(Notice("few_paths", message))
+        warnings.append(WarningMessage("few_paths", message))
     for step, figures in enumerate(cumulative, start=1):
         if not math.isfinite(figures.mean + figures.mean_se) or math.isinf(figures.volatility):
             warnings.append(
-                Notice("overflow", f"The moments overflow at step {step}, and are null.")
+                WarningMessage("overflow", f"The moments overflow at step {step}, and are null.")
             )
             break
     for step, figures in enumerate(cumulative, start=1):
@@ -304,6 +306,6 @@ def _imprecision(
                 f"At step {step} the cumulative ES has a standard error over {_DOUBTFUL_ERROR:.0%}"
                 ". Raise paths or shorten the horizon; if it stays, the tail is too heavy."
             )
-            warnings.append(Notice("simulation_error", message))
+            warnings.append(WarningMessage("simulation_error", message))
             break
     return warnings

@@ -41,17 +41,17 @@ def slopes_of(model: Model) -> list[Slope]:
 
 def unidentified(model: Model, window: Data) -> list[Slope]:
     """The slopes whose regressors are constant in the window, or collinear with earlier ones."""
-    found, free = [], slopes_of(model)
+    dropped, free = [], slopes_of(model)
     while True:
         try:
             check_regressors(model, window)
         except InputError as error:
             field, group = _PARTS[str(error.path[1])]
             names = list(getattr(model, field))
-            found.append(Slope(group, names.pop(int(error.path[3]))))
+            dropped.append(Slope(group, names.pop(int(error.path[3]))))
             model = replace(model, **{field: tuple(names)})  # type: ignore[arg-type]
         else:
-            return [slope for slope in found if slope in free]
+            return [slope for slope in dropped if slope in free]
 
 
 def informative_days(values: Floats) -> np.ndarray:

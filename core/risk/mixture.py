@@ -103,12 +103,12 @@ class Mixture:
     def _quantile(self, tail: float) -> Floats:
         """Newton's method on log F, kept within the range of the components' own quantiles."""
 
-        def own(c: _Components) -> Floats:
+        def component_quantiles(c: _Components) -> Floats:
             return c.mean + c.sd * c.by_vector.quantile(np.full(self._vectors, tail))[c.vector]
 
-        quantiles = [own(c) for c in self._parts]
+        quantiles = [component_quantiles(c) for c in self._parts]
         low, high = -self._greatest([-q for q in quantiles]), self._greatest(quantiles)
-        y, width = self._expect(own), 1 / self._expect(lambda c: 1 / c.sd)
+        y, width = self._expect(component_quantiles), 1 / self._expect(lambda c: 1 / c.sd)
         done = np.zeros(self.days, dtype=bool)  # so that no day's last digit depends on another's
         with np.errstate(all="ignore"):
             for _ in range(_MOST_STEPS):
@@ -136,6 +136,6 @@ class Mixture:
 
     def _greatest(self, values: list[Floats]) -> Floats:
         greatest = np.full(self.days, -np.inf)
-        for c, own in zip(self._parts, values, strict=True):
-            np.maximum.at(greatest, c.day, own)
+        for c, of_regime in zip(self._parts, values, strict=True):
+            np.maximum.at(greatest, c.day, of_regime)
         return greatest + self._blank

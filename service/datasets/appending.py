@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.datasets.merging import KEEPS_ITS_KIND, Merged, merge
 from service.datasets.series import MAX_SYMBOLS, UNNAMED, Kind, Panel, Series, about
 from service.datasets.warnings import inherited, stale_series
@@ -46,7 +46,7 @@ def read_rows(
     was = earlier["column"] or column
     if not given.column and reading.read_as.get("has_field", True) and column not in (was, *KINDS):
         message = f"These rows came from {quote(column)}, but the earlier ones from {quote(was)}."
-        reading.warnings.append(Notice("column_changed", message))
+        reading.warnings.append(WarningMessage("column_changed", message))
     return reading
 
 
@@ -72,7 +72,7 @@ def _read(
 
 def append(
     old: Panel, reading: Reading, stored: Sequence[dict[str, str]], *, revise: bool
-) -> tuple[Panel, list[Notice], dict[str, int]]:
+) -> tuple[Panel, list[WarningMessage], dict[str, int]]:
     """The new version, its warnings, and the rows that were added, skipped and revised.
 
     `stored` are the warnings of the version before. One series that is refused refuses them all.
@@ -98,7 +98,9 @@ def append(
         found = [doubt for doubt in doubts(result.series) if doubt not in known]
         warnings += about(symbol, result.warnings + found)
     if added := [symbol for symbol in sent if symbol not in old]:
-        warnings.append(Notice("new_symbols", f"These are new to the dataset: {listed(added)}."))
+        warnings.append(
+            WarningMessage("new_symbols", f"These are new to the dataset: {listed(added)}.")
+        )
     revised = {symbol for symbol, result in merged.items() if result.revised}
     warnings += stale_series(panel) + inherited(stored, revised)
     counts = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from core.arrays import Floats
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.datasets.series import Days, Kind, Series
 from service.problems import Problem
 from service.reading.grid import MAX_CELLS, MAX_ROWS
@@ -24,7 +24,7 @@ class Merged:
     added: int
     skipped: int = 0
     revised: int = 0
-    warnings: list[Notice] = field(default_factory=list)
+    warnings: list[WarningMessage] = field(default_factory=list)
 
 
 def merge(old: Series, new: Series, *, revise: bool) -> Merged:
@@ -44,7 +44,7 @@ def merge(old: Series, new: Series, *, revise: bool) -> Merged:
         raise Problem(422, f"These rows are levels. {KEEPS_ITS_KIND}")
     merged = _merge_alike(old, replace(new, kind="levels"), revise)
     message = "The dataset holds levels, so these prices were taken as levels."
-    return replace(merged, warnings=[Notice("kind", message), *merged.warnings])
+    return replace(merged, warnings=[WarningMessage("kind", message), *merged.warnings])
 
 
 def _returns_that_join(old: Series, prices: Series) -> Series:
@@ -77,7 +77,9 @@ def _merge_returns_into_prices(old: Series, new: Series, revise: bool) -> Merged
     prices = Series(old.kind, np.append(old.values[:kept], chained), dates, regressors)
     taken_as = "percent log returns" if old.kind == "prices" else "differences"
     message = f"The dataset holds {old.kind}, so these rows were taken as its {taken_as}."
-    return replace(merged, series=prices, warnings=[Notice("kind", message), *merged.warnings])
+    return replace(
+        merged, series=prices, warnings=[WarningMessage("kind", message), *merged.warnings]
+    )
 
 
 def _chain(kind: Kind, start: float, returns: Floats) -> Floats:
@@ -144,22 +146,22 @@ def _conflict(days: Days, name: str, was: float, now: float) -> Problem:
     )
 
 
-def _doubts(old: Series, new: Series, was: Floats, now: Floats) -> list[Notice]:
+def _doubts(old: Series, new: Series, was: Floats, now: Floats) -> list[WarningMessage]:
     """`was` is the stored value on each of the new rows' dates, or NaN."""
     if old.dates is None or new.dates is None:
         message = "With no dates, every row was added: sending them again would add them again."
-        return [Notice("appended_without_dates", message)]
+        return [WarningMessage("appended_without_dates", message)]
     if old.kind == "returns" and len(new) >= 5:
         sizes = np.mean(np.abs(old.values)), np.mean(np.abs(new.values))
         if max(sizes) > 20 * min(sizes):
             message = f"The new returns average {sizes[1]:.3g} in size, the old {sizes[0]:.3g}."
-            return [Notice("unit", f"{message} Check for percent against decimals.")]
+            return [WarningMessage("unit", f"{message} Check for percent against decimals.")]
     if old.kind == "levels" and len(old) > 1 and new.dates[0] > old.dates[-1]:
         last, first = old.values[-1], new.values[0]
         leaps = abs(first - last) > np.abs(np.diff(old.values)).max()
         if leaps and max(abs(last), abs(first)) > 20 * min(abs(last), abs(first)) > 0:
             message = f"The last stored level is {last:.6g}, and the first new one {first:.6g}."
-            return [Notice("unit", f"{message} Check for percent against decimals.")]
+            return [WarningMessage("unit", f"{message} Check for percent against decimals.")]
     if old.kind == "prices" and len(new) >= 3 and new.dates[0] > old.dates[0]:
         ratios = now[:3] / was[:3]
         if abs(ratios[0] - 1) > 1e-4 and np.allclose(ratios, ratios[0], rtol=1e-4):
@@ -167,5 +169,5 @@ def _doubts(old: Series, new: Series, was: Floats, now: Floats) -> list[Notice]:
                 f"The prices from {new.dates[0]} on were rescaled, as after a dividend or a split, "
                 "but the earlier ones were not, so that day's return is wrong. Send them all."
             )
-            return [Notice("partly_adjusted", message)]
+            return [WarningMessage("partly_adjusted", message)]
     return []

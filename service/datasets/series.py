@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from core.arrays import Floats
-from core.errors import Notice
+from core.errors import WarningMessage
 
 Kind = Literal["prices", "returns", "levels"]
 Days = NDArray[np.datetime64]
@@ -64,13 +64,13 @@ MAX_SYMBOLS = 10_000
 
 
 @dataclass(frozen=True)
-class SymbolNotice(Notice):
+class SymbolNotice(WarningMessage):
     """A warning about one series of several. Its message starts with the symbol."""
 
     symbol: str
 
 
-def about(symbol: str, warnings: Iterable[Notice]) -> list[Notice]:
+def about(symbol: str, warnings: Iterable[WarningMessage]) -> list[WarningMessage]:
     if symbol == UNNAMED:
         return list(warnings)
     return [SymbolNotice(w.code, f"{symbol}: {w.message}", symbol) for w in warnings]

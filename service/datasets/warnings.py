@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.datasets.series import UNNAMED, Panel, SymbolNotice, about
 
 # A new version repeats these from the last: the first always, the second until a revision.
@@ -16,10 +16,10 @@ _STALE_DAYS = 11
 Stored = Sequence[dict[str, str]]
 
 
-def inherited(stored: Stored, revised: Collection[str]) -> list[Notice]:
+def inherited(stored: Stored, revised: Collection[str]) -> list[WarningMessage]:
     """`revised` are the symbols whose past the new version changes."""
     return [
-        SymbolNotice(**w) if "symbol" in w else Notice(**w)
+        SymbolNotice(**w) if "symbol" in w else WarningMessage(**w)
         for w in stored
         if w["code"] in OF_THE_KIND
         or (w["code"] in OF_THE_ROWS and w.get("symbol", UNNAMED) not in revised)
@@ -35,13 +35,13 @@ def of_symbol(stored: Stored, symbol: str) -> list[dict[str, str]]:
     ]
 
 
-def for_jobs(stored: Stored, symbol: str) -> list[Notice]:
+def for_jobs(stored: Stored, symbol: str) -> list[WarningMessage]:
     """Those that bear on every figure that is computed from the series."""
     lasting = (*OF_THE_KIND, *OF_THE_ROWS, "ends_early")
-    return [Notice(**w) for w in of_symbol(stored, symbol) if w["code"] in lasting]
+    return [WarningMessage(**w) for w in of_symbol(stored, symbol) if w["code"] in lasting]
 
 
-def late_series(panel: Panel) -> list[Notice]:
+def late_series(panel: Panel) -> list[WarningMessage]:
     """The series that start after the dataset does."""
     starts = {s: series.dates[0] for s, series in panel.items() if series.dates is not None}
     first = min(starts.values(), default=None)
@@ -52,7 +52,7 @@ def late_series(panel: Panel) -> list[Notice]:
     ]
 
 
-def stale_series(panel: Panel) -> list[Notice]:
+def stale_series(panel: Panel) -> list[WarningMessage]:
     """The series that stop before the dataset does: for a holiday, or after a delisting."""
     dated = {symbol: series.dates for symbol, series in panel.items() if series.dates is not None}
     newest = max((days[-1] for days in dated.values()), default=None)
@@ -63,5 +63,5 @@ def stale_series(panel: Panel) -> list[Notice]:
         if behind:
             code = "ends_early" if behind > max(_STALE_DAYS, 1.5 * step) else "lacks_last_date"
             message = f"Its last value is of {days[-1]}, while the dataset runs to {newest}."
-            warnings += about(symbol, [Notice(code, message)])
+            warnings += about(symbol, [WarningMessage(code, message)])
     return warnings

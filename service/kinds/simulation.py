@@ -45,7 +45,7 @@ class SimulationResult(Result):
     variance: float | None
     volatility: float | None
     skewness: float | None
-    kurtosis: float | None = Field(description="3 for a normal law.")
+    kurtosis: float | None = Field(description="3 for a normal distribution.")
     regime_frequencies: list[float]
     overflowed_paths: int
 

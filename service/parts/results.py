@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.schema import Result
 
 
@@ -20,7 +20,7 @@ def bears_on_figures(code: str) -> bool:
     return code != "mean_unrepresentative"
 
 
-def warnings_of(*sources: Iterable[Notice]) -> list[ResultWarning]:
+def warnings_of(*sources: Iterable[WarningMessage]) -> list[ResultWarning]:
     """In order, each once."""
     notices = dict.fromkeys(notice for source in sources for notice in source)
     return [ResultWarning(code=notice.code, message=notice.message) for notice in notices]
@@ -57,7 +57,7 @@ class Residuals(Result):
     mean: float | None
     sd: float | None
     skewness: float | None
-    kurtosis: float | None = Field(description="3 for a normal law.")
+    kurtosis: float | None = Field(description="3 for a normal distribution.")
     acf: list[float] = Field(description="From lag 1.")
     acf_squares: list[float] = Field(description="From lag 1.")
     ljung_box: LaggedSignificance | None

@@ -22,7 +22,7 @@ class Stationarity(Result):
     exact: bool = Field(description="False where a stand-in gives the condition; see `notes`.")
     variance: float | None = Field(description="E[e²].")
     regime_variances: list[float | None] = Field(description="E[e² | regime].")
-    regime_probabilities: list[float] = Field(description="The chain's stationary law.")
+    regime_probabilities: list[float] = Field(description="The chain's stationary distribution.")
     expected_durations: list[float | None] = Field(description="Null for a regime never left.")
     lyapunov_exponent: float | None = Field(
         description="Null where it has no closed form, or is minus infinity."

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.reading import vocabulary
 from service.reading.grid import Column, Floats, Grid, summary_rows
 from service.reading.options import Options
@@ -62,10 +62,10 @@ def _decode_column(grid: Grid, index: int, named: bool) -> Grid:
     notices = []
     if spelling == "Unix time" and (_seconds(codes) % _SECONDS_A_DAY).any():
         message = "The dates are Unix times, which name no time zone, so each is its date in UTC."
-        notices.append(Notice("time_zone", message))
+        notices.append(WarningMessage("time_zone", message))
     if spelling == _YEAR_DOT_MONTH:
         message = "Dates like 2023.09 were read as a year and a month, so 2023.1 is October."
-        notices.append(Notice("date_coding", message))
+        notices.append(WarningMessage("date_coding", message))
     return replace(grid, columns=columns, codings={**grid.codings, index: (spelling, notices)})
 
 

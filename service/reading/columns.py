@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.reading import vocabulary
 from service.reading.date_spellings import split_date
 from service.reading.grid import Floats, Indices
@@ -24,7 +24,7 @@ def series_columns(table: Table) -> list[int]:
 
 def choose_column(
     table: Table, options: Options, symbols: Indices | None = None
-) -> tuple[int, list[Notice]]:
+) -> tuple[int, list[WarningMessage]]:
     """In a long file, `symbols` has a code for the symbol of each row."""
     if options.column is not None:
         return named(table, options.column, list(table.numerals), "column", "numbers"), []
@@ -55,7 +55,7 @@ def choose_column(
                     f"{quote(table.names[returns[0]])} was read and not "
                     f"{quote(table.names[first])}, which jumps where it does not, as in a split."
                 )
-                return returns[0], [Notice("unadjusted_price", message)]
+                return returns[0], [WarningMessage("unadjusted_price", message)]
     elif not marked and not _lacks_its_close(table, candidates):
         values = [j for j in unknown if vocabulary.names_a_series(table.names[j])]
         values = [] if vocabulary.are_tickers(names) else values

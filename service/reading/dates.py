@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.datasets.series import Days
 from service.reading.date_spellings import Form, split_date
 from service.reading.grid import Column, Indices, matches
@@ -22,7 +22,7 @@ _YEARS_AHEAD = 10  # a two-digit year further ahead than this is of the last cen
 class Dates:
     days: Days
     order: DateOrder | None  # None where the spelling leaves nothing to decide
-    notices: tuple[Notice, ...] = ()
+    notices: tuple[WarningMessage, ...] = ()
 
 
 def split_column(column: Column) -> Indices:
@@ -54,12 +54,12 @@ def read_dates(column: Column, parts: Indices, rows: Indices, order: DateOrder |
     _weigh_year_first(valid)
     example = column[open_cells[0]]
     chosen = next(iter(valid))
-    notices: tuple[Notice, ...] = ()
+    notices: tuple[WarningMessage, ...] = ()
     if any((days != valid[chosen]).any() for days in valid.values()):
         if set(valid) != {"dmy", "mdy"} or example.count(".") < 2:
             raise _ambiguous(column, rows, valid)
         message = f"Dates like {quote(example)} were read day first, as dotted dates are written."
-        notices = (Notice("date_order", message + " If not, set `date_order`."),)
+        notices = (WarningMessage("date_order", message + " If not, set `date_order`."),)
     _refuse_half_converted(column, parts, rows, valid[chosen])
     return Dates(valid[chosen], chosen, notices)
 

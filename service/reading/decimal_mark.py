@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.reading.grid import Indices
 from service.reading.layout import Table
 from service.reading.numbers import Numerals
@@ -11,7 +11,9 @@ from service.reading.options import DecimalMark, FileError, quote
 MARKS: tuple[DecimalMark, ...] = ("point", "comma")
 
 
-def choose_mark(table: Table, index: int, rows: Indices) -> tuple[DecimalMark, list[Notice]]:
+def choose_mark(
+    table: Table, index: int, rows: Indices
+) -> tuple[DecimalMark, list[WarningMessage]]:
     """By the column's own cells in `rows`, then by its continuity, then by the other columns."""
     numerals = table.numerals[index]
     if own := own_mark(numerals, rows):
@@ -30,7 +32,9 @@ def choose_mark(table: Table, index: int, rows: Indices) -> tuple[DecimalMark, l
             return "point", []
         if not any(table.column(j)[doubtful[0]].count(".") == 2 for j in table.date_columns):
             message = f"The point of {where} was read as a decimal point, not a thousands mark."
-            return "point", [Notice("decimal_mark", message + " If it is one, set `decimal`.")]
+            return "point", [
+                WarningMessage("decimal_mark", message + " If it is one, set `decimal`.")
+            ]
     readings = " or ".join(f"{numerals.values(m)[doubtful[0]]:g} (decimal {m})" for m in MARKS)
     raise FileError(
         f"The numbers are ambiguous: {where} may be {readings}, and no row shows whether that is "

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.datasets.series import Days, Series
 from service.reading.grid import Floats, Indices
 
@@ -15,7 +15,7 @@ _LONGEST_HOLIDAY_DAYS = 11  # Golden Week closed Tokyo from 26 April to 7 May 20
 _LISTED = 3
 
 
-def doubts(series: Series) -> list[Notice]:
+def doubts(series: Series) -> list[WarningMessage]:
     days, values, kind = series.dates, series.values, series.kind
     moves = np.diff(np.log(values)) if kind == "prices" else series.as_returns().values
     skipped = len(values) - len(moves)
@@ -32,12 +32,12 @@ def doubts(series: Series) -> list[Notice]:
         ratios = np.exp(moves[splits])
         found = [f"×{ratio:.3g} on {at}" for ratio, at in zip(ratios, places(splits), strict=False)]
         message = f"The price jumps as in a split or a change of unit: {_join(found, splits)}."
-        notices.append(Notice("possible_split", f"{message} If so, use adjusted prices."))
+        notices.append(WarningMessage("possible_split", f"{message} If so, use adjusted prices."))
     outliers = np.setdiff1d(np.flatnonzero(np.abs(moves) > 25 * typical), splits)
     if outliers.size and len(moves) >= 10:
         where = _join(places(outliers), outliers)
         message = f"A return is over 25 times the usual size: {where}. Check for a wrong entry."
-        notices.append(Notice("outlier", message))
+        notices.append(WarningMessage("outlier", message))
     edges = np.diff(np.concatenate([[0], moves == 0, [0]]))
     starts, lengths = (
         np.flatnonzero(edges > 0),
@@ -50,7 +50,7 @@ def doubts(series: Series) -> list[Notice]:
             f"The {noun} is stale for up to {lengths.max() + 1} rows in a row, from "
             f"{_join(places(stale), stale)}. A fit may take such stretches for a calm regime."
         )
-        notices.append(Notice("stale_prices", message))
+        notices.append(WarningMessage("stale_prices", message))
     return notices
 
 
@@ -65,9 +65,9 @@ def _splits(moves: Floats, typical: float) -> Indices:
     return large[misses < min(0.12, max(0.05, 3 * typical))]
 
 
-def _calendar(days: Days) -> Iterator[Notice]:
+def _calendar(days: Days) -> Iterator[WarningMessage]:
     if days[-1] > np.datetime64(date.today()) + 1:
-        yield Notice("future_dates", f"The last date, {days[-1]}, lies in the future.")
+        yield WarningMessage("future_dates", f"The last date, {days[-1]}, lies in the future.")
     if len(days) < 3:
         return
     steps = np.diff(days).astype(np.int64)
@@ -76,10 +76,12 @@ def _calendar(days: Days) -> Iterator[Notice]:
     if gaps.size:
         longest = gaps[np.argsort(-steps[gaps], kind="stable")][:_LISTED]
         spans = [f"{days[at]} to {days[at + 1]}" for at in longest]
-        yield Notice("gaps", f"The dates have gaps, each taken as one step: {_join(spans, gaps)}.")
+        yield WarningMessage(
+            "gaps", f"The dates have gaps, each taken as one step: {_join(spans, gaps)}."
+        )
     weekdays = np.bincount((days.astype(np.int64) + 3) % 7, minlength=7)  # from Monday
     if usual == 1 and len(days) > 30 and weekdays[5:].any() and not weekdays[:5].all():
-        yield Notice(
+        yield WarningMessage(
             "weekend_dates",
             "Some dates fall on weekends while a weekday never occurs. Unless this market trades "
             "so, the dates were shifted, perhaps by a time zone.",

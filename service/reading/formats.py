@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.datasets.series import MAX_SYMBOLS
 from service.reading.delimited import read_delimited
 from service.reading.encoding import decode
@@ -120,10 +120,10 @@ def _read_member(content: bytes, options: Options, max_bytes: int) -> list[Grid]
     if content.startswith(b"%PDF"):
         raise NoTableError("The file is a PDF. Download the data as CSV or as a workbook.")
     text, encoding = decode(content, options.encoding)
-    notices: tuple[Notice, ...] = ()
+    notices: tuple[WarningMessage, ...] = ()
     if not options.encoding and not encoding.startswith("utf"):
         message = f"The file is not UTF-8 and was read as {encoding}, which affects names only."
-        notices = (Notice("encoding", message + " If they look wrong, set `encoding`."),)
+        notices = (WarningMessage("encoding", message + " If they look wrong, set `encoding`."),)
     return [
         replace(
             grid,

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.datasets.series import Kind
 from service.reading.options import TooLargeError
 from service.reading.vocabulary import SUMMARY
@@ -66,9 +66,9 @@ class Grid:
     declares: Kind | None = None  # a request's `data`, whose series is the column of this name
     widths: Indices | None = None  # of each row of delimited text, where rows can be ragged
     facts: dict[str, str] = field(default_factory=dict)  # for `read_as`
-    notices: tuple[Notice, ...] = ()
+    notices: tuple[WarningMessage, ...] = ()
     # By column, for dates that were held as numbers: how, and any doubt about it.
-    codings: dict[int, tuple[str, list[Notice]]] = field(default_factory=dict)
+    codings: dict[int, tuple[str, list[WarningMessage]]] = field(default_factory=dict)
 
     @property
     def height(self) -> int:

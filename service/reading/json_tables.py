@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.datasets.series import Kind
 from service.reading.date_spellings import is_date
 from service.reading.grid import Grid, check_size, grid_of_values
@@ -41,11 +41,11 @@ def read_json(text: str) -> list[Grid]:
     return [replace(g, facts={"format": "json"}, declares=kind, notices=notices) for g in grids]
 
 
-def _ignored_fields(document: dict[str, Any]) -> tuple[Notice, ...]:
+def _ignored_fields(document: dict[str, Any]) -> tuple[WarningMessage, ...]:
     fields = [name for name in _OF_JOBS if name in document.get("data", document)]
     fields += [name for name in document if name != "data"] if "data" in document else []
     message = f"Only the rows of an upload are stored, so these were ignored: {listed(fields)}."
-    return (Notice("ignored_parameter", message),) if fields else ()
+    return (WarningMessage("ignored_parameter", message),) if fields else ()
 
 
 def _declared_kind(document: Any) -> Kind | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.diagnostics.data import MOST_INTEREST, could_be_interest
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.datasets.series import Kind
 from service.reading import vocabulary
 from service.reading.grid import Flags, Floats
@@ -58,7 +58,7 @@ def choose_kind(name: str, values: Floats, percent: bool, options: Options) -> K
     raise FileError(f"Column {quote(name)} {cause}. {advice}", "kind", KINDS)
 
 
-def kind_warnings(name: str, kind: Kind, values: Floats, options: Options) -> list[Notice]:
+def kind_warnings(name: str, kind: Kind, values: Floats, options: Options) -> list[WarningMessage]:
     """Where the column may be of another kind than it was read as."""
     called = quote(name) if name else "The series"
     if kind == "returns" and is_a_level(values):
@@ -68,7 +68,7 @@ def kind_warnings(name: str, kind: Kind, values: Floats, options: Options) -> li
             f"{called} was read as returns, but each value stays near the last, as a price's "
             f"does. For prices, use `kind=prices`. {USE_LEVELS}"
         )
-        return [Notice("looks_like_prices", message)]
+        return [WarningMessage("looks_like_prices", message)]
     chosen = options.kind or options.stored_kind
     if kind == "prices" and not chosen and looks_like_a_rate(name, values):
         message = (
@@ -76,13 +76,13 @@ def kind_warnings(name: str, kind: Kind, values: Floats, options: Options) -> li
             f"relative changes. {advice_on_levels(name, values)} If it is a price, say so with "
             "`kind=prices`."
         )
-        return [Notice("looks_like_levels", message)]
+        return [WarningMessage("looks_like_levels", message)]
     if kind == "levels" and len(values) >= ENOUGH_TO_TELL and _are_noise_about_zero(values):
         message = (
             f"{called} was read as levels, but moves like returns or like changes, which "
             "should not be differenced again. If that is what they are, use `kind=returns`."
         )
-        return [Notice("looks_like_returns", message)]
+        return [WarningMessage("looks_like_returns", message)]
     return []
 
 

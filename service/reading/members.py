@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.datasets.series import UNNAMED
 from service.reading import columns
 from service.reading.decimal_mark import mark_of_table
@@ -40,7 +40,9 @@ class Member:
     symbol_column: str | None = None
 
 
-def members_of(table: Table, options: Options, warnings: list[Notice], alone: bool) -> list[Member]:
+def members_of(
+    table: Table, options: Options, warnings: list[WarningMessage], alone: bool
+) -> list[Member]:
     """`alone`: the file has no other table. `warnings` gains those about the table as a whole."""
     warnings += table.grid.notices
     own = _table_symbol(table, alone)
@@ -84,7 +86,7 @@ def _whole(table: Table, options: Options) -> Observations:
 
 
 def _long(
-    table: Table, labels: Labels, options: Options, warnings: list[Notice]
+    table: Table, labels: Labels, options: Options, warnings: list[WarningMessage]
 ) -> Iterator[Member]:
     numerals = {j: n for j, n in table.numerals.items() if j != labels.column}
     if not numerals:
@@ -105,7 +107,7 @@ def _long(
                 "every row with `symbol_column`."
             )
         where = list_rows(table.row_numbers[stray])
-        warnings.append(Notice("rows_ignored", f"Dropped as totals or notes: {where}."))
+        warnings.append(WarningMessage("rows_ignored", f"Dropped as totals or notes: {where}."))
     kept = [*numerals] if date is None else [date, *numerals]
     narrow = table.narrowed({j: table.names[j] for j in kept})
 
@@ -119,7 +121,7 @@ def _long(
         yield Member(symbol, "long", partial(read, order[start:stop]), symbol_column=heading)
 
 
-def _wide(table: Table, groups: Groups, warnings: list[Notice]) -> Iterator[Member]:
+def _wide(table: Table, groups: Groups, warnings: list[WarningMessage]) -> Iterator[Member]:
     table = replace(table, usual_mark=mark_of_table(table))
     observed = np.any([numerals.valid for numerals in table.numerals.values()], axis=0)
     # Without dates, the words beside the numbers are what marks a row of totals.
@@ -141,7 +143,7 @@ def _wide(table: Table, groups: Groups, warnings: list[Notice]) -> Iterator[Memb
         narrow = table.narrowed(
             words | names if date is None else {date: table.names[date]} | names
         )
-        value, notices = next(iter(narrow.numerals)), list[Notice]()
+        value, notices = next(iter(narrow.numerals)), list[WarningMessage]()
         if fields[numeric[0]]:
             value, notices = columns.choose_column(narrow, options)
         rows = np.arange(len(observed))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.datasets.series import Days, Kind, Series
 from service.reading import columns, vocabulary
 from service.reading.date_spellings import Form
@@ -37,7 +37,7 @@ class Calendar:
     days: Days  # NaT before the first observation and after the last
     order: DateOrder | None = None
     coding: str | None = None
-    notices: tuple[Notice, ...] = ()
+    notices: tuple[WarningMessage, ...] = ()
 
     def take(self, rows: Indices) -> "Calendar":
         return replace(self, dated=self.dated[rows], days=self.days[rows])
@@ -72,7 +72,7 @@ class Observations:
     percent: bool  # they carry a percent sign
     missing: int
     row_order: str | None = None
-    warnings: list[Notice] = field(default_factory=list)
+    warnings: list[WarningMessage] = field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -88,7 +88,10 @@ class Observations:
             rows=self.rows[~dropped],
             values=self.values[~dropped],
             missing=self.missing + int(dropped.sum()),
-            warnings=[*self.warnings, Notice(code, f"Dropped {dropped.sum()} {reason}: {where}.")],
+            warnings=[
+                *self.warnings,
+                WarningMessage(code, f"Dropped {dropped.sum()} {reason}: {where}."),
+            ],
         )
 
     def series(self, kind: Kind) -> Series:
@@ -148,9 +151,9 @@ def observe(
     return _without_quote_signs(found)
 
 
-def calendar_warnings(calendar: Calendar | None) -> list[Notice]:
+def calendar_warnings(calendar: Calendar | None) -> list[WarningMessage]:
     if calendar is None:
-        return [Notice("no_dates", "With no dates, the rows are taken as oldest first.")]
+        return [WarningMessage("no_dates", "With no dates, the rows are taken as oldest first.")]
     return list(calendar.notices)
 
 
@@ -180,7 +183,7 @@ def _without_quote_signs(found: Observations) -> Observations:
         return found
     where = list_rows(np.sort(found.table.row_numbers[found.rows[quoted]]))
     message = f"A minus in {quote(found.name)} marks a quote and not a trade, so it was dropped"
-    warning = Notice("quoted_prices", f"{message}: {where}.")
+    warning = WarningMessage("quoted_prices", f"{message}: {where}.")
     return replace(found, values=np.abs(found.values), warnings=[*found.warnings, warning])
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.datasets.series import Days
 from service.reading import vocabulary
 from service.reading.dates import in_order
@@ -20,7 +20,7 @@ _LISTED = 5
 class Selection:
     rows: Indices  # of the table's body
     missing: int
-    notices: list[Notice]
+    notices: list[WarningMessage]
 
 
 def list_rows(numbers: Indices) -> str:
@@ -56,15 +56,17 @@ def select_rows(table: Table, value: int, date: int | None, dated: Flags | None)
         markers = dict.fromkeys(column.text.take(missing[:1000]).to_pylist())
         shown = ", ".join(quote(marker) if marker else "empty" for marker in list(markers)[:3])
         message = f"Dropped {missing.size} with no value ({shown}): {list_rows(numbers[missing])}."
-        notices.append(Notice("missing_values", message))
+        notices.append(WarningMessage("missing_values", message))
     footers = np.flatnonzero(~member & (column.filled() if date is None else valid))
     if date is not None and (blank := ~table.column(date).filled()[footers]).any():
         where = list_rows(numbers[footers[blank]])
-        notices.append(Notice("rows_ignored", f"Dropped with a number but no date: {where}."))
+        notices.append(
+            WarningMessage("rows_ignored", f"Dropped with a number but no date: {where}.")
+        )
         footers = footers[~blank]
     if footers.size:
         message = f"Dropped as totals or notes, not observations: {list_rows(numbers[footers])}."
-        notices.append(Notice("rows_ignored", message))
+        notices.append(WarningMessage("rows_ignored", message))
     return Selection(rows, missing.size, notices)
 
 
@@ -106,7 +108,7 @@ def _refuse_second_header(table: Table, rows: Indices, value: int) -> None:
             )
 
 
-def short_rows(table: Table, rows: Indices) -> list[Notice]:
+def short_rows(table: Table, rows: Indices) -> list[WarningMessage]:
     """A row that lacks a field may have been cut off, or have its numbers in the wrong columns."""
     if table.grid.widths is None:
         return []
@@ -118,12 +120,12 @@ def short_rows(table: Table, rows: Indices) -> list[Notice]:
     cause = f"Some fields are missing in {list_rows(short)}"
     if table.grid.facts.get("separator") in WHITESPACE:
         raise FileError(f"{cause}, and spaces do not show which. Separate fields with commas.")
-    return [Notice("short_rows", f"{cause}. Check that the file was not cut off there.")]
+    return [WarningMessage("short_rows", f"{cause}. Check that the file was not cut off there.")]
 
 
 def sort_by_date(
     table: Table, rows: Indices, days: Days, values: Floats
-) -> tuple[Indices, str, list[Notice]]:
+) -> tuple[Indices, str, list[WarningMessage]]:
     """Positions in `rows`, oldest first and one for each date; and the order that the file had."""
     order = np.argsort(days, kind="stable")
     repeats = np.flatnonzero(np.diff(days[order]) == np.timedelta64(0, "D")) + 1
@@ -138,7 +140,9 @@ def sort_by_date(
     notices = _several_symbols(table, rows)
     if repeats.size:
         where = list_rows(np.sort(table.row_numbers[rows[order[repeats]]]))
-        notices.append(Notice("repeated_rows", f"Dropped as repeats of an earlier row: {where}."))
+        notices.append(
+            WarningMessage("repeated_rows", f"Dropped as repeats of an earlier row: {where}.")
+        )
     first_seen = days[np.sort(np.delete(order, repeats))]
     direction = "newest_first" if first_seen[0] > first_seen[-1] else "oldest_first"
     if not in_order(first_seen):
@@ -147,12 +151,12 @@ def sort_by_date(
         at = int(np.argmax(steps * (1 if np.median(steps) >= 0 else -1) < 0)) + 1
         message = f"The dates are out of order, first near row {table.row_numbers[rows[at]]}"
         notices.append(
-            Notice("unsorted", f"{message}, and were sorted. Check for a mistyped date.")
+            WarningMessage("unsorted", f"{message}, and were sorted. Check for a mistyped date.")
         )
     return np.delete(order, repeats), direction, notices
 
 
-def _several_symbols(table: Table, rows: Indices) -> list[Notice]:
+def _several_symbols(table: Table, rows: Indices) -> list[WarningMessage]:
     for j, name in enumerate(table.names):
         if "".join(vocabulary.words(name)) in vocabulary.SYMBOL:
             symbols = [s for s in table.column(j).text.take(rows).unique().to_pylist() if s]
@@ -162,5 +166,5 @@ def _several_symbols(table: Table, rows: Indices) -> list[Notice]:
                     f"{quote(name)} names several series ({listed(symbols, 3)}), which were joined "
                     "into one. To keep them apart, use `symbols`."
                 )
-                return [Notice("several_symbols", message)]
+                return [WarningMessage("several_symbols", message)]
     return []

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.datasets.series import UNNAMED, Panel, Series
 from service.reading import columns, vocabulary
 from service.reading.doubts import doubts
@@ -29,7 +29,7 @@ DEFAULT_MAX_BYTES = 64 * 1024**2
 class Reading:
     panel: Panel
     read_as: dict[str, Any]
-    warnings: list[Notice]
+    warnings: list[WarningMessage]
 
     @property
     def series(self) -> Series:
@@ -76,9 +76,9 @@ def as_declared(table: Table, options: Options) -> Options:
     return replace(options, column=kind, kind="levels" if as_levels else kind)
 
 
-def unused_adjusted(table: Table) -> list[Notice]:
+def unused_adjusted(table: Table) -> list[WarningMessage]:
     return [
-        Notice("no_adjusted_close", f"{quote(name)} holds no numbers, so it was not used.")
+        WarningMessage("no_adjusted_close", f"{quote(name)} holds no numbers, so it was not used.")
         for j, name in enumerate(table.names)
         if vocabulary.meaning(name).role == vocabulary.Role.ADJUSTED and j not in table.numerals
     ]

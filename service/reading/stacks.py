@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.reading.grid import Grid, Indices
 from service.reading.options import listed
 
@@ -57,7 +57,10 @@ def split_stack(grid: Grid) -> list[Grid]:
         f"Only the first table was read. Others follow from row {others[0].row_numbers[0]}: "
         f"{names}. To read one of them, set `sheet` to its name."
     )
-    return [replace(first, notices=(*grid.notices, Notice("other_tables", message))), *others]
+    return [
+        replace(first, notices=(*grid.notices, WarningMessage("other_tables", message))),
+        *others,
+    ]
 
 
 def _continues(grid: Grid, first: Indices, later: Indices) -> bool:

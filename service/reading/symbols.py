@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.datasets.series import MAX_SYMBOLS, UNNAMED, Kind, SymbolNotice, about
 from service.datasets.warnings import late_series, stale_series
 from service.reading import vocabulary
@@ -30,7 +30,7 @@ def read_symbols(content: bytes, options: Options, max_bytes: int = DEFAULT_MAX_
     """Each series is on its own days, and all are of one kind. Raises `FileError`."""
     grids = read_grids(content, options, max_bytes)
     tables = _without_notes(data_tables(grids, options))
-    warnings: list[Notice] = []
+    warnings: list[WarningMessage] = []
     members = []
     for table in tables:
         try:
@@ -42,7 +42,7 @@ def read_symbols(content: bytes, options: Options, max_bytes: int = DEFAULT_MAX_
         skipped = [grid.name for grid in grids if grid.name not in read]
         if skipped:
             message = f"These have no table of prices or returns: {listed(skipped)}."
-            warnings.append(Notice("tables_ignored", message))
+            warnings.append(WarningMessage("tables_ignored", message))
     options = as_declared(tables[0], options) if len(tables) == 1 else options
     chosen = _choose(members, options)
     found = _observe(chosen, options, warnings)
@@ -114,7 +114,7 @@ def _choose(members: list[Member], options: Options) -> dict[str, Member]:
     return {s if s in exact else as_stored.get(s, s): known[s] for s in wanted}
 
 
-def _similar(symbols: Iterable[str]) -> list[Notice]:
+def _similar(symbols: Iterable[str]) -> list[WarningMessage]:
     """Two spellings of one symbol split its rows between two series."""
     first: dict[str, str] = {}
     warnings = []
@@ -122,7 +122,7 @@ def _similar(symbols: Iterable[str]) -> list[Notice]:
         other = first.setdefault(symbol.casefold().strip(string.punctuation), symbol)
         if other != symbol:
             message = f"It is spelled almost as {quote(other)}, but was read as another series."
-            warnings += about(symbol, [Notice("similar_symbols", message)])
+            warnings += about(symbol, [WarningMessage("similar_symbols", message)])
     return warnings
 
 
@@ -141,7 +141,7 @@ def _name_for_the_only_series(member: Member, options: Options) -> str:
 
 
 def _observe(
-    members: dict[str, Member], options: Options, warnings: list[Notice]
+    members: dict[str, Member], options: Options, warnings: list[WarningMessage]
 ) -> dict[str, Observations]:
     results: dict[str, Observations | None] = {}
     unsettled: dict[str, FileError] = {}

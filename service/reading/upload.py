@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.reading.options import Options
 from service.reading.series import Reading, read_file
 from service.reading.symbols import read_symbols
@@ -12,7 +12,7 @@ def read_upload(content: bytes, options: Options, max_bytes: int) -> Reading:
     return (read_symbols if options.symbols else read_file)(content, options, max_bytes)
 
 
-def unused_options(given: Options, read_as: dict[str, Any]) -> list[Notice]:
+def unused_options(given: Options, read_as: dict[str, Any]) -> list[WarningMessage]:
     declared = read_as.get("declared")
     reasons = {
         "column": (not read_as.get("has_field", True) and "each column is a symbol")
@@ -24,7 +24,7 @@ def unused_options(given: Options, read_as: dict[str, Any]) -> list[Notice]:
         "symbol_column": not read_as.get("symbol_column") and "`symbols` is not set",
     }
     return [
-        Notice("ignored_parameter", f"`{name}` was ignored: {reason}.")
+        WarningMessage("ignored_parameter", f"`{name}` was ignored: {reason}.")
         for name, reason in reasons.items()
         if reason and getattr(given, name)
     ]

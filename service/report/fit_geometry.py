@@ -29,7 +29,10 @@ def prior_draws(family: Family, prior: Json) -> dict[str, Floats]:
     Empty where too little of it lies in the region to show a shape.
     """
     layout = family.layout
-    given = {name: {k: v for k, v in law.items() if v is not None} for name, law in prior.items()}
+    given = {
+        name: {k: v for k, v in distribution.items() if v is not None}
+        for name, distribution in prior.items()
+    }
     space = Space(layout, given)
     count = _PRIOR_CELLS // layout.template.size // max(1, layout.template.size // 30)
     theta, log_prior = space.decode(space.draw(max(count, 1), np.random.default_rng(0)))

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Response
 from sqlalchemy import Connection
 
-from core.errors import InputError, Notice
+from core.errors import InputError, WarningMessage
 from service.datasets.appending import append, read_rows
 from service.datasets.choosing import choose_symbol
 from service.datasets.schema import Dataset, DatasetPage
@@ -55,7 +55,9 @@ def _symbol(symbols: list[str], given: str | None) -> str:
         raise Problem(422, str(error), errors=[field]) from None
 
 
-def _facts(read_as: dict, warnings: list[Notice], changes: dict[str, int]) -> dict[str, Any]:
+def _facts(
+    read_as: dict, warnings: list[WarningMessage], changes: dict[str, int]
+) -> dict[str, Any]:
     return {"read_as": read_as, "warnings": list(map(asdict, warnings)), "changes": changes}
 
 

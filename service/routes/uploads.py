@@ -10,7 +10,7 @@ from fastapi import Depends, Request
 from pydantic import BaseModel, Field, ValidationError
 from starlette.datastructures import UploadFile
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.datasets.series import MAX_SYMBOLS, Kind
 from service.problems import FieldError, Problem, invalid_parameter
 from service.reading.options import DateOrder, DecimalMark, FileError, Options, TooLargeError, quote
@@ -72,7 +72,7 @@ class Upload:
     query: Sequence[tuple[str, str]]
     form: Sequence[tuple[str, str]]
 
-    def ignored(self, **reasons: str) -> list[Notice]:
+    def ignored(self, **reasons: str) -> list[WarningMessage]:
         """A warning for each parameter without effect. `reasons` has this route's own."""
         known = [*FileParameters.model_fields, "revise"]
         values: dict[str, set[str]] = {}
@@ -93,7 +93,7 @@ class Upload:
                 found.append(
                     f"`{name}` has several values, and all but {quote(used)} were ignored."
                 )
-        return [Notice("ignored_parameter", message) for message in found[:_MOST_NAMED]]
+        return [WarningMessage("ignored_parameter", message) for message in found[:_MOST_NAMED]]
 
     def idempotency(self, key: str | None, route: str) -> Idempotency | None:
         """Of the file and its parameters, since a form's boundary differs in every attempt."""

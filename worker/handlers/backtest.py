@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from core.model.spec import Model
 from core.risk.backtest import Design, Progress, Refit, run_backtest
 from core.risk.calibration import assess_pit
@@ -88,24 +88,24 @@ def _result(
     return BacktestResult.model_validate(result, from_attributes=True)
 
 
-def _doubts(progress: Progress, refits: int, known: np.ndarray) -> list[Notice]:
+def _doubts(progress: Progress, refits: int, known: np.ndarray) -> list[WarningMessage]:
     notices = []
     if failed := len(progress.failures):
         message = f"{failed} of {refits} refits failed. failed_refits has why, and what stood in."
-        notices.append(Notice("refits_failed", message))
+        notices.append(WarningMessage("refits_failed", message))
     if doubtful := len(progress.unconverged):
         message = f"{doubtful} of {refits} refits did not converge, and were used as they were."
-        notices.append(Notice("refits_not_converged", message))
+        notices.append(WarningMessage("refits_not_converged", message))
     for code, (count, last) in progress.warned.items():
         if code != "not_converged" and bears_on_figures(code):
             message = f"{count} of {refits} refits gave this warning. The last said: {last}"
-            notices.append(Notice(code, message))
+            notices.append(WarningMessage(code, message))
     if missing := int((~known).sum()):
         message = (
             f"{missing} of {len(known)} days have no forecast, as no fit had yet succeeded or the "
             "variance overflowed. They are null in the series, and left out of the tests."
         )
-        notices.append(Notice("days_not_forecast", message))
+        notices.append(WarningMessage("days_not_forecast", message))
     return notices
 
 

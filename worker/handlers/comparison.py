@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from core.errors import Notice
+from core.errors import WarningMessage
 from service.kinds.comparison import ComparisonRequest, ComparisonResult, FailedModel, RankedModel
 from service.kinds.fit import FitRequest
 from service.parts.results import bears_on_figures, warnings_of
@@ -25,7 +25,9 @@ def run(request: ComparisonRequest, context: Context) -> Outcome | Spawn:
     notices = []
     if criterion != "bic" and any(x["criteria"][criterion] is None for x in results.values()):
         criterion = "bic"
-        notices.append(Notice("ranked_by_bic", "Not every fit has an evidence, so BIC ranks them."))
+        notices.append(
+            WarningMessage("ranked_by_bic", "Not every fit has an evidence, so BIC ranks them.")
+        )
     results = {i: x for i, x in results.items() if x["criteria"][criterion] is not None}
     failed = [
         FailedModel(index=i, fit=job.id, model=request.models[i], error=_error(job))
@@ -84,7 +86,7 @@ def _rank(
     return [ranking[place] for place in np.argsort(-scores, kind="stable")]
 
 
-def _of_fits(results: dict[int, dict[str, Any]]) -> list[Notice]:
+def _of_fits(results: dict[int, dict[str, Any]]) -> list[WarningMessage]:
     """Each warning of the ranked fits once, with the models that drew it."""
     models: dict[tuple[str, str], list[str]] = {}
     for index, result in results.items():
@@ -92,16 +94,22 @@ def _of_fits(results: dict[int, dict[str, Any]]) -> list[Notice]:
             if warning["code"] != "not_converged" and bears_on_figures(warning["code"]):
                 key = warning["code"], warning["message"]
                 models.setdefault(key, []).append(f"/models/{index}")
-    return [Notice(code, f"{', '.join(x)}: {message}") for (code, message), x in models.items()]
+    return [
+        WarningMessage(code, f"{', '.join(x)}: {message}") for (code, message), x in models.items()
+    ]
 
 
-def _doubts(ranking: list[RankedModel], failed: list[FailedModel], criterion: str) -> list[Notice]:
+def _doubts(
+    ranking: list[RankedModel], failed: list[FailedModel], criterion: str
+) -> list[WarningMessage]:
     notices = [
-        Notice("model_failed", f"/models/{model.index} is not ranked. {model.error.detail}")
+        WarningMessage("model_failed", f"/models/{model.index} is not ranked. {model.error.detail}")
         for model in failed
     ]
     notices += [
-        Notice("not_converged", f"The fit of /models/{x.index} did not converge: doubt its rank.")
+        WarningMessage(
+            "not_converged", f"The fit of /models/{x.index} did not converge: doubt its rank."
+        )
         for x in ranking
         if not x.converged
     ]
@@ -110,5 +118,5 @@ def _doubts(ranking: list[RankedModel], failed: list[FailedModel], criterion: st
         error = np.hypot(best.log_evidence_se or 0.0, second.log_evidence_se or 0.0)
         if (best.log_evidence or 0.0) - (second.log_evidence or 0.0) < 2 * error:
             message = "The two best models are within two standard errors of the evidence: a tie."
-            notices.append(Notice("close_ranking", message))
+            notices.append(WarningMessage("close_ranking", message))
     return notices

@@ -3,7 +3,7 @@
 import numpy as np
 
 from core.compute.control import Span
-from core.errors import Notice
+from core.errors import WarningMessage
 from core.risk.simulation import Simulator, sample_moments, simulate, with_long_run_presample
 from service.kinds.inputs.future import future_data
 from service.kinds.inputs.series import SERIES, Series
@@ -26,7 +26,7 @@ def run(request: SimulationRequest, context: Context) -> Outcome:
             f"{overflowed} of {request.paths} paths overflowed: they are null from there on, and "
             "are left out of the moments. The model explodes at these parameters."
         )
-        warnings.append(Notice("overflow", message))
+        warnings.append(WarningMessage("overflow", message))
     visits = np.bincount(drawn.regimes.ravel(), minlength=simulator.family.model.regimes)
     result = SimulationResult(
         length=request.length,
@@ -50,7 +50,7 @@ def run(request: SimulationRequest, context: Context) -> Outcome:
     return Outcome(result, {"paths": table})
 
 
-def _simulator(seed: int, context: Context) -> tuple[Simulator, list[Notice]]:
+def _simulator(seed: int, context: Context) -> tuple[Simulator, list[WarningMessage]]:
     source = Source.from_bytes(context.blob(SOURCE))
     family, sample, state = source.family, source.sample, None
     warnings = list(source.warnings)

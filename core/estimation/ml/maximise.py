@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from core.arrays import Floats
 from core.compute.control import Control, Span
-from core.errors import InputError, Notice
+from core.errors import InputError, WarningMessage
 from core.estimation.ml.em import expectation_maximisation
 from core.estimation.ml.search import SAME_OPTIMUM, UNFINISHED, Search
 from core.estimation.ml.standard_errors import robust_errors
@@ -76,7 +76,7 @@ def maximise(target: Target, method: Method, rng: Generator, control: Control) -
     }
     warnings = _warnings(finished, errors is None, bounds, rivals, best.value[0])
     if search.highest_spike > best.value[0] + SAME_OPTIMUM:
-        warnings.append(Notice("spikes_ignored", _SPIKES))
+        warnings.append(WarningMessage("spikes_ignored", _SPIKES))
     values = target.layout.report(theta)[0]
     return Estimate(
         theta=theta[0],
@@ -125,7 +125,7 @@ def _bounds(search: Search, w: Floats) -> list[str]:
 
 def _warnings(
     finished: bool, singular: bool, bounds: list[str], rivals: list[dict[str, Any]], top: float
-) -> list[Notice]:
+) -> list[WarningMessage]:
     close = [rival for rival in rivals if rival["log_likelihood"] > top - _RIVAL]
     messages = {
         "not_converged": not finished
@@ -141,4 +141,4 @@ def _warnings(
         and f"Other optima fit almost as well: the next is {top - close[0]['log_likelihood']:.2f} "
         "lower in log likelihood. diagnostics.estimator lists them; mcmc averages over them.",
     }
-    return [Notice(code, text) for code, text in messages.items() if isinstance(text, str)]
+    return [WarningMessage(code, text) for code, text in messages.items() if isinstance(text, str)]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft, special
 
 from core.arrays import Floats
-from core.errors import Notice
+from core.errors import WarningMessage
 
 R_HAT_LIMIT = 1.01  # as Vehtari et al. advise
 LEAST_LENGTH = 4  # of a chain, so that each of its halves has a variance
@@ -73,7 +73,7 @@ def shortfall(state: Mixing, min_ess: float) -> float:
 
 def verdict(
     names: Sequence[str], state: Mixing, min_ess: float, remedy: str, objection: str | None = None
-) -> tuple[bool, list[Notice]]:
+) -> tuple[bool, list[WarningMessage]]:
     """Whether the draws meet the rule, and if not, a warning that ends with the remedy.
 
     `objection` says why they have not converged, where a sampler knows more than the rule does.
@@ -91,7 +91,7 @@ def verdict(
     else:
         return True, []
     message = f"The chains have not converged, so do not rely on these figures. {reason} {remedy}"
-    return False, [Notice("not_converged", message)]
+    return False, [WarningMessage("not_converged", message)]
 
 
 def summarise(

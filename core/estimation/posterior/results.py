@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from core.arrays import Floats
-from core.errors import Notice
+from core.errors import WarningMessage
 from core.model.filter import Trace
 from core.model.terms import Prior
 
@@ -34,7 +34,7 @@ class Estimate:
     draws: Floats | None = None  # (chains, draws, len(names))
     criteria: dict[str, float | None] = field(default_factory=dict)  # dic, log_evidence(_se)
     details: dict[str, Any] = field(default_factory=dict)  # plain JSON, for `diagnostics`
-    warnings: list[Notice] = field(default_factory=list)
+    warnings: list[WarningMessage] = field(default_factory=list)
     likelihood_error: float = 0.0  # of `resolution`, over the draws
     smoothed: Floats | None = None  # (T, K), from a sampler that draws the regimes
 
@@ -56,4 +56,4 @@ class Fit:
     criteria: dict[str, float | None]  # aic, bic, dic, log_evidence, log_evidence_se
     stationarity: dict[str, Any]  # `Family.stationarity`, and `probability` for MCMC
     converged: bool
-    warnings: list[Notice]
+    warnings: list[WarningMessage]

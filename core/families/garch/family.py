@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from core.arrays import Bools, Floats, Ints
 from core.compute.control import Control
-from core.errors import InputError, Notice, Path, offered
+from core.errors import InputError, Path, WarningMessage, offered
 from core.families.garch import moments
 from core.families.garch.filter import offsets
 from core.families.garch.filter.filter import GarchFilter
@@ -105,7 +105,7 @@ class GarchFamily(Family[GarchState]):
                 "above 0.",
             )
 
-    def for_fit(self, data: Data) -> tuple[Family, list[Notice]]:
+    def for_fit(self, data: Data) -> tuple[Family, list[WarningMessage]]:
         """With variance regressors, the region is also where these keep the variance positive."""
         family, warnings = super().for_fit(data)
         if not self.model.variance_regressors:

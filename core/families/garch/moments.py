@@ -71,14 +71,14 @@ class _System:
         model = self.model = layout.model
         regimes = np.arange(model.regimes)
         self.sets = model.regimes if rule == HAAS else 1
-        self.own = regimes % self.sets  # the set that makes a day in regime k
+        self.set_of = regimes % self.sets  # the set that makes a day in regime k
         # The regime whose coefficients move set r on a day in regime k, (K, R).
         self.mover = np.tile(regimes, (model.regimes, 1)) if self.sets > 1 else regimes[:, None]
         self.size = _LAGS + model.ar + self.sets * model.ma
         self.residuals = _LAGS + model.ar + model.ma * np.arange(self.sets)  # where each set starts
         self.mean_rows = np.zeros((len(sample), model.regimes, self.size))
         self.mean_rows[:, :, _LAGS : _LAGS + model.ar] = self._by_regime("phi")
-        for k, start in enumerate(self.residuals[self.own]):
+        for k, start in enumerate(self.residuals[self.set_of]):
             self.mean_rows[:, k, start : start + model.ma] = self._by_regime("psi")[:, k]
         self.orders = [model.garch] + [model.arch] * shock_terms(model)
         self.level_rows = lag_weights(layout, sample)
@@ -129,20 +129,20 @@ class _System:
         drive = self._drive("omega", "c", day.columns(self.model.variance_regressors)[0])
         levels = self.x[:, :, _ONE, _ONE, None] * drive[:, self.mover]
         levels += (self.level_rows[:, self.mover] * self.w).sum(axis=3)
-        own = levels[:, np.arange(self.model.regimes), self.own]
-        squares = own[:, :, None] + np.einsum("bkri,bkij,bkrj->bkr", gaps, self.x, gaps)
+        variances = levels[:, np.arange(self.model.regimes), self.set_of]
+        squares = variances[:, :, None] + np.einsum("bkri,bkij,bkrj->bkr", gaps, self.x, gaps)
         newest = np.zeros((len(self.orders), *levels.shape))
         newest[0] = levels
         for r, recursion in enumerate(self.recursions):
             shocks = recursion.expected_shocks(
-                levels[..., r], squares[..., r], own * self.negative_share
+                levels[..., r], squares[..., r], variances * self.negative_share
             )
             newest[1 : 1 + len(shocks), ..., r] = shocks
         self.w = np.roll(self.w, 1, axis=3)
         for values, order, stop in zip(newest, self.orders, np.cumsum(self.orders), strict=True):
             if order:
                 self.w[..., stop - order] = values
-        return own * self.layout.single(self.sample, "g", absent=1.0)
+        return variances * self.layout.single(self.sample, "g", absent=1.0)
 
     def _step(self, gaps: Floats) -> tuple[Floats, np.ndarray]:
         """The matrices (B, K, d, d) that move x, and the places in x that the shock enters."""

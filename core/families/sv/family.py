@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from core.arrays import Bools, Floats, Ints
 from core.compute.control import Control
-from core.errors import InputError, Notice, offered
+from core.errors import InputError, WarningMessage, offered
 from core.families.sv import stationarity
 from core.families.sv.filter.grid import GridFilter
 from core.families.sv.filter.inputs import Days
@@ -80,7 +80,7 @@ class StochasticVolatility(Family[SvState]):
         if unsettled := self._unsettled_mean():
             self._fixing({parameter.name: 0.0 for parameter in unsettled}).check_identified()
 
-    def for_fit(self, data: Data) -> tuple[Family, list[Notice]]:
+    def for_fit(self, data: Data) -> tuple[Family, list[WarningMessage]]:
         """A Kim filter's mean is fitted first, by least squares."""
         unsettled = self._unsettled_mean()
         if not unsettled:
@@ -99,7 +99,7 @@ class StochasticVolatility(Family[SvState]):
             "model.fixed. The exact likelihood estimates the mean with the rest."
         )
         family, warnings = self._fixing(values).for_fit(data)
-        return family, [Notice("mean_by_least_squares", message), *warnings]
+        return family, [WarningMessage("mean_by_least_squares", message), *warnings]
 
     def _unsettled_mean(self) -> list[Parameter]:
         """The mean's free parameters, where the likelihood cannot estimate them."""

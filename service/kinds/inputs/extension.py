@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from core.errors import InputError, Notice
+from core.errors import InputError, WarningMessage
 from core.model.data import Data
 from service.kinds.inputs.series import Series
 from service.problems import Path
@@ -42,7 +42,7 @@ def extend(own: Series, given: Series, path: Path) -> Series:
         f"The data do not start where the fit's own do, on {own.date(0)}. They agree on the "
         f"{common} days in common, so the fit's series was extended by the {len(new)} after them."
     )
-    return Series(data, dates, (*warnings, Notice("data_joined", message)), kind)
+    return Series(data, dates, (*warnings, WarningMessage("data_joined", message)), kind)
 
 
 def _first_common_day(own: Series, given: Series, path: Path) -> tuple[int, int]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from core.arrays import Floats
 from core.diagnostics.data import could_be_interest, looks_like_prices, repeated_values
-from core.errors import InputError, Notice
+from core.errors import InputError, WarningMessage
 from core.model.data import Data
 from service.datasets.choosing import choose_symbol
 from service.datasets.series import UNNAMED, Kind, about
@@ -38,7 +38,7 @@ _EPOCH = datetime.date(1970, 1, 1).toordinal()
 class Series:
     data: Data
     dates: Days | None
-    warnings: tuple[Notice, ...] = ()
+    warnings: tuple[WarningMessage, ...] = ()
     kind: Kind | None = None  # what the returns were made from; release 0.1.0 did not record it
 
     def __len__(self) -> int:
@@ -70,7 +70,7 @@ class Series:
     def from_bytes(cls, content: bytes) -> Self:
         head, (returns, dates, columns) = unpack(content)
         regressors = dict(zip(head["regressors"], np.ascontiguousarray(columns), strict=True))
-        warnings = tuple(Notice(**notice) for notice in head["warnings"])
+        warnings = tuple(WarningMessage(**notice) for notice in head["warnings"])
         data = Data(returns, regressors)
         return cls(data, dates if len(dates) else None, warnings, head.get("kind"))
 
@@ -101,7 +101,7 @@ def resolve_series(
         warnings += _check_returns(series.data.returns, path)
     found = [notice for notice in doubts(given) if notice.code in _DOUBTS]
     found += repeated_values(series.data.returns)
-    warnings += [Notice(w.code, w.message) for w in about(spec.symbol or UNNAMED, found)]
+    warnings += [WarningMessage(w.code, w.message) for w in about(spec.symbol or UNNAMED, found)]
     return spec, replace(series, warnings=tuple(warnings), kind=given.kind)
 
 
@@ -116,7 +116,7 @@ def regressor_values(values: list[float], path: Path) -> Floats:
     return array
 
 
-def _from_dataset(spec: DataSpec, scope: Scope) -> tuple[DataSpec, Given, list[Notice]]:
+def _from_dataset(spec: DataSpec, scope: Scope) -> tuple[DataSpec, Given, list[WarningMessage]]:
     """Also the dataset's warnings that bear on every result."""
     row = datasets.find(scope.db, scope.owner, str(spec.dataset), spec.version)
     stored = None if row is None else datasets.panel(scope.db, row)
@@ -176,7 +176,7 @@ def _check_prices(prices: Floats) -> None:
         )
 
 
-def _check_returns(returns: Floats, path: Path) -> list[Notice]:
+def _check_returns(returns: Floats, path: Path) -> list[WarningMessage]:
     """Refuses prices that were sent as returns, and warns where they may be either."""
     if not looks_like_prices(returns):
         return []
@@ -187,16 +187,16 @@ def _check_returns(returns: Floats, path: Path) -> list[Notice]:
     )
     if not could_be_interest(returns):
         raise InputError(path, message)
-    return [Notice("looks_like_prices", message)]
+    return [WarningMessage("looks_like_prices", message)]
 
 
-def _unused_regressors(spec: DataSpec, used: Sequence[str]) -> list[Notice]:
+def _unused_regressors(spec: DataSpec, used: Sequence[str]) -> list[WarningMessage]:
     unused = ", ".join(repr(name) for name in spec.regressors or {} if name not in used)
     message = (
         f"The model does not name these regressors, so they were ignored: {unused}. To use one, "
         "list it in the `regressors` of the model's `mean`, `variance` or `transitions`."
     )
-    return [Notice("unused_regressors", message)] if unused else []
+    return [WarningMessage("unused_regressors", message)] if unused else []
 
 
 def _rising_days(dates: list[datetime.date]) -> Days:

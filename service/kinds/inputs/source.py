@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from core.arrays import Floats
-from core.errors import InputError, Notice
+from core.errors import InputError, WarningMessage
 from service.kinds.base import JobRequest, Scope
 from service.kinds.inputs.extension import extend
 from service.kinds.inputs.packing import pack, unpack
@@ -59,7 +59,7 @@ class Source:
     names: list[str]
     values: Floats
     resolution: str | None = None
-    warnings: tuple[Notice, ...] = ()
+    warnings: tuple[WarningMessage, ...] = ()
 
     @classmethod
     def of(cls, family: "Family", sample: Floats, resolution: str | None = None) -> Self:
@@ -102,7 +102,7 @@ class Source:
     @classmethod
     def from_bytes(cls, content: bytes) -> Self:
         head, (values,) = unpack(content)
-        warnings = tuple(Notice(**notice) for notice in head["warnings"])
+        warnings = tuple(WarningMessage(**notice) for notice in head["warnings"])
         model = ModelSpec.model_validate(head["model"])
         return cls(model, head["names"], values, head["resolution"], warnings)
 
@@ -135,7 +135,7 @@ def require_data(series: Series | None) -> Series:
     return series
 
 
-def _never_visited(source: Source) -> tuple[Notice, ...]:
+def _never_visited(source: Source) -> tuple[WarningMessage, ...]:
     from core.model.chain import TRANSIENT, stationary_probabilities
 
     model, p = source.model, source.family.layout.group(source.sample[0], "p")
@@ -146,16 +146,16 @@ def _never_visited(source: Source) -> tuple[Notice, ...]:
         f"The chain starts from its stationary probabilities, and with these zeros in p it is then "
         f"never in regime {unvisited[0] + 1}. To start there, set model.transitions.initial."
     )
-    return (Notice("regime_never_visited", message),)
+    return (WarningMessage("regime_never_visited", message),)
 
 
-def _passed_on(fit: StoredJob) -> tuple[Notice, ...]:
+def _passed_on(fit: StoredJob) -> tuple[WarningMessage, ...]:
     """What every job that builds on a fit must repeat."""
     result = fit.result()
-    warnings = [Notice(w["code"], w["message"]) for w in result["warnings"]]
+    warnings = [WarningMessage(w["code"], w["message"]) for w in result["warnings"]]
     if not result["converged"] and all(w.code != "not_converged" for w in warnings):
         message = "The fit did not converge, so these figures may be wrong."
-        warnings.insert(0, Notice("not_converged", message))
+        warnings.insert(0, WarningMessage("not_converged", message))
     return tuple(warning for warning in warnings if bears_on_figures(warning.code))
 
 

@@ -58,10 +58,10 @@ class Engine(ABC):
 class LaneEngine(Engine):
     block = LANES
 
-    def __init__(self, shape: Shape, hot: bool) -> None:
-        """`hot` says that an estimator will call it many times."""
+    def __init__(self, shape: Shape, specialise: bool) -> None:
+        """`specialise` asks for a kernel of its own, which pays where it is called many times."""
         super().__init__(shape)
-        self.specialise = hot and self.branches * shape.lags <= _MOST_UNROLLED
+        self.specialise = specialise and self.branches * shape.lags <= _MOST_UNROLLED
         self.tape_rows = (
             FIRST_BRANCH + SHARES * self.branches + self.components * shape.regimes * shape.nodes
         )
@@ -117,8 +117,8 @@ class BinEngine(Engine):
 
     def densities(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Floats:
         densities = np.empty((len(states), len(y)))
-        for own, state, out in zip(coefficients, states, densities, strict=True):
-            bins.advance(self.shape, own, state, y, x, out, np.empty((0, 0, 0)))
+        for vector, state, out in zip(coefficients, states, densities, strict=True):
+            bins.advance(self.shape, vector, state, y, x, out, np.empty((0, 0, 0)))
         return densities
 
     def record(self, coefficients: Floats, states: Floats, y: Floats, x: Floats) -> Tape:

@@ -155,7 +155,7 @@ class GarchFilter(Filter[GarchState]):
         return GarchState(theta, resolution, 0, engine.shape, self._first_state(engine, theta))
 
     def advance(self, state: GarchState, days: int, control: Control) -> GarchState:
-        engine = self._engine(state.resolution, hot=len(state.theta) > _MANY)
+        engine = self._engine(state.resolution, specialise=len(state.theta) > _MANY)
         coefficients, states = self.packing.coefficients(state.theta), state.numbers.copy()
         span = slice(state.day, state.day + days)
         self._advance(engine, coefficients, states, *self._days(span), control)
@@ -195,10 +195,10 @@ class GarchFilter(Filter[GarchState]):
         return expected
 
     def _start(
-        self, theta: Floats, resolution: str, hot: bool = False
+        self, theta: Floats, resolution: str, specialise: bool = False
     ) -> tuple[Engine, Floats, Floats]:
         """The engine, the coefficients and the states before the first day."""
-        engine = self._engine(resolution, hot)
+        engine = self._engine(resolution, specialise)
         return engine, self.packing.coefficients(theta), self._first_state(engine, theta)
 
     def _first_state(self, engine: Engine, theta: Floats) -> Floats:
@@ -207,18 +207,18 @@ class GarchFilter(Filter[GarchState]):
             return states
         return np.hstack([states, np.tile(engine.extra_state, (len(theta), 1))])
 
-    def _engine(self, resolution: str, hot: bool = False) -> Engine:
-        if (resolution, hot) not in self._engines:
-            self._engines[resolution, hot] = self._new_engine(resolution, hot)
-        return self._engines[resolution, hot]
+    def _engine(self, resolution: str, specialise: bool = False) -> Engine:
+        if (resolution, specialise) not in self._engines:
+            self._engines[resolution, specialise] = self._new_engine(resolution, specialise)
+        return self._engines[resolution, specialise]
 
-    def _new_engine(self, resolution: str, hot: bool) -> Engine:
+    def _new_engine(self, resolution: str, specialise: bool) -> Engine:
         kind, *sizes = resolution.split(":")
         if kind == "bins":
             return BinEngine(self.packing.shape(DUEKER, 1, int(sizes[0])))
         if kind in ("gauss", "mended"):
-            return LaneEngine(self.packing.shape(DUEKER, int(sizes[0]), int(sizes[1])), hot)
-        return LaneEngine(self.packing.shape(self._rule, self._depth), hot)
+            return LaneEngine(self.packing.shape(DUEKER, int(sizes[0]), int(sizes[1])), specialise)
+        return LaneEngine(self.packing.shape(self._rule, self._depth), specialise)
 
     def _advance(
         self,

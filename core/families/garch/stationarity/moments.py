@@ -34,11 +34,13 @@ def even_moment(process: Process, order: int) -> tuple[float, Floats | None] | N
     if size * count > _LARGEST_SYSTEM:
         return None
 
-    own = [1 + k * process.parallel for k in range(size)]  # where each regime's level stands in x
+    level_at = [
+        1 + k * process.parallel for k in range(size)
+    ]  # where each regime's level stands in x
     powers = _power(maps, degree)
     system = np.empty((size, count, size, count))
     for j in range(size):
-        shocks, fold = _fold(width, degree, own[j])
+        shocks, fold = _fold(width, degree, level_at[j])
         expected = (powers * weights[j][:, None, shocks]).sum(axis=1) @ fold
         system[:, :, j] = process.p[j, :, None, None] * expected
 
@@ -53,7 +55,10 @@ def even_moment(process: Process, order: int) -> tuple[float, Floats | None] | N
     joint = fixed_point(inner, (system[:, 1:, :, 0] @ process.probabilities).ravel()).reshape(
         size, -1
     )
-    level = joint[:, [monomials[(k,) * degree] - 1 for k in own]].diagonal() / process.probabilities
+    level = (
+        joint[:, [monomials[(k,) * degree] - 1 for k in level_at]].diagonal()
+        / process.probabilities
+    )
     scale = (_unit(process) ** degree) * process.factor ** (order / 2)
     return radius, level * scale * weights[:, :, -1].sum(axis=1)
 

@@ -63,8 +63,8 @@ def _variance(
     """The spectral radius, E[e² | regime], and why they are not exact, if they are not."""
     if all(recursion.integrated for recursion in process.recursions):
         return 1.0, None, []
-    if given_regimes and process.power not in (None, 1) and (found := even_moment(process, 2)):
-        return *found, []
+    if given_regimes and process.power not in (None, 1) and (moment := even_moment(process, 2)):
+        return *moment, []
     radius, levels = second_moment(process)
     if all(recursion.linear_in_variance for recursion in process.recursions):
         variances = None if levels is None else levels * process.factor
@@ -84,12 +84,12 @@ def _variance(
 
 
 def _moment(process: Process, order: int, second: float, linear: bool) -> dict[str, Any]:
-    found = even_moment(process, order) if linear else None
-    if found is None:
+    moment = even_moment(process, order) if linear else None
+    if moment is None:
         limits = [distribution.base.moment_limit() for distribution in process.distributions]
         ruled_out = min(limits) <= order or (linear and second >= 1)
         exists = False if ruled_out else None
         return {"order": order, "spectral_radius": None, "exists": exists, "value": None}
-    radius, values = found
+    radius, values = moment
     value = None if values is None else finite(process.probabilities @ values)
     return {"order": order, "spectral_radius": finite(radius), "exists": radius < 1, "value": value}

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from core.arrays import Floats
 from core.compute.control import Control
 from core.compute.parallel import map_blocks
-from core.errors import Notice
+from core.errors import WarningMessage
 from core.families.sv.filter import kalman
 from core.families.sv.filter.inputs import Days, Vectors
 from core.families.sv.filter.kalman import MEAN, VARIANCE, WEIGHT
@@ -104,12 +104,15 @@ class KimFilter(Filter[SvState]):
         past = last_returns(self.model, self.days.returns)
         return SvState(theta, resolution, len(self.data), weights, nodes, past)
 
-    def warnings(self, theta: Floats) -> list[Notice]:
+    def warnings(self, theta: Floats) -> list[WarningMessage]:
         quasi = (
             f"{self.model.likelihood} gives the Gaussian quasi likelihood of log e², not the "
             "likelihood of the returns. Do not rank it, or its criteria, against a true one."
         )
-        warnings, zero = [Notice("quasi_likelihood", quasi)], np.zeros(len(self.days.returns), bool)
+        warnings, zero = (
+            [WarningMessage("quasi_likelihood", quasi)],
+            np.zeros(len(self.days.returns), bool),
+        )
         for coefficients in Vectors.of(self.layout, theta, self.days).coefficients:
             zero |= (self.days.design @ coefficients == self.days.returns[:, None]).any(axis=1)
         if zero.any():
@@ -118,7 +121,7 @@ class KimFilter(Filter[SvState]):
                 f"An offset of {self._offset:.3g} stands in for e² there, and the figures depend "
                 "on it. The exact likelihood needs no offset."
             )
-            warnings.append(Notice("log_offset", message))
+            warnings.append(WarningMessage("log_offset", message))
         return warnings
 
     def _parts(self, count: int) -> list[slice]:
