@@ -10,7 +10,14 @@ from core.arrays import Floats
 from core.compute.control import Control, Span
 from core.estimation.ml.reparameterisation import Reparameterisation
 from core.estimation.ml.starts import perturbed_starts, random_starts, smaller_target, split_starts
-from core.estimation.posterior.bfgs import STEP, Effort, Runs, ascend, neighbours
+from core.estimation.posterior.bfgs import (
+    STEP,
+    Effort,
+    Runs,
+    ascend,
+    forward_difference_loss,
+    neighbours,
+)
 from core.estimation.posterior.target import Target
 from core.model.filtering import TOLERANCE
 
@@ -117,7 +124,8 @@ class Search:
             )
             ascend(self.coordinates.decode, self.objective, near, effort)
             near = near.best(_FINISHED)
-            if near.expected_gain[0] > UNFINISHED and not noisy:
+            biased = forward_difference_loss(near.inverse_hessian[0]) > FINAL_BARRIER
+            if (biased or near.expected_gain[0] > UNFINISHED) and not noisy:
                 again = self._restarted(near, effort)
                 near = again if again.value[0] > near.value[0] - UNFINISHED else near
             near = near.take(np.flatnonzero(near.value >= near.value[0] - 2 * _MISRANKING_ERROR))
@@ -138,7 +146,7 @@ class Search:
         return runs
 
     def _restarted(self, runs: Runs, effort: Effort) -> Runs:
-        """The best run again, after it stalled on a sharp ridge or in a corner of the region.
+        """The best run again, after it stopped short on a sharp ridge or in a corner of the region.
 
         It gets a new estimate of the curvature, central differences, and a barrier that first
         draws it back from the edge.

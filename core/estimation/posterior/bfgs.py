@@ -123,6 +123,15 @@ def ascend(decode: Decoder, objective: Objective, runs: Runs, effort: Effort) ->
         share[active] = np.where(better, grown, share[active] / _SHRINKAGE)
 
 
+def forward_difference_loss(inverse_hessian: Floats) -> float:
+    """How far below its optimum a run ends, because forward differences are biased.
+
+    The bias of the slope is b = STEP diag(H) / 2, and the loss is b' H⁻¹ b / 2.
+    """
+    bias = STEP * np.linalg.pinv(inverse_hessian, hermitian=True).diagonal() / 2
+    return float(bias @ inverse_hessian @ bias / 2)
+
+
 def _noisy_steps(inverse: Floats) -> tuple[Floats, Floats]:
     """Steps for an objective in single precision, and how much they lower a forward difference."""
     size = inverse.shape[1]

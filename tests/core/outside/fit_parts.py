@@ -13,7 +13,7 @@ SYMMETRIC.register("contaminated", "tests.core.outside.parts:Contaminated")
 
 
 def main():
-    from core.estimation.results import Method
+    from core.estimation.posterior.results import Method
 
     from core.compute.control import Control
     from core.estimation.fit import fit
