@@ -13,10 +13,9 @@ SYMMETRIC.register("contaminated", "tests.core.outside.parts:Contaminated")
 
 
 def main():
-    from core.estimation.posterior.results import Method
-
     from core.compute.control import Control
     from core.estimation.fit import fit
+    from core.estimation.posterior.results import Method
     from core.model.data import Data
     from service.parts.model import ModelSpec
     from service.report.wording import describe_model

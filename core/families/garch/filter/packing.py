@@ -21,12 +21,12 @@ from core.families.garch.filter.offsets import (
 )
 from core.families.garch.recursions import RECURSIONS
 from core.families.garch.recursions.regimes import (
-    lag_weights,
     presample_lags,
     recursion_types,
     shock_terms,
+    weights_by_lag,
 )
-from core.model.chain import first_probabilities, transitions_at
+from core.model.chain import first_probabilities
 from core.model.data import Data
 from core.model.layout import Layout
 
@@ -49,6 +49,7 @@ class Packing:
         alike = len(set(zip(model.recursions, model.distributions, strict=True))) == 1
         each = [slice(k, k + 1) for k in range(model.regimes)]
         self._blocks = [slice(0, model.regimes)] if alike else each
+        self._presamples: dict[Shape, Floats] = {}
 
     @cached_property
     def level_alone(self) -> bool:
@@ -105,12 +106,11 @@ class Packing:
         layout, size, extras_at = self.layout, self.model.regimes, self._lags_at + self._lags
         stride, ma_at = extras_at + EXTRAS, extras_at - self.model.ma
         chain = theta[:, layout.rows("p").start :].reshape(len(theta), -1)
-        packed = np.empty((len(theta), size * stride + chain.shape[1]))
+        packed = np.zeros((len(theta), size * stride + chain.shape[1]))
         packed[:, size * stride :] = chain
         regimes = packed[:, : size * stride].reshape(len(theta), size, stride)
         regimes[..., 0] = layout.single(theta, "mu")
         regimes[..., 1 : self._lags_at] = theta[:, self._intercept_rows].swapaxes(1, 2)
-        regimes[..., self._lags_at : ma_at] = lag_weights(layout, theta)
         regimes[..., ma_at:extras_at] = layout.group(theta, "psi").swapaxes(1, 2)
         extras = regimes[..., extras_at:]
         extras[..., INVERSE_SCALE] = layout.single(theta, "g", absent=1.0) ** -0.5
@@ -120,6 +120,8 @@ class Packing:
                 theta, slice(0, 1) if layout.one_distribution else block
             )
             recursion = self._types[block.start](layout.of_regimes(theta, block))
+            weights = weights_by_lag(recursion)
+            regimes[:, block, self._lags_at : self._lags_at + weights.shape[-1]] = weights
             a, b = recursion.constants(distribution)
             extras[:, block, RECURSION_A], extras[:, block, RECURSION_B] = a, b
             for offset, constant in enumerate(distribution.constants(), start=DENSITY):
@@ -128,19 +130,30 @@ class Packing:
 
     def first_state(self, shape: Shape, theta: Floats, data: Data) -> Floats:
         """(B, numbers): the state before the first day of `data`."""
-        layout, model = self.layout, self.model
+        states = self._presample(shape, theta)
+        first_day = self.layout.transitions(theta, data, 0)
+        first_nodes = slice(0, shape.regimes * shape.nodes, shape.nodes)
+        states[:, first_nodes] = first_probabilities(self.model.initial, first_day)
+        return states
+
+    def _presample(self, shape: Shape, theta: Floats) -> Floats:
+        """States with no weights yet. Unless the lags hold a parameter, one serves every vector."""
+        if any(recursion.lag_parameters for recursion in self._types):
+            return self._new_presample(shape, theta)
+        if shape not in self._presamples:
+            self._presamples[shape] = self._new_presample(shape, theta[:1])
+        return np.repeat(self._presamples[shape], len(theta), axis=0)
+
+    def _new_presample(self, shape: Shape, theta: Floats) -> Floats:
+        model, regimes = self.model, last_regimes(shape)
         assert model.presample_variance is not None, "build the family with its data"
-        x = data[:1].columns(model.transition_regressors)[0]
-        first_day = transitions_at(layout.group(theta, "p"), layout.group(theta, "d"), x)
-        weights = np.zeros((len(theta), shape.histories, shape.nodes))
-        weights[:, : model.regimes, 0] = first_probabilities(model.initial, first_day)
         counts = [model.garch] + [model.arch] * shape.shock_terms
         lags = np.zeros((len(theta), model.regimes, shape.lags))
-        before = presample_lags(layout, theta, model.presample_variance)
+        before = presample_lags(self.layout, theta, model.presample_variance)
         lags[..., : sum(counts)] = np.repeat(before, counts, axis=-1)
         past = np.full((len(theta), model.ar), model.presample_mean or 0.0)
-        parts = weights, lags[:, last_regimes(shape)], past
-        return np.hstack([part.reshape(len(theta), -1) for part in parts])
+        weights = np.zeros((len(theta), len(regimes)))
+        return np.hstack([weights, lags[:, regimes].reshape(len(theta), -1), past])
 
 
 def last_regimes(shape: Shape) -> np.ndarray:

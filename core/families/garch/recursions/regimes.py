@@ -29,12 +29,17 @@ def recursions_at(layout: Layout, theta: Floats) -> list[tuple[slice, Recursion]
     return [(block, types[block.start](layout.of_regimes(theta, block))) for block in blocks]
 
 
+def weights_by_lag(recursion: Recursion) -> Floats:
+    """(..., lags): its betas and then its weights, in the order of a set of lags."""
+    return np.concatenate([recursion.betas(), *recursion.weights()], axis=-1)
+
+
 def lag_weights(layout: Layout, theta: Floats) -> Floats:
     """(B, K, garch + terms · arch): what multiplies each lagged level, then each shock term."""
     model = layout.model
     weights = np.zeros((len(theta), model.regimes, model.garch + shock_terms(model) * model.arch))
     for regimes, recursion in recursions_at(layout, theta):
-        joined = np.concatenate([recursion.betas(), *recursion.weights()], axis=-1)
+        joined = weights_by_lag(recursion)
         weights[:, regimes, : joined.shape[-1]] = joined
     return weights
 

@@ -37,7 +37,7 @@ class GarchRegion:
     def __call__(self, theta: Floats) -> tuple[Floats, Floats]:
         """See `Family.region`."""
         recursions = recursions_at(self.layout, theta)
-        margin, variances = self.covariance(theta)
+        margin, variances = self._covariance(theta, recursions)
         if self.model.stationarity == "strict":
             margin = -np.tanh(self._lyapunov(theta, recursions[0][1]))
         elif self.model.stationarity == "none" or self.integrated:
@@ -58,10 +58,12 @@ class GarchRegion:
 
     def covariance(self, theta: Floats) -> tuple[Floats, Floats]:
         """A margin (B,) for covariance stationarity, and E[e² | regime] (B, K) or NaN."""
+        return self._covariance(theta, recursions_at(self.layout, theta))
+
+    def _covariance(self, theta: Floats, recursions: Recursions) -> tuple[Floats, Floats]:
         layout, model, size = self.layout, self.model, self.model.regimes
         if self.integrated:  # exactly on the edge, which rounding must not decide
             return np.zeros(len(theta)), np.full((len(theta), size), np.nan)
-        recursions = recursions_at(layout, theta)
         shocks, carried = np.zeros((2, len(theta), max(model.arch, model.garch), size, size))
         each = [slice(i, i + 1) for i in range(size)]
         for earlier in [slice(0, size)] if layout.one_distribution else each:
