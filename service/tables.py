@@ -32,6 +32,30 @@ def to_parquet(table: pa.Table) -> bytes:
     return sink.getvalue()
 
 
+def to_stored(table: pa.Table) -> bytes:
+    """Parquet in encodings that not every reader knows, so it is not for serving.
+
+    Floats are split by byte, so that exponents and digits that were rounded off take no room.
+    """
+    encodings = {}
+    for field in table.schema:
+        if pa.types.is_floating(field.type):
+            encodings[field.name] = "BYTE_STREAM_SPLIT"
+        elif pa.types.is_integer(field.type) or pa.types.is_date(field.type):
+            encodings[field.name] = "DELTA_BINARY_PACKED"
+    sink = io.BytesIO()
+    pq.write_table(
+        table,
+        sink,
+        use_dictionary=[name for name in table.column_names if name not in encodings],
+        column_encoding=encodings,
+        compression="zstd",
+        write_statistics=False,
+        store_schema=False,
+    )
+    return sink.getvalue()
+
+
 def from_parquet(content: bytes) -> pa.Table:
     return pq.ParquetFile(pa.BufferReader(content), pre_buffer=False).read(use_threads=False)
 

@@ -152,7 +152,7 @@ class Runner:
 def _succeeding(outcome: Outcome) -> Transition:
     parts = {"result": outcome.result.model_dump_json(by_alias=True).encode()}
     for name, columns in outcome.tables.items():
-        parts[f"table/{name}"] = tables.to_parquet(tables.to_arrow(columns))
+        parts[f"table/{name}"] = tables.to_stored(tables.to_arrow(columns))
     parts |= {f"blob/{name}": content for name, content in outcome.blobs.items()}
     converged = getattr(outcome.result, "converged", None)
 

@@ -89,11 +89,11 @@ def check_size(horizon: int, paths: int | None, settings: Settings) -> int:
 def resolve(request: ForecastRequest, scope: Scope) -> Resolved:
     horizon = request.horizon
     cells = check_size(horizon, request.paths, scope.settings)
-    request, source, series = resolve_source(request, scope, all_draws=True)
+    request, source, series = resolve_source(request, scope)
     series = require_data(series)
     check_future(source.family, request.future_regressors, horizon, "future_regressors")
     quick = horizon <= _QUICK_HORIZON and cells <= _QUICK_CELLS and source.is_quick(series)
-    return Resolved(request, quick, inputs_of(source, series))
+    return Resolved(request, quick, inputs_of(source.without_draws(), series))
 
 
 KIND = Kind(

@@ -12,6 +12,8 @@ from worker.context import Context, Outcome
 def run(request: ForecastRequest, context: Context) -> Outcome:
     assert request.seed is not None
     source = Source.from_bytes(context.blob(SOURCE))
+    if request.fit and not len(source.values):
+        source = source.with_all_draws(context.job(request.fit))
     series = Series.from_bytes(context.blob(SERIES))
     future = future_data(request.future_regressors, request.horizon)
     settings = ForecastSettings(

@@ -78,10 +78,18 @@ class Source:
 
     def with_all_draws(self, fit: StoredJob) -> Self:
         """Its `fit`'s whole posterior sample, in the sampler's order; or the point of ML."""
-        if len(self.values) == 1:
+        if len(self.values) == 1 or not self.names:
             return self
         draws = fit.table("draws")
         return replace(self, values=np.column_stack([draws[name] for name in self.names]))
+
+    def without_draws(self) -> Self:
+        """For a job that will read them from the fit, which cannot be deleted until it ends."""
+        return (
+            self
+            if len(self.values) == 1 or not self.names
+            else replace(self, values=self.values[:0])
+        )
 
     def is_quick(self, series: Series) -> bool:
         """Whether filtering it takes a second or two at most."""
@@ -107,12 +115,10 @@ class Source:
         return cls(model, head["names"], values, head["resolution"], warnings)
 
 
-def resolve_source(
-    request: Request, scope: Scope, *, all_draws: bool = False
-) -> tuple[Request, Source, Series | None]:
+def resolve_source(request: Request, scope: Scope) -> tuple[Request, Source, Series | None]:
     """The series is None only where there is neither a fit nor data."""
     if request.fit:
-        return _from_fit(request, request.fit, scope, all_draws)
+        return _from_fit(request, request.fit, scope)
     assert request.model is not None and request.parameters is not None
     request.model.check_limits(scope.settings)
     spec = series = None
@@ -125,7 +131,7 @@ def resolve_source(
 
 
 def inputs_of(source: Source, series: Series | None) -> dict[str, bytes]:
-    """What the handler reads back: with these, it needs neither the dataset nor the fit."""
+    """What the handler reads back: with these, it needs no dataset."""
     return {SOURCE: source.to_bytes(), SERIES: series.to_bytes() if series else b""}
 
 
@@ -159,12 +165,10 @@ def _passed_on(fit: StoredJob) -> tuple[WarningMessage, ...]:
     return tuple(warning for warning in warnings if bears_on_figures(warning.code))
 
 
-def _from_fit(
-    request: Request, fit_id: str, scope: Scope, all_draws: bool
-) -> tuple[Request, Source, Series]:
+def _from_fit(request: Request, fit_id: str, scope: Scope) -> tuple[Request, Source, Series]:
     fit = scope.succeeded(fit_id, "fit", ("fit",))
     source, own = Source.from_bytes(fit.blob(SOURCE)), Series.from_bytes(fit.blob(SERIES))
-    source = replace(source.with_all_draws(fit) if all_draws else source, warnings=_passed_on(fit))
+    source = replace(source, warnings=_passed_on(fit))
     if request.data is None:
         return request, source, own
     spec, given = resolve_series(request.data, source.model.regressors, scope, beyond=len(own))
