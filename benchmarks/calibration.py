@@ -1,11 +1,12 @@
 """Simulation-based calibration of the `auto` sampler (Talts et al., 2018).
 
-python -m benchmarks.calibration [CASE ...] [--replications 200] [--seed 0]
+python -m benchmarks.calibration [CASE ...] [--replications 200] [--seed 0] [--updates]
 
 Each replication draws parameters from the prior, simulates a series and fits it. If the fit gives
 the posterior, the truth's rank among the draws is uniform, for any function of the parameters and
 the data. The prior draws, their cut to the stationarity region, the labels and the simulation use
-no code from core/. Exits with 1 if a case fails.
+no code from core/. Exits with 1 if a case fails. With --updates, the fit that is ranked is the
+last of a chain of updates.
 """
 
 import argparse
@@ -14,14 +15,17 @@ import re
 import sys
 import time
 import zlib
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal, stats
 
+from benchmarks.updates import route
 from core.compute.control import Control
 from core.estimation.fit import fit
 from core.estimation.posterior.results import Method
+from core.estimation.refit import refit
 from core.families import build
 from core.model.data import Data
 from tests.core.garch.plain import Plain, stationary
@@ -30,6 +34,8 @@ DAYS = 200
 RANKED = 199  # posterior draws, evenly spaced, among which the truth is ranked
 LEVEL = 0.01  # the chance that a right sampler fails a run, whatever its number of cases
 METHOD = Method(min_ess=200)
+# A chain of updates ends on the whole series. On the way it gains days at both ends.
+WINDOWS = [slice(6 - n, DAYS - 4 * (6 - n)) for n in range(7)]
 
 CHAIN = {"p": {"type": "dirichlet", "concentration": [[18, 2], [2, 18]]}}
 MEAN = {"mu": {"type": "normal", "mean": 0, "sd": 0.2}}
@@ -189,6 +195,21 @@ def simulate(case: Case, values: dict[str, float], rng: np.random.Generator) -> 
     return Data(returns)
 
 
+class Chain:
+    """An estimator that fits the first window, with a wrong return, and updates it to the last."""
+
+    def __init__(self) -> None:
+        self.routes: Counter[str] = Counter()
+
+    def __call__(self, family, data, prior, method, seed, control):
+        wrong = replace(data, returns=np.where(np.arange(DAYS) == DAYS // 2, 0.0, data.returns))
+        found, earlier = refit(family, wrong[WINDOWS[0]], prior, method, seed, control, None)
+        for days in WINDOWS[1:]:
+            found, earlier = refit(family, data[days], prior, method, seed, control, earlier)
+            self.routes[route(found)] += 1
+        return found
+
+
 def replicate(case: Case, rng: np.random.Generator, estimator=fit) -> tuple[dict[str, float], bool]:
     """The truth's rank in (0, 1) for each quantity, and whether the fit converged."""
     truth = draw_truth(case, rng)
@@ -266,16 +287,19 @@ def main() -> int:
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--updates", action="store_true")
     options = parser.parse_args()
     names = options.cases or list(CASES)
     if unknown := set(names) - CASES.keys():
         parser.error(f"no case {', '.join(sorted(unknown))}: choose from {', '.join(CASES)}")
     print("| case | converged | 90% coverage | tests | least p | corrected | CPU s | verdict |")
     print("|---" * 8 + "|")
-    failed = False
+    failed, chain = False, Chain()
     for name in names:
         start = time.process_time()
-        outcome = calibrate(name, options.replications, options.seed)
+        outcome = calibrate(
+            name, options.replications, options.seed, chain if options.updates else fit
+        )
         tests, passed = outcome.tests, outcome.p_value > LEVEL / len(names)
         worst = min(tests, key=tests.get)
         failed |= not passed
@@ -285,6 +309,8 @@ def main() -> int:
             f"| {time.process_time() - start:.0f} | {'passes' if passed else 'FAILS'} |",
             flush=True,
         )
+    if options.updates:
+        print(f"\nThe chains' steps: {dict(chain.routes)}")
     return int(failed)
 
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks.speed import fits, growth, kernel, optimisers, samplers, throughput
+from benchmarks.speed import fits, growth, kernel, optimisers, samplers, throughput, updates
 
 PARTS = {
     "paper": samplers.beside_the_paper,
@@ -17,6 +17,8 @@ PARTS = {
     "fits": fits.typical,
     "growth": growth.with_length,
     "batch": throughput.batch,
+    "updates": updates.beside_a_cold_fit,
+    "night": updates.night,
 }
 ON_REQUEST = {"convergence": fits.convergence, "limits": growth.at_the_limits}
 

@@ -32,7 +32,7 @@ SAMPLE_SIZE = 128  # posterior draws behind the series, and behind filters and s
 _LEAST_OBSERVATIONS, _OBSERVATIONS_PER_PARAMETER = 30, 3  # with fewer, no estimator is of any use
 _SD_RANGE = (1e-12, 1e12)  # beyond it, products of variances leave the range of a float
 _STATIONARITY_DRAWS = 8192  # give the probability of stationarity to about 0.01
-_ESTIMATED = 0.9  # the progress reported when the estimator ends
+ESTIMATED = 0.9  # the progress reported when the estimator ends
 _MOST_REMEMBERED = 1000  # models that passed `check_fit`, which bounds the memory
 _PASSED: set[str] = set()
 
@@ -47,7 +47,7 @@ def check_fit(family: Family, data: Data, prior: Mapping[str, Prior], method: Me
     if scale_free and key in _PASSED:
         return _check_series(family, data)
     with np.errstate(all="ignore"):
-        target, _ = _prepare(family, data, prior, method, Control())
+        target, _ = prepare(family, data, prior, method, Control())
         target.draw_prior(32, np.random.default_rng(0))
     if scale_free and len(_PASSED) < _MOST_REMEMBERED:
         _PASSED.add(key)
@@ -66,14 +66,14 @@ def fit(
     with np.errstate(all="ignore"):
         control = Span(control, 0.0, 1.0)
         control.checkpoint(0.0, "starting")
-        target, warnings = _prepare(family, data, prior, method, control)
+        target, warnings = prepare(family, data, prior, method, control)
         rng = np.random.default_rng(seed)
-        estimate = _estimate(target, method, seed, rng, Span(control, 0.0, _ESTIMATED))
-        control.checkpoint(_ESTIMATED, "summarising")
-        return _complete(target, method, estimate, warnings, Span(control, _ESTIMATED, 1.0))
+        estimate = _estimate(target, method, seed, rng, Span(control, 0.0, ESTIMATED))
+        control.checkpoint(ESTIMATED, "summarising")
+        return complete(target, method, estimate, warnings, Span(control, ESTIMATED, 1.0))
 
 
-def _prepare(
+def prepare(
     family: Family, data: Data, prior: Mapping[str, Prior], method: Method, control: Control
 ) -> tuple[Target, list[WarningMessage]]:
     offered(method.type, ["mcmc", "ml", "em"], ("method", "type"), "The method")
@@ -146,7 +146,7 @@ def _estimate(
     return replace(estimate, resolution=resolution, likelihood_error=error, criteria=criteria)
 
 
-def _complete(
+def complete(
     target: Target,
     method: Method,
     estimate: Estimate,

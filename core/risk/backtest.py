@@ -4,6 +4,9 @@ Each refit is a whole fit of its window and of nothing else, so neither scaling,
 default priors nor start values can carry a later day into an earlier forecast. The refits are then
 independent too, and threads share them. The one exception is a coefficient that a window cannot
 estimate, which is held at the value of the earlier window that knew it best.
+
+With `update`, each refit is an update of the last that succeeded. That one saw only earlier days,
+so there is still no look-ahead, but the refits must run one after another.
 """
 
 import logging
@@ -17,8 +20,10 @@ from core.arrays import Floats
 from core.compute.control import Control
 from core.compute.parallel import ordered_map
 from core.errors import InputError, WarningMessage
-from core.estimation.fit import check_fit, fit
-from core.estimation.posterior.results import Fit, Method
+from core.estimation.fit import check_fit
+from core.estimation.posterior.results import Method
+from core.estimation.refit import Refitted, refit
+from core.estimation.update.earlier import Earlier
 from core.families import build
 from core.model.data import Data
 from core.model.spec import Model
@@ -42,6 +47,7 @@ class Design:
     expanding: bool
     refit_every: int
     levels: Sequence[float]
+    update: bool = False
 
     @property
     def columns(self) -> list[str]:
@@ -74,6 +80,8 @@ class Progress:
     unconverged: list[int] = field(default_factory=list)
     # By code: how many refits gave that warning, and the message of the last.
     warned: dict[str, tuple[int, str]] = field(default_factory=dict)
+    earlier: Earlier | None = None  # with `update`: the fit behind `last`
+    updated: int = 0  # how many refits were updates
 
     @classmethod
     def begin(cls, design: Design, data: Data) -> "Progress":
@@ -86,6 +94,7 @@ class _Success:
     converged: bool
     warnings: list[WarningMessage]
     figures: Floats
+    as_earlier: Earlier
 
 
 class _Within(Control):
@@ -109,15 +118,22 @@ def run_backtest(
 ) -> Iterator[Progress]:
     """Fills `progress` in, and yields it after each refit."""
     days = range(progress.day, len(data), design.refit_every)
-    within = _Within(control, alone=len(days) == 1)
+    within = _Within(control, alone=len(days) == 1 or design.update)
     refitter = _Refitter(design, data, within)
-    outcomes = ordered_map(refitter.attempt, days, control)
+    outcomes: Iterator[_Success | str]
+    if design.update:  # lazy, so that each reads what the loop below has left in `progress`
+        outcomes = (refitter.attempt(day, progress.earlier) for day in days)
+    else:
+        outcomes = ordered_map(refitter.attempt, days, control)
     for day, outcome in zip(days, outcomes, strict=True):
         progress.day = min(day + design.refit_every, len(data))
         rows = slice(day - design.window, progress.day - design.window)
         if isinstance(outcome, _Success):
             progress.last, progress.figures[rows] = outcome.refit, outcome.figures
             progress.unconverged += [day] * (not outcome.converged)
+            if design.update:
+                progress.earlier = outcome.as_earlier
+                progress.updated += outcome.as_earlier.history.updates > 0
             for code, message in {w.code: w.message for w in outcome.warnings}.items():
                 progress.warned[code] = progress.warned.get(code, (0, ""))[0] + 1, message
         else:
@@ -135,19 +151,20 @@ class _Refitter:
         self.slopes = held.slopes_of(design.model)
         self._estimates: dict[tuple[held.Slope, int], float] = {}
 
-    def attempt(self, day: int) -> _Success | str:
+    def attempt(self, day: int, earlier: Earlier | None = None) -> _Success | str:
         """A refit with its forecasts, or why there is none."""
-        found = self._fit(day)
-        if isinstance(found, str):
-            return found
-        refit = Refit(day, found.sample, found.resolution, Model.from_dict(found.model).initial)
-        figures = _forecasts(self.design, self.data, refit, day, self.control)
-        return _Success(refit, found.converged, found.warnings, figures)
+        refitted = self._fit(day, earlier)
+        if isinstance(refitted, str):
+            return refitted
+        found = refitted.fit
+        used = Refit(day, found.sample, found.resolution, Model.from_dict(found.model).initial)
+        figures = _forecasts(self.design, self.data, used, day, self.control)
+        return _Success(used, found.converged, found.warnings, figures, refitted.as_earlier)
 
     def _window(self, day: int) -> Data:
         return self.data[self.design.start_of(day) : day]
 
-    def _fit(self, day: int) -> Fit | str:
+    def _fit(self, day: int, earlier: Earlier | None = None) -> Refitted | str:
         design, window = self.design, self._window(day)
         if np.ptp(window.returns) == 0:
             return "The returns of the window are constant."
@@ -156,7 +173,7 @@ class _Refitter:
         try:
             family = build(model, window)
             check_fit(family, window, prior, design.method)
-            found = fit(family, window, prior, design.method, design.seed, self.control)
+            found = refit(family, window, prior, design.method, design.seed, self.control, earlier)
         except InputError as error:
             return str(error)
         except (ArithmeticError, ValueError) as error:
@@ -169,9 +186,8 @@ class _Refitter:
             "held at the best earlier estimate, or at 0 where there was none: "
             f"{', '.join(f'{slope.name} = {value:.3g}' for slope, value in values.items())}."
         )
-        return replace(
-            found, warnings=[WarningMessage("coefficient_held", message), *found.warnings]
-        )
+        warnings = [WarningMessage("coefficient_held", message), *found.fit.warnings]
+        return found._replace(fit=replace(found.fit, warnings=warnings))
 
     def _held_values(self, day: int) -> dict[held.Slope, float]:
         values = {}
@@ -198,8 +214,9 @@ class _Refitter:
         if slope.group == "d" or slope in held.unidentified(self.design.model, window):
             return 0.0
         if (slope, day) not in self._estimates:
-            found, value = self._fit(day), 0.0
-            if not isinstance(found, str):
+            refitted, value = self._fit(day), 0.0
+            if not isinstance(refitted, str):
+                found = refitted.fit
                 row = build(found.model).layout.row_names.index(slope.name)
                 days = held.informative_days(window.regressors[slope.regressor])
                 value = float(found.estimate.theta[row] @ found.trace.smoothed[days].mean(axis=0))
@@ -207,18 +224,18 @@ class _Refitter:
         return self._estimates[slope, day]
 
 
-def _forecasts(design: Design, data: Data, refit: Refit, day: int, control: Control) -> Floats:
+def _forecasts(design: Design, data: Data, used: Refit, day: int, control: Control) -> Floats:
     """From `day` to the next refit, filtered on from the start of the fit's own window."""
-    start, stop = design.start_of(refit.day), min(day + design.refit_every, len(data))
-    family = build(replace(design.model, initial=refit.initial), data[start : refit.day])
-    components = len(refit.sample) * design.model.regimes * _COMPONENTS_OF_A_REGIME
+    start, stop = design.start_of(used.day), min(day + design.refit_every, len(data))
+    family = build(replace(design.model, initial=used.initial), data[start : used.day])
+    components = len(used.sample) * design.model.regimes * _COMPONENTS_OF_A_REGIME
     stride = max(_COMPONENTS_AT_ONCE // components, 20)
     seen, parts = family.filter(data[start:stop]), []
-    state = seen.start(refit.sample, refit.resolution)
+    state = seen.start(used.sample, used.resolution)
     for first in range(day, stop, stride):
         state = seen.advance(state, first - start - state.day, control)
         y = data.returns[first : min(first + stride, stop)]
-        mixture = Mixture(family, refit.sample, seen.predict(state, len(y), control))
+        mixture = Mixture(family, used.sample, seen.predict(state, len(y), control))
         risks = [figure for level in design.levels for figure in mixture.risk(level)]
         moments = mixture.mean, mixture.volatility
         parts.append(np.column_stack([*moments, mixture.log_density(y), mixture.cdf(y), *risks]))

@@ -36,6 +36,7 @@ class BacktestRequest(JobRequest):
     window_type: WindowType = "rolling"
     refit_every: int = Field(20, ge=1, lt=2**31, description="Days. Between, the filter runs on.")
     levels: Levels = Field(DEFAULT_LEVELS)
+    update: bool = Field(False, description="Whether each refit updates the one before.")
 
 
 class Christoffersen(Significance):
@@ -92,6 +93,7 @@ class BacktestResult(Result):
     window_type: WindowType
     refit_every: int
     refits: int
+    updated_refits: int = Field(0, description="How many of them were updates, and not full fits.")
     failed_refits: list[FailedRefit]
     unconverged_refits: list[RefitDay] = Field(description="Their own estimates were used.")
     warnings: list[ResultWarning]
@@ -111,7 +113,8 @@ def resolve(request: BacktestRequest, scope: Scope) -> Resolved:
     if isinstance(request.method.start, EarlierFit):
         raise InputError(
             ("method", "start"),
-            "A stored fit may have seen the days that a backtest forecasts. Remove start.",
+            "A stored fit may have seen the days that a backtest forecasts. Remove start, "
+            "and set update to true for each refit to start from the one before.",
         )
     method = request.method.with_defaults()
     try:

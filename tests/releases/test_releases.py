@@ -8,7 +8,7 @@ import pytest
 from service.app import create_app
 from service.settings import Settings
 from tests.releases.compatibility import breaking_changes
-from tests.releases.record import FOLDER, TOKEN, unpack
+from tests.releases.record import DATA, FOLDER, TOKEN, unpack
 from tests.running import Service
 
 RELEASES = sorted(path.parent for path in FOLDER.glob("*/openapi.json"))
@@ -76,3 +76,12 @@ def test_its_database_opens_whole(release, tmp_path):
         new = service.run("forecasts", recorded[f"/v1/jobs/{old['id']}/request"])
         before = recorded[f"/v1/jobs/{old['id']}"]["result"]["steps"][0]["risk"][0]
         assert new["result"]["steps"][0]["risk"][0]["var"] == pytest.approx(before["var"], 1e-2)
+
+        fit = recorded[f"/v1/jobs/{old['id']}/request"]["fit"]
+        (schedule,) = (answer for address, answer in recorded.items() if address.endswith("latest"))
+        for start in (fit, schedule["fit"]["id"]):  # a posterior, and an optimum
+            body = recorded[f"/v1/jobs/{start}/request"]
+            body["method"]["start"], body["data"]["last"] = {"fit": start}, len(DATA["dates"]) - 2
+            result = service.run("fits", body)["result"]
+            assert result["diagnostics"]["estimator"]["updated"]
+            assert result["converged"] == recorded[f"/v1/jobs/{start}"]["result"]["converged"]

@@ -63,6 +63,7 @@ def test_runs_follow_the_dataset_and_latest_tells_how_they_went(probed):
         second = run()
         request = probed.get(f"/v1/jobs/{second['fit']['id']}/request").json()
         assert request["method"]["start"] == {"fit": first["fit"]["id"]}
+        assert second["fit"]["result"]["diagnostics"]["estimator"]["updated"]
         assert second["forecast"]["result"]["origin"] == examples.DATED["dates"][-1]
         assert not (second["stale"] or second["behind"] or second["newest_run_failed"])
         assert run()["stale"]

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from core.errors import WarningMessage
+from core.model.data import Data
 from core.model.spec import Model
 from core.risk.backtest import Design, Progress, Refit, run_backtest
 from core.risk.calibration import assess_pit
 from core.risk.coverage import assess
 from service.kinds.backtest import BacktestRequest, BacktestResult
+from service.kinds.inputs.earlier import from_parts, to_parts
 from service.kinds.inputs.estimation import core_method
 from service.kinds.inputs.packing import pack, unpack
 from service.kinds.inputs.series import SERIES, Series
@@ -35,9 +37,12 @@ def run(request: BacktestRequest, context: Context) -> Outcome:
         expanding=request.window_type == "expanding",
         refit_every=request.refit_every,
         levels=request.levels,
+        update=request.update,
     )
     saved = context.saved()
-    progress = _restore(saved) if saved else Progress.begin(design, series.data)
+    progress = (
+        _restore(saved, design, series.data) if saved else Progress.begin(design, series.data)
+    )
     due = 0.0
     for _ in run_backtest(design, series.data, progress, context):
         if (began := time.monotonic()) >= due:
@@ -68,6 +73,7 @@ def _result(
         "model": request.model,
         "method": request.method,
         "refits": refits,
+        "updated_refits": progress.updated,
         "failed_refits": [
             {
                 **day(failure["day"]),
@@ -114,14 +120,20 @@ def _keep(progress: Progress) -> bytes:
     if (last := progress.last) is None:
         return pack(head, progress.figures)
     head["last"] = [last.day, last.resolution, *(last.initial or ())]
-    return pack(head, progress.figures, last.sample)
+    if progress.earlier is None:
+        return pack(head, progress.figures, last.sample)
+    head["earlier"], arrays = to_parts(progress.earlier)
+    return pack(head | {"updated": progress.updated}, progress.figures, last.sample, *arrays)
 
 
-def _restore(saved: bytes) -> Progress:
-    head, (figures, *sample) = unpack(saved)
-    last = None
-    if sample:  # release 0.1.0 saved neither the first day's probabilities nor the warnings
+def _restore(saved: bytes, design: Design, data: Data) -> Progress:
+    head, (figures, *arrays) = unpack(saved)
+    progress = Progress(head["day"], figures, None, head["failures"], head["unconverged"])
+    if arrays:  # release 0.1.0 saved neither the first day's probabilities nor the warnings
         day, resolution, *initial = head["last"]
-        last = Refit(day, sample[0], resolution, tuple(initial) or None)
-    warned = head.get("warned", {})
-    return Progress(head["day"], figures, last, head["failures"], head["unconverged"], warned)
+        progress.last = Refit(day, arrays[0], resolution, tuple(initial) or None)
+        if "earlier" in head:
+            window = data[design.start_of(day) : day]
+            progress.earlier = from_parts(head["earlier"], arrays[1:], window)
+    progress.warned, progress.updated = head.get("warned", {}), head.get("updated", 0)
+    return progress

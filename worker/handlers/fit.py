@@ -3,10 +3,11 @@
 import numpy as np
 
 from core.diagnostics.convergence import Convergence, check_convergence
-from core.estimation.fit import fit
 from core.estimation.posterior.results import Fit
+from core.estimation.refit import refit
 from core.families import build
 from service.kinds.fit import FitRequest, FitResult
+from service.kinds.inputs.earlier import UPDATE, earlier_fit, update_blob, without_nulls
 from service.kinds.inputs.estimation import core_method
 from service.kinds.inputs.series import SERIES, Series
 from service.kinds.inputs.source import SOURCE, Source
@@ -14,7 +15,7 @@ from service.parts.method import EarlierFit
 from service.parts.prior import plain
 from service.parts.results import warnings_of
 from worker.context import Context, Outcome
-from worker.handlers.series import residuals_of, series_table
+from worker.handlers.series import residuals_of, series_table, shortened
 
 
 def run(request: FitRequest, context: Context) -> Outcome:
@@ -22,9 +23,10 @@ def run(request: FitRequest, context: Context) -> Outcome:
     series = Series.from_bytes(context.blob(SERIES))
     family = request.model.build(series.data)
     start = request.method.start
-    earlier = context.job(start.fit) if isinstance(start, EarlierFit) else None
-    method = core_method(request.method, family, earlier)
-    found = fit(family, series.data, plain(request.prior), method, request.seed, context)
+    earlier = earlier_fit(context.job(start.fit)) if isinstance(start, EarlierFit) else None
+    method, prior = core_method(request.method, family), without_nulls(plain(request.prior))
+    refitted = refit(family, series.data, prior, method, request.seed, context, earlier)
+    found = refitted.fit
     result = {
         "observations": len(series),
         "first_date": series.date(0),
@@ -52,9 +54,12 @@ def run(request: FitRequest, context: Context) -> Outcome:
         tables["draws"] = _draws_table(found.estimate.draws, found.names)
     # The estimator may have fixed more of the model than the request did.
     source = Source.of(build(found.model), found.sample, found.resolution)
-    return Outcome(
-        FitResult.model_validate(result, from_attributes=True), tables, {SOURCE: source.to_bytes()}
-    )
+    blobs = {SOURCE: source.to_bytes()}
+    if refitted.updated:
+        blobs[UPDATE] = update_blob(refitted.as_earlier)
+        if found.estimate.draws is not None:
+            tables["series"] = shortened(tables["series"])
+    return Outcome(FitResult.model_validate(result, from_attributes=True), tables, blobs)
 
 
 def _convergence(found: Fit) -> dict[str, Convergence | None] | None:

@@ -7,6 +7,8 @@ from core.model.filter import Trace
 from service.kinds.inputs.series import Series
 from service.parts.results import Residuals
 
+_BITS = 20  # six digits, where a mean over 128 draws has two that are not noise
+
 
 def series_table(series: Series, trace: Trace) -> dict[str, np.ndarray]:
     table = series.columns()
@@ -16,6 +18,24 @@ def series_table(series: Series, trace: Trace) -> dict[str, np.ndarray]:
     for name in ("mean", "volatility", "log_density", "pit"):
         table[name] = getattr(trace, name)
     return table
+
+
+def shortened(table: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A `series` table with its figures rounded, which then take a third of the room."""
+    short = dict(table)
+    for name, column in table.items():
+        if name.startswith(("predicted[", "filtered[", "smoothed[")):
+            short[name] = np.ldexp(np.rint(np.ldexp(column, _BITS)), -_BITS)
+        elif name == "pit":  # both of its tails matter
+            short[name] = np.where(column < 0.5, _significant(column), 1 - _significant(1 - column))
+        elif name != "return" and column.dtype.kind == "f":
+            short[name] = _significant(column)
+    return short
+
+
+def _significant(values: np.ndarray) -> np.ndarray:
+    fraction, exponent = np.frexp(values)
+    return np.ldexp(np.rint(np.ldexp(fraction, _BITS)), exponent - _BITS)
 
 
 def residuals_of(pit: np.ndarray) -> Residuals:

@@ -1,4 +1,5 @@
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -31,6 +32,7 @@ def backtest(design, returns, control=None, progress=None):
         (design_of(GARCH), 280),  # the day of a refit
         (design_of(GARCH, expanding=True), 279),  # the last day of a window
         (design_of(GARCH, "mcmc"), 290),
+        (replace(design_of(GARCH, "mcmc"), refit_every=10, update=True), 280),
         (
             design_of({"family": "path_dependent", "fixed": {"alpha1": 0.1, "beta1": 0.8}}, "mcmc"),
             290,
@@ -58,6 +60,16 @@ def test_threads_and_a_restart_leave_the_figures_alone():
     resumed = backtest(design, RETURNS, progress=first)
     assert len(resumed) == 2
     np.testing.assert_array_equal(resumed[-1].figures, whole.figures)
+
+
+@pytest.mark.parametrize("method", ["mcmc", "ml"])
+def test_updates_forecast_as_full_fits_do(method):
+    design = replace(design_of(GARCH, method, window=300), refit_every=5)
+    full, updated = (backtest(replace(design, update=x), RETURNS)[-1] for x in (False, True))
+    assert full.updated == 0 and updated.updated >= 3
+    var = design.columns.index("var[0.99]")  # of 128 draws, whose error is about 0.6%
+    rtol = 0.03 if method == "mcmc" else 1e-3
+    np.testing.assert_allclose(updated.figures[:, var], full.figures[:, var], rtol)
 
 
 def test_the_last_good_fit_stands_in_for_one_that_fails():

@@ -101,11 +101,6 @@ def test_a_refit_from_a_stored_fit_reaches_the_same_answer(service, fit):
         assert estimate == pytest.approx(first["estimate"], abs=0.3 * first["sd"]), name
 
 
-def test_a_start_from_another_model_is_refused(service, garch):
-    body = {"model": {"family": "haas"}, "data": days(), "method": {"start": {"fit": garch["id"]}}}
-    assert "other parameters" in service.refused("fits", body)["/method/start/fit"]
-
-
 @pytest.mark.parametrize(
     ("data", "reason"),
     [

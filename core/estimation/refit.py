@@ -1,0 +1,166 @@
+"""Fitting again: an update of an earlier fit where that is sound, and otherwise a full fit."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from core.arrays import Floats
+from core.compute.control import Control, Span
+from core.estimation.fit import ESTIMATED, complete, fit, prepare
+from core.estimation.ml.maximise import maximise
+from core.estimation.ml.search import SAME_OPTIMUM
+from core.estimation.posterior.results import Estimate, Fit, Method
+from core.estimation.update.earlier import CannotUpdateError, Earlier, History, Reason
+from core.estimation.update.eligibility import next_history
+from core.estimation.update.optimum import update_optimum
+from core.estimation.update.posterior import update_posterior
+from core.families import build
+from core.model.data import Data
+from core.model.family import Family
+from core.model.terms import Prior
+
+_ATTEMPTED = 0.1  # the progress that an update reports at most, since a full fit may yet follow
+# The earlier optimum says nothing of other data, and may lie outside other bounds.
+_UNRELATED = (Reason.OTHER_MODEL, Reason.OTHER_PRIOR, Reason.OTHER_DATA, Reason.OTHER_METHOD)
+
+
+class Refitted(NamedTuple):
+    fit: Fit
+    as_earlier: Earlier  # the same fit, for the next one to start from
+
+    @property
+    def updated(self) -> bool:
+        return self.as_earlier.history.updates > 0
+
+
+def refit(
+    family: Family,
+    data: Data,
+    prior: Mapping[str, Prior],
+    method: Method,
+    seed: int,
+    control: Control,
+    earlier: Earlier | None,
+) -> Refitted:
+    """As `fit`, from `earlier` if there is one. The estimate's details say which way it went."""
+    reason = None
+    if earlier is None:
+        found = fit(family, data, prior, method, seed, control)
+        result = Refitted(found, _as_earlier(found, data, prior, method))
+    else:
+        try:
+            result = _update(family, data, prior, method, seed, control, earlier)
+        except CannotUpdateError as refusal:
+            reason, span = refusal.reason, Span(control, _ATTEMPTED, 1.0)
+            found = _full_fit(family, data, prior, method, seed, span, earlier, reason)
+            result = Refitted(found, _as_earlier(found, data, prior, method))
+    details = result.fit.estimate.details | {
+        "updated": result.updated,
+        "full_fit_reason": reason and reason.value,
+        "updates_since_search": result.as_earlier.history.updates,
+    }
+    estimate = replace(result.fit.estimate, details=details)
+    return result._replace(fit=replace(result.fit, estimate=estimate))
+
+
+def _update(
+    family: Family,
+    data: Data,
+    prior: Mapping[str, Prior],
+    method: Method,
+    seed: int,
+    control: Control,
+    earlier: Earlier,
+) -> Refitted:
+    with np.errstate(all="ignore"):
+        control = Span(control, 0.0, 1.0)
+        control.checkpoint(0.0, "starting")
+        target, warnings = prepare(family, data, prior, method, control)
+        history = next_history(earlier, target, prior, method)
+        # A schedule may keep one seed, and a move is not valid with the numbers of an earlier one.
+        rng = np.random.default_rng([seed, history.updates, zlib.crc32(data.returns.tobytes())])
+        span, posterior = Span(control, 0.0, _ATTEMPTED), None
+        if method.type == "mcmc":
+            posterior = update_posterior(earlier, history, target, method, rng, span)
+            estimate, history = posterior.estimate, posterior.history
+        else:
+            estimate, history = update_optimum(earlier, history, target, method, rng, span)
+        control.checkpoint(ESTIMATED, "summarising")
+        found = complete(target, method, estimate, warnings, Span(control, ESTIMATED, 1.0))
+    following = replace(_as_earlier(found, data, prior, method), history=history)
+    if posterior:
+        following = replace(following, values=posterior.values, weights=posterior.weights)
+    return Refitted(found, following)
+
+
+def _full_fit(
+    family: Family,
+    data: Data,
+    prior: Mapping[str, Prior],
+    method: Method,
+    seed: int,
+    control: Control,
+    earlier: Earlier,
+    reason: Reason,
+) -> Fit:
+    """A search from nothing, which still takes care not to lose a mode that `earlier` had found."""
+    start = _earlier_vectors(earlier, family)
+    if method.type == "mcmc":
+        if reason is not Reason.OTHER_DATA and start is not None:
+            method = replace(method, start=start)
+        return fit(family, data, prior, method, seed, control)
+    if reason in _UNRELATED:
+        return fit(family, data, prior, method, seed, control)
+    with np.errstate(all="ignore"):
+        target, warnings = prepare(family, data, prior, method, control)
+        rng, span = np.random.default_rng(seed), Span(control, 0.0, ESTIMATED)
+        best = maximise(target, replace(method, start=None), rng, span)
+        span = Span(control, ESTIMATED, ESTIMATED)
+        climbed = maximise(target, replace(method, start=start), rng, span)
+        ends, resolution = np.array([best.theta, climbed.theta]), target.filter.reference
+        gain = np.diff(target.log_likelihood(ends, resolution, fast=False))[0]
+        if climbed.converged and gain > SAME_OPTIMUM:
+            best = climbed
+        return complete(target, method, best, warnings, Span(control, ESTIMATED, 1.0))
+
+
+def _earlier_vectors(earlier: Earlier, family: Family) -> Floats | None:
+    """(N, rows, K), or None if the two models' parameters differ. They may differ in family, and
+    in what they fix."""
+    values = earlier.values
+    if earlier.weights is not None:
+        values = np.repeat(values, earlier.weights.copies, axis=0)
+    known = {**build(earlier.model).layout.fixed, **dict(zip(earlier.names, values.T, strict=True))}
+    if known.keys() != {parameter.name for parameter in family.layout.parameters}:
+        return None
+    start = np.empty((len(values), len(family.layout.names)))
+    for index, name in enumerate(family.layout.names):
+        start[:, index] = known[name]
+    return family.layout.assemble(start)
+
+
+def _as_earlier(found: Fit, data: Data, prior: Mapping[str, Prior], method: Method) -> Earlier:
+    return Earlier(
+        model=found.model,
+        data=data,
+        given_prior=prior,
+        prior=found.prior,
+        sampler=method.sampler if method.type == "mcmc" else None,
+        names=found.names,
+        values=_values(found.estimate, found.names),
+        resolution=found.resolution,
+        converged=found.converged,
+        log_evidence=found.criteria["log_evidence"],
+        log_evidence_se=found.criteria["log_evidence_se"],
+        history=History(),
+    )
+
+
+def _values(estimate: Estimate, names: list[str]) -> Floats:
+    """(N, len(names)): the draws, or the optimum."""
+    if estimate.draws is None or not names:
+        return np.array([[estimate.parameters[name]["estimate"] for name in names]])
+    return estimate.draws.reshape(-1, len(names))

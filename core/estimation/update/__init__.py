@@ -1,0 +1,1 @@
+"""Updating an earlier fit to new data, in place of searching again."""
