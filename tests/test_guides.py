@@ -57,7 +57,9 @@ def stored(service):
     return service.run("fits", body)["id"]
 
 
-@pytest.mark.parametrize("name", ["requests", "fits", "forecasts", "backtests", "comparisons"])
+@pytest.mark.parametrize(
+    "name", ["requests", "fits", "updates", "forecasts", "backtests", "comparisons"]
+)
 def test_every_request_succeeds(service, stored, name):
     for result in results(service, name, FIT=stored):
         assert result.get("converged", True), result["warnings"]
