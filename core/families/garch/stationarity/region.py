@@ -37,7 +37,9 @@ class GarchRegion:
     def __call__(self, theta: Floats) -> tuple[Floats, Floats]:
         """See `Family.region`."""
         recursions = recursions_at(self.layout, theta)
-        margin, variances = self._covariance(theta, recursions)
+        margin, variances = np.ones(len(theta)), np.full((len(theta), self.model.regimes), np.nan)
+        if self.linear or self.model.stationarity == "covariance":  # or it would not be read
+            margin, variances = self._covariance(theta, recursions)
         if self.model.stationarity == "strict":
             margin = -np.tanh(self._lyapunov(theta, recursions[0][1]))
         elif self.model.stationarity == "none" or self.integrated:
