@@ -12,7 +12,7 @@ USER regimevol
 WORKDIR /home/regimevol
 
 # Kernels are compiled for this machine's processor. On another, a worker compiles them once more.
-RUN python -P -c "from core.warmup import warm_up; warm_up()"
+RUN python -P -c "from worker.warmup import warm_up; warm_up()"
 
 EXPOSE 8000
 CMD ["regimevol", "api", "--host", "0.0.0.0"]

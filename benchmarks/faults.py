@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psycopg
 
-from service.kinds import examples
+from service.jobs.kinds import examples
 from tests.cluster import Cluster, Postgres
 from tests.faults import (
     ATTEMPTS,

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import numpy as np
 from sqlalchemy import insert, select
 
-from service.kinds import examples
+from service.jobs.kinds import examples
 from service.store import schema
 from service.store.database import Database
 from tests.cluster import Cluster, Postgres

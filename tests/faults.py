@@ -13,7 +13,7 @@ import httpx
 import psycopg
 import redis
 
-from service.kinds import examples
+from service.jobs.kinds import examples
 from tests import sp500
 from tests.cluster import flush
 from tests.running import COLD_START_SECONDS, free_port, signal_all, until

@@ -16,7 +16,7 @@ import psycopg
 import pytest
 import yaml
 
-from service.kinds import examples
+from service.jobs.kinds import examples
 from tests.manual import PATH, ROOT
 from tests.running import COLD_START_SECONDS, Client, Process, environment, free_port, until
 from tests.servers import absent

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from hatchling.builders.wheel import WheelBuilder
 
-from service.kinds import examples
+from service.jobs.kinds import examples
 from tests.running import Service, is_alive
 
 ROOT = Path(__file__).parents[1]

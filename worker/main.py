@@ -24,15 +24,15 @@ from celery.worker.state import maybe_shutdown
 from sqlalchemy import Connection
 from sqlalchemy.exc import ProgrammingError
 
-from core import warmup
-from service import logs, tables
+from service import logs
 from service.broker import QUEUE, WAKE_TASK, Broker, celery_url
 from service.runtime.identity import this_process
 from service.settings import Settings
-from service.store import workers
+from service.store import tables, workers
 from service.store.database import PROBE_SECONDS, UNAVAILABLE, Database
+from worker import warmup
+from worker.attempt.slots import Slots
 from worker.runner import Runner
-from worker.slots import Slots
 
 log = logging.getLogger("worker.main")
 

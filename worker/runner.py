@@ -8,22 +8,22 @@ import orjson
 from sqlalchemy import Connection
 
 from core.errors import InputError
-from service import logs, tables
+from service import logs
 from service.broker import Broker
-from service.kinds import KINDS
-from service.kinds.base import JobRequest
-from service.problems import Problem, from_input_error
+from service.jobs.base import JobRequest
+from service.jobs.kinds import KINDS
+from service.jobs.submission import prepare
 from service.runtime.identity import this_process
+from service.schemas.problems import Problem, from_input_error
 from service.settings import Settings
-from service.store import disk, transitions, workers
+from service.store import disk, tables, transitions, workers
 from service.store.database import UNAVAILABLE, Database
 from service.store.jobs import JobRow, Priority
 from service.store.stored import StoredJob
-from service.submission import prepare
-from worker.context import Context, Outcome, Spawn
+from worker.attempt.context import Context, Outcome, Spawn
+from worker.attempt.lease import RETRY_SECONDS, Interrupted, Lease, Transition
+from worker.attempt.slots import Slots
 from worker.handlers import HANDLERS
-from worker.lease import RETRY_SECONDS, Interrupted, Lease, Transition
-from worker.slots import Slots
 
 log = logging.getLogger(__name__)
 

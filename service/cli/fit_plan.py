@@ -12,7 +12,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from service.parts.levels import Levels
+from service.schemas.levels import Levels
 
 _FIT_POINTERS = {
     "family": "/model/family",

@@ -6,15 +6,15 @@ from typing import Any
 
 from core.errors import WarningMessage
 from service.datasets.merging import KEEPS_ITS_KIND, Merged, merge
-from service.datasets.series import MAX_SYMBOLS, UNNAMED, Kind, Panel, Series, about
-from service.datasets.warnings import inherited, stale_series
-from service.problems import Problem
-from service.reading.doubts import doubts
 from service.reading.grid import MAX_CELLS
 from service.reading.kind import KINDS
 from service.reading.options import ALL, FileError, NegativePriceError, Options, listed, quote
 from service.reading.series import Reading
+from service.reading.suspect_values import doubts
 from service.reading.upload import read_upload, unused_options
+from service.schemas.problems import Problem
+from service.schemas.series import MAX_SYMBOLS, UNNAMED, Kind, Panel, Series, about
+from service.schemas.series_warnings import inherited, stale_series
 
 # These are tried first, and given up if the file has no such column.
 _NAMES = ("column", "symbol_column")

@@ -4,8 +4,8 @@ import difflib
 from collections.abc import Sequence
 
 from core.errors import InputError
-from service.datasets.series import UNNAMED
 from service.reading.options import listed, quote
+from service.schemas.series import UNNAMED
 
 
 def choose_symbol(symbols: Sequence[str], given: str | None) -> str:

@@ -6,9 +6,9 @@ import numpy as np
 
 from core.arrays import Floats
 from core.errors import WarningMessage
-from service.datasets.series import Days, Kind, Series
-from service.problems import Problem
 from service.reading.grid import MAX_CELLS, MAX_ROWS
+from service.schemas.problems import Problem
+from service.schemas.series import Days, Kind, Series
 
 # The same number, after a spreadsheet or ten printed digits.
 _RTOL, _ATOL = 1e-9, 1e-12

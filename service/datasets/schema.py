@@ -6,10 +6,10 @@ from typing import Literal, Self
 
 from pydantic import Field
 
-from service.datasets.series import Kind
-from service.parts.fields import optional
 from service.reading.options import DateOrder, DecimalMark
-from service.schema import Result
+from service.schemas.base import Result
+from service.schemas.fields import optional
+from service.schemas.series import Kind
 from service.store import datasets
 from service.store.schema import AnyRow, as_time
 

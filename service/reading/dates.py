@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from core.errors import WarningMessage
-from service.datasets.series import Days
 from service.reading.date_spellings import Form, split_date
 from service.reading.grid import Column, Indices, matches
 from service.reading.options import DateOrder, FileError, quote
+from service.schemas.series import Days
 
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 _YEARS_AHEAD = 10  # a two-digit year further ahead than this is of the last century

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from core.errors import WarningMessage
-from service.datasets.series import MAX_SYMBOLS
 from service.reading.delimited import read_delimited
 from service.reading.encoding import decode
 from service.reading.grid import Grid
@@ -22,6 +21,7 @@ from service.reading.json_tables import read_json
 from service.reading.options import FileError, NoTableError, Options, TooLargeError
 from service.reading.parquet import read_parquet
 from service.reading.workbook import read_workbook
+from service.schemas.series import MAX_SYMBOLS
 
 _STREAMS: dict[bytes, tuple[str, Callable[[io.BytesIO], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),

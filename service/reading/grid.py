@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from core.errors import WarningMessage
-from service.datasets.series import Kind
 from service.reading.options import TooLargeError
 from service.reading.vocabulary import SUMMARY
+from service.schemas.series import Kind
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]

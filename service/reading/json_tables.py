@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from core.errors import WarningMessage
-from service.datasets.series import Kind
 from service.reading.date_spellings import is_date
 from service.reading.grid import Grid, check_size, grid_of_values
 from service.reading.options import FileError, listed, quote
+from service.schemas.series import Kind
 
 _DEEPEST = 8
 _OF_ROWS = ("dates", "regressors")

@@ -4,11 +4,11 @@ import numpy as np
 
 from core.diagnostics.data import MOST_INTEREST, could_be_interest
 from core.errors import WarningMessage
-from service.datasets.series import Kind
 from service.reading import vocabulary
 from service.reading.grid import Flags, Floats
 from service.reading.options import FileError, Options, quote
 from service.reading.vocabulary import PRICE_ROLES, Role
+from service.schemas.series import Kind
 
 KINDS = ("prices", "returns", "levels")
 ENOUGH_TO_TELL = 30  # rows, to tell prices from returns by their numbers alone

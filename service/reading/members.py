@@ -9,7 +9,6 @@ from typing import Literal
 import numpy as np
 
 from core.errors import WarningMessage
-from service.datasets.series import UNNAMED
 from service.reading import columns
 from service.reading.decimal_mark import mark_of_table
 from service.reading.layout import Table
@@ -25,6 +24,7 @@ from service.reading.rows import garbled_cells, list_rows, short_rows
 from service.reading.series import as_declared, unused_adjusted
 from service.reading.symbol_column import Labels, find_symbol_column
 from service.reading.symbol_headers import Groups, symbols_in_header
+from service.schemas.series import UNNAMED
 
 Layout = Literal["wide", "long", "tables"]
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from core.errors import WarningMessage
-from service.datasets.series import Days, Kind, Series
 from service.reading import columns, vocabulary
 from service.reading.date_spellings import Form
 from service.reading.dates import read_dates, split_column
@@ -24,6 +23,7 @@ from service.reading.options import (
     quote,
 )
 from service.reading.rows import list_rows, select_rows, sort_by_date
+from service.schemas.series import Days, Kind, Series
 
 _LARGEST = 1e100  # its square must stay finite
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from core.errors import WarningMessage
-from service.datasets.series import Days
 from service.reading import vocabulary
 from service.reading.dates import in_order
 from service.reading.delimited import WHITESPACE
 from service.reading.grid import Column, Flags, Floats, Indices, summary_rows
 from service.reading.layout import MISTYPED_DATE, Table
 from service.reading.options import FileError, RepeatedDateError, listed, quote
+from service.schemas.series import Days
 
 _LISTED = 5
 

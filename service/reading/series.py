@@ -4,9 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from core.errors import WarningMessage
-from service.datasets.series import UNNAMED, Panel, Series
 from service.reading import columns, vocabulary
-from service.reading.doubts import doubts
 from service.reading.formats import read_grids
 from service.reading.kind import choose_kind, kind_warnings
 from service.reading.layout import Table
@@ -20,7 +18,9 @@ from service.reading.observations import (
 )
 from service.reading.options import FileError, Options, RepeatedDateError, quote
 from service.reading.sheets import data_tables, one_table
+from service.reading.suspect_values import doubts
 from service.reading.symbol_column import find_symbol_column
+from service.schemas.series import UNNAMED, Panel, Series
 
 DEFAULT_MAX_BYTES = 64 * 1024**2
 

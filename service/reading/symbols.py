@@ -9,10 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from core.errors import WarningMessage
-from service.datasets.series import MAX_SYMBOLS, UNNAMED, Kind, SymbolNotice, about
-from service.datasets.warnings import late_series, stale_series
 from service.reading import vocabulary
-from service.reading.doubts import doubts
 from service.reading.formats import read_grids
 from service.reading.kind import ENOUGH_TO_TELL, KINDS, USE_LEVELS, choose_kind, kind_warnings
 from service.reading.layout import Table
@@ -21,6 +18,9 @@ from service.reading.observations import Observations, refuse_non_positive, with
 from service.reading.options import ALL, FileError, Options, listed, quote
 from service.reading.series import DEFAULT_MAX_BYTES, Reading, as_declared
 from service.reading.sheets import data_tables, rows_with_numbers
+from service.reading.suspect_values import doubts
+from service.schemas.series import MAX_SYMBOLS, UNNAMED, Kind, SymbolNotice, about
+from service.schemas.series_warnings import late_series, stale_series
 
 _LONGEST_SYMBOL = 256
 _FEW_NEGATIVE = 0.01  # a larger share of prices at or below zero is no accident: they are levels

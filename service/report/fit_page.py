@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from service.parts.model import ModelSpec
 from service.report import fit_charts, fit_geometry, forecast_page, summaries, wording
 from service.report.page import Chart, Page, Section, Verdict
 from service.report.subject import Subject
 from service.report.summaries import Cell, Columns, Regime, Table
 from service.report.wording import Json, Units, chance, fixed
+from service.schemas.model import ModelSpec
 
 _CHARTED = 24  # parameters
 _REJECTED = 0.01  # with five tests, 5% would reject a true model one time in five

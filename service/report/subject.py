@@ -5,11 +5,11 @@ from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
-from service.datasets.series import UNNAMED
-from service.datasets.warnings import OF_THE_KIND, OF_THE_ROWS, of_symbol
-from service.kinds.inputs.series import SERIES, Series
-from service.problems import Problem
+from service.jobs.inputs.series import SERIES, Series
 from service.report.wording import Json, Units
+from service.schemas.problems import Problem
+from service.schemas.series import UNNAMED
+from service.schemas.series_warnings import OF_THE_KIND, OF_THE_ROWS, of_symbol
 from service.store import datasets, jobs
 from service.store.database import Database
 from service.store.schema import AnyRow, as_time

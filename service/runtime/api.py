@@ -11,7 +11,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from service import logs
-from service.app import create_app
+from service.api.app import create_app
 from service.settings import Settings
 
 

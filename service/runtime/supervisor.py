@@ -61,7 +61,7 @@ def supervise(
             ours.append(Child("API", command, pass_fds=[descriptor]))
         on_start(stack)
 
-        from service.upkeep import start_upkeep
+        from service.runtime.maintenance import start_upkeep
 
         start_upkeep(database, settings, stop)
         while not stop.wait(0.1):

@@ -8,9 +8,10 @@ from sqlalchemy import Connection
 
 from core.errors import InputError
 from service.broker import Broker
-from service.kinds import KINDS
-from service.problems import Problem, from_input_error
+from service.jobs.kinds import KINDS
+from service.jobs.submission import prepare
 from service.scheduling.cron import next_tick
+from service.schemas.problems import Problem, from_input_error
 from service.settings import Settings
 from service.store import datasets, disk, jobs, outbox, retention, schedules
 from service.store.database import UNAVAILABLE, Database, Now
@@ -18,7 +19,6 @@ from service.store.idempotency import Idempotency
 from service.store.jobs import JobRow, NewJob, Priority, State
 from service.store.schedules import RunState
 from service.store.schema import AnyRow, as_time
-from service.submission import prepare
 
 log = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, create_model, model_validator
 
 from core.errors import InputError
-from service.kinds.fit import FitRequest
-from service.kinds.forecast import ForecastRequest
+from service.jobs.kinds.fit import FitRequest
+from service.jobs.kinds.forecast import ForecastRequest
 from service.scheduling.cron import next_tick, time_zones
-from service.schema import Schema
+from service.schemas.base import Schema
 from service.webhooks.schema import Webhook
 
 

@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 from sqlalchemy import Connection, delete, insert, select, update
 
-from service import tables
-from service.datasets.series import UNNAMED, Panel, Series
+from service.schemas.series import UNNAMED, Panel, Series
+from service.store import tables
 from service.store.database import Now
 from service.store.schema import AnyRow, datasets, new_id
 from service.store.schema import dataset_versions as versions

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, exists, select
 
 from service.outages import Outage
-from service.problems import Problem
+from service.schemas.problems import Problem
 from service.settings import Settings
 from service.store.database import Database, NoSpace
 from service.store.jobs import State

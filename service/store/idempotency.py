@@ -8,7 +8,7 @@ import orjson
 from pydantic import BaseModel
 from sqlalchemy import Connection, insert, select
 
-from service.problems import Problem, invalid_parameter
+from service.schemas.problems import Problem, invalid_parameter
 from service.store import jobs
 from service.store.schema import AnyRow, idempotency_keys
 

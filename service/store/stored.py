@@ -6,9 +6,8 @@ import numpy as np
 import orjson
 from sqlalchemy import Connection
 
-from service import tables
-from service.problems import Problem
-from service.store import jobs
+from service.schemas.problems import Problem
+from service.store import jobs, tables
 from service.store.database import Database
 
 

@@ -26,7 +26,7 @@ from sqlalchemy import (
     update,
 )
 
-from service.problems import Problem
+from service.schemas.problems import Problem
 from service.store import jobs as job_store
 from service.store import outbox, totals
 from service.store.database import Now

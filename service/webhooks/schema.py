@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator
 
-from service.schema import Schema
+from service.schemas.base import Schema
 
 SECRET_PREFIX = "whsec_"
 

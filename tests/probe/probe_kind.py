@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 
 from core.errors import InputError
-from service.kinds.base import JobRequest, Kind, Resolved
-from service.schema import Result
+from service.jobs.base import JobRequest, Kind, Resolved
+from service.schemas.base import Result
 
 
 class ProbeRequest(JobRequest):
@@ -42,7 +42,7 @@ def resolve(request, scope):
 
 
 def run(request, context):
-    from worker.context import Outcome, Spawn
+    from worker.attempt.context import Outcome, Spawn
 
     if request.fault == "kill":
         os.kill(os.getpid(), signal.SIGKILL)

@@ -4,7 +4,7 @@ import sys
 
 import probe_kind
 
-from service.kinds import KINDS
+from service.jobs.kinds import KINDS
 
 KINDS["probe"] = probe_kind.PROBE
 if "worker.main" in sys.orig_argv:

@@ -13,7 +13,7 @@ from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 
-from service.kinds import examples
+from service.jobs.kinds import examples
 from tests.running import Service, regimevol, until
 
 FOLDER = Path(__file__).parent

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from service.app import create_app
+from service.api.app import create_app
 from service.settings import Settings
 from tests.releases.compatibility import breaking_changes
 from tests.releases.record import DATA, FOLDER, TOKEN, unpack

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from service.kinds import examples
+from service.jobs.kinds import examples
 from tests.manual import blocks
 from tests.running import Client, Service, free_port, regimevol, until
 from tests.servers import Nginx, SmallDisk

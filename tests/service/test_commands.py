@@ -88,7 +88,7 @@ def test_a_database_that_is_down_is_named_without_its_password():
 
 @pytest.mark.parametrize(
     ("module", "heavy"),
-    [("service.cli", ("numpy", "sqlalchemy", "fastapi")), ("service.app", ("arviz_stats",))],
+    [("service.cli", ("numpy", "sqlalchemy", "fastapi")), ("service.api.app", ("arviz_stats",))],
 )
 def test_what_must_start_fast_imports_little(module, heavy):
     code = f"import sys, {module}; print(*(name for name in {heavy} if name in sys.modules))"

@@ -9,7 +9,7 @@ from pathlib import Path
 import jsonschema_rs
 import pytest
 
-from service.kinds import KINDS, examples
+from service.jobs.kinds import KINDS, examples
 from tests.running import Service, until
 
 THOROUGH = os.environ.get("THOROUGH")  # set it to search for some minutes

@@ -12,16 +12,16 @@ import pytest
 from alembic import command
 from sqlalchemy import inspect
 
+from service.runtime.sweeper import Sweeper
 from service.settings import Settings
 from service.store import disk, jobs, keys, retention, transitions
 from service.store.database import UNAVAILABLE, Database
 from service.store.jobs import NewJob
 from service.store.migrate import UnusableDatabase, alembic_config, migrate
-from service.sweeper import Sweeper
 from tests.cluster import with_port
 from tests.running import free_port
 from tests.servers import PgBouncer, Relay, SmallDisk
-from worker.lease import Lease
+from worker.attempt.lease import Lease
 
 TIMEOUTS = (
     "SELECT current_setting('lock_timeout'), current_setting('idle_in_transaction_session_timeout')"

@@ -8,11 +8,11 @@ import pytest
 
 from core.errors import InputError
 from service import logs
-from service.grouping import Grouped
-from service.kinds import KINDS, examples
+from service.api.support.grouping import Grouped
+from service.jobs.kinds import KINDS, examples
+from service.jobs.submission import Submission, submit
 from service.settings import Settings
 from service.store import jobs
-from service.submission import Submission, submit
 
 
 def gathered(grouped, calls):

@@ -8,10 +8,10 @@ import pytest
 from sqlalchemy import select
 
 from service.broker import Broker
-from service.datasets.series import Series
-from service.kinds import examples
-from service.problems import Problem
+from service.jobs.kinds import examples
 from service.scheduling.runs import Scheduler
+from service.schemas.problems import Problem
+from service.schemas.series import Series
 from service.settings import Settings
 from service.store import datasets, jobs, keys, retention, schedules, schema, transitions
 from service.store.jobs import Need, NewJob

@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 from standardwebhooks import Webhook
 
-from service.kinds import examples
+from service.jobs.kinds import examples
 from tests.receiver import SECRET, Receiver
 from tests.running import until
 

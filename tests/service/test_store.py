@@ -6,14 +6,14 @@ import pytest
 from alembic import command
 from sqlalchemy import func, select, update
 
-from service.problems import Problem
+from service.jobs.submission import admit
+from service.runtime.sweeper import Sweeper
+from service.schemas.problems import Problem
 from service.settings import Settings
 from service.store import batches, jobs, keys, outbox, retention, schedules, schema, transitions
 from service.store.database import Now
 from service.store.jobs import Need, NewJob, Priority
 from service.store.migrate import NewerDatabase, alembic_config, migrate
-from service.submission import admit
-from service.sweeper import Sweeper
 from tests.running import until
 
 ELSEWHERE = "another machine/1"

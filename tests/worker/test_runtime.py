@@ -9,7 +9,7 @@ from sqlalchemy import select
 from service.store.database import Database
 from service.store.schema import jobs
 from tests.running import until
-from worker.slots import Slots
+from worker.attempt.slots import Slots
 
 
 def holding(probed, gate, **fields):
@@ -89,7 +89,7 @@ def test_cancelling_a_parent_cancels_its_children(probed, gate):
 
 
 def test_running_jobs_share_the_cores(monkeypatch):
-    monkeypatch.setattr("worker.slots.usable_cores", lambda: 8)
+    monkeypatch.setattr("worker.attempt.slots.usable_cores", lambda: 8)
     slots = Slots(4)
     with slots.busy():
         assert slots.share_of_cores() == 4

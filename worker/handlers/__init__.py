@@ -1,6 +1,6 @@
 """One handler for each kind of job: from a resolved request to a result and tables."""
 
-from worker.context import Handler
+from worker.attempt.context import Handler
 from worker.handlers import backtest, comparison, filter, fit, forecast, simulation
 
 HANDLERS: dict[str, Handler] = {

@@ -11,15 +11,15 @@ from core.model.spec import Model
 from core.risk.backtest import Design, Progress, Refit, run_backtest
 from core.risk.calibration import assess_pit
 from core.risk.coverage import assess
-from service.kinds.backtest import BacktestRequest, BacktestResult
-from service.kinds.inputs.earlier import from_parts, to_parts
-from service.kinds.inputs.estimation import core_method
-from service.kinds.inputs.packing import pack, unpack
-from service.kinds.inputs.series import SERIES, Series
-from service.parts.prior import plain
-from service.parts.results import bears_on_figures, warnings_of
-from service.problems import Problem
-from worker.context import Context, Outcome
+from service.jobs.inputs.earlier import from_parts, to_parts
+from service.jobs.inputs.estimation import core_method
+from service.jobs.inputs.packing import pack, unpack
+from service.jobs.inputs.series import SERIES, Series
+from service.jobs.kinds.backtest import BacktestRequest, BacktestResult
+from service.schemas.prior import plain
+from service.schemas.problems import Problem
+from service.schemas.results import bears_on_figures, warnings_of
+from worker.attempt.context import Context, Outcome
 
 # Saving waits until it would take no more than this share of the time.
 _SAVING_SHARE = 0.05

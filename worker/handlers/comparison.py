@@ -6,12 +6,17 @@ import numpy as np
 from scipy import special
 
 from core.errors import WarningMessage
-from service.kinds.comparison import ComparisonRequest, ComparisonResult, FailedModel, RankedModel
-from service.kinds.fit import FitRequest
-from service.parts.results import bears_on_figures, warnings_of
-from service.problems import Problem
+from service.jobs.kinds.comparison import (
+    ComparisonRequest,
+    ComparisonResult,
+    FailedModel,
+    RankedModel,
+)
+from service.jobs.kinds.fit import FitRequest
+from service.schemas.problems import Problem
+from service.schemas.results import bears_on_figures, warnings_of
 from service.store.stored import StoredJob
-from worker.context import Context, Outcome, Spawn
+from worker.attempt.context import Context, Outcome, Spawn
 
 # The log of a model's weight, for each unit of a criterion.
 _WEIGHTS = {"log_evidence": 1.0, "bic": -0.5}

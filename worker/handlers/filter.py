@@ -1,11 +1,11 @@
 """Runs a filter."""
 
 from core.model.filtering import run_filter
-from service.kinds.filter import FilterRequest, FilterResult
-from service.kinds.inputs.series import SERIES, Series
-from service.kinds.inputs.source import SOURCE, Source
-from service.parts.results import Diagnostics, warnings_of
-from worker.context import Context, Outcome
+from service.jobs.inputs.series import SERIES, Series
+from service.jobs.inputs.source import SOURCE, Source
+from service.jobs.kinds.filter import FilterRequest, FilterResult
+from service.schemas.results import Diagnostics, warnings_of
+from worker.attempt.context import Context, Outcome
 from worker.handlers.series import residuals_of, series_table
 
 

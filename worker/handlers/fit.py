@@ -6,15 +6,15 @@ from core.diagnostics.convergence import Convergence, check_convergence
 from core.estimation.posterior.results import Fit
 from core.estimation.refit import refit
 from core.families import build
-from service.kinds.fit import FitRequest, FitResult
-from service.kinds.inputs.earlier import UPDATE, earlier_fit, update_blob, without_nulls
-from service.kinds.inputs.estimation import core_method
-from service.kinds.inputs.series import SERIES, Series
-from service.kinds.inputs.source import SOURCE, Source
-from service.parts.method import EarlierFit
-from service.parts.prior import plain
-from service.parts.results import warnings_of
-from worker.context import Context, Outcome
+from service.jobs.inputs.earlier import UPDATE, earlier_fit, update_blob, without_nulls
+from service.jobs.inputs.estimation import core_method
+from service.jobs.inputs.series import SERIES, Series
+from service.jobs.inputs.source import SOURCE, Source
+from service.jobs.kinds.fit import FitRequest, FitResult
+from service.schemas.method import EarlierFit
+from service.schemas.prior import plain
+from service.schemas.results import warnings_of
+from worker.attempt.context import Context, Outcome
 from worker.handlers.series import residuals_of, series_table, shortened
 
 

@@ -1,12 +1,12 @@
 """Runs a forecast."""
 
 from core.risk.forecast import ForecastSettings, forecast
-from service.kinds.forecast import ForecastRequest, ForecastResult
-from service.kinds.inputs.future import future_data
-from service.kinds.inputs.series import SERIES, Series
-from service.kinds.inputs.source import SOURCE, Source
-from service.parts.results import warnings_of
-from worker.context import Context, Outcome
+from service.jobs.inputs.future import future_data
+from service.jobs.inputs.series import SERIES, Series
+from service.jobs.inputs.source import SOURCE, Source
+from service.jobs.kinds.forecast import ForecastRequest, ForecastResult
+from service.schemas.results import warnings_of
+from worker.attempt.context import Context, Outcome
 
 
 def run(request: ForecastRequest, context: Context) -> Outcome:

@@ -4,8 +4,8 @@ import numpy as np
 
 from core.diagnostics.residuals import diagnose
 from core.model.filter import Trace
-from service.kinds.inputs.series import Series
-from service.parts.results import Residuals
+from service.jobs.inputs.series import Series
+from service.schemas.results import Residuals
 
 _BITS = 20  # six digits, where a mean over 128 draws has two that are not noise
 

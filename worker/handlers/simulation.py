@@ -5,13 +5,13 @@ import numpy as np
 from core.compute.control import Span
 from core.errors import WarningMessage
 from core.risk.simulation import Simulator, sample_moments, simulate, with_long_run_presample
-from service.kinds.inputs.future import future_data
-from service.kinds.inputs.series import SERIES, Series
-from service.kinds.inputs.source import SOURCE, Source
-from service.kinds.simulation import SimulationRequest, SimulationResult
-from service.parts.model import ModelSpec
-from service.parts.results import warnings_of
-from worker.context import Context, Outcome
+from service.jobs.inputs.future import future_data
+from service.jobs.inputs.series import SERIES, Series
+from service.jobs.inputs.source import SOURCE, Source
+from service.jobs.kinds.simulation import SimulationRequest, SimulationResult
+from service.schemas.model import ModelSpec
+from service.schemas.results import warnings_of
+from worker.attempt.context import Context, Outcome
 
 
 def run(request: SimulationRequest, context: Context) -> Outcome:

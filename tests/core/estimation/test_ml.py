@@ -12,7 +12,7 @@ from core.families import build
 from core.model.data import Data
 from core.model.filtering import run_filter
 from tests.core.garch.cases import codes, column, fitted
-from tests.service.kinds.test_msgarch import request_of
+from tests.service.jobs.test_msgarch import request_of
 from tests.shared import shared_reference
 from tests.sp500 import RETURNS as SP500
 

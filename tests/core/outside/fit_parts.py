@@ -17,8 +17,8 @@ def main():
     from core.estimation.fit import fit
     from core.estimation.posterior.results import Method
     from core.model.data import Data
-    from service.parts.model import ModelSpec
     from service.report.wording import describe_model
+    from service.schemas.model import ModelSpec
 
     data = Data(np.array(json.load(sys.stdin)))
     parts = {"variance": {"type": "rises_apart"}, "distribution": "contaminated"}

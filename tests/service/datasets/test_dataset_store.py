@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 from sqlalchemy import func, select
 
-from service.datasets.series import UNNAMED, Series
+from service.schemas.series import UNNAMED, Series
 from service.store import datasets
 from service.store.schema import dataset_versions
 

@@ -6,7 +6,7 @@ from arch.data import frenchdata
 
 from tests.price_files import lines, weekdays
 from tests.running import regimevol, until
-from tests.service.kinds.cases import GARCH, ML, RETURNS, codes
+from tests.service.jobs.cases import GARCH, ML, RETURNS, codes
 
 DAYS = weekdays(401, weekdays(1)[0].replace(year=2015))
 DATES = list(map(str, DAYS))

@@ -6,7 +6,7 @@ import pytest
 
 from tests.price_files import DAYS, PRICES
 from tests.running import regimevol
-from tests.service.kinds.cases import GARCH, ML
+from tests.service.jobs.cases import GARCH, ML
 
 WIDE = pd.DataFrame(
     {"AA": PRICES, "BB": PRICES[::-1], "CC": PRICES / 3}, pd.Index(map(str, DAYS), name="date")

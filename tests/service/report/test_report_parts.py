@@ -3,10 +3,10 @@ import pytest
 
 from core.model.data import Data
 from core.model.priors import resolve_prior
-from service.parts.model import ModelSpec
 from service.report import wording
 from service.report.drawing import Timeline
 from service.report.fit_geometry import prior_draws
+from service.schemas.model import ModelSpec
 
 
 @pytest.mark.parametrize(

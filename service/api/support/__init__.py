@@ -1,0 +1,1 @@
+"""What the routes and the middleware share: errors, metrics, readiness and waiting."""

@@ -1,0 +1,1 @@
+"""Jobs: each kind's request, result and checks, and their submission."""

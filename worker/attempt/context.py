@@ -1,0 +1,79 @@
+"""What a handler is given, and what it gives back."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from pydantic import BaseModel
+from sqlalchemy import Connection
+
+from core.compute.control import Control
+from service.jobs.base import JobRequest
+from service.settings import Settings
+from service.store import disk, jobs, transitions
+from service.store.database import Database
+from service.store.stored import StoredJob
+from service.store.tables import Columns
+from worker.attempt.lease import Interrupted, Lease
+from worker.attempt.slots import Slots
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The tables `draws`, `series` and `paths` are served. Others, and blobs, are private."""
+
+    result: BaseModel
+    tables: Mapping[str, Columns] = field(default_factory=dict)
+    blobs: Mapping[str, bytes] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Spawn:
+    """Jobs to run first, as (kind, request). The handler is called again when all have ended."""
+
+    children: Sequence[tuple[str, JobRequest]]
+
+
+class Context(Control):
+    def __init__(self, database: Database, settings: Settings, lease: Lease, slots: Slots) -> None:
+        self.database, self.settings = database, settings
+        self._lease, self._slots = lease, slots
+        self.id: str = lease.job.id
+        self.owner: str = lease.job.owner
+
+    def checkpoint(self, fraction: float, stage: str) -> None:
+        self._lease.report(fraction, stage)
+
+    def threads(self) -> int:
+        return self._slots.share_of_cores()
+
+    def job(self, job_id: str) -> StoredJob:
+        """Another job of the same owner."""
+        return StoredJob.find(self.database, self.owner, job_id)
+
+    def blob(self, name: str) -> bytes:
+        """One of the inputs that were stored when this job was resolved."""
+        return StoredJob(self.database, self._lease.job).blob(name)
+
+    def children(self) -> list[StoredJob]:
+        """In the order in which they were spawned."""
+        with self.database.read() as db:
+            return [StoredJob(self.database, row) for row in jobs.children(db, self.id)]
+
+    def save(self, state: bytes) -> None:
+        """Keeps `state` for the next attempt, should this worker die. It replaces the last."""
+
+        def store(db: Connection, job: jobs.JobRow) -> bool:
+            if not disk.has_room(db, len(state)):  # a checkpoint only saves time
+                return transitions.is_held(db, job)
+            return transitions.save_checkpoint(db, job, state)
+
+        if not self._lease.write(store):
+            raise Interrupted
+
+    def saved(self) -> bytes | None:
+        with self.database.read() as db:
+            return jobs.part(db, self.id, transitions.CHECKPOINT)
+
+
+Handler = Callable[[Any, Context], Outcome | Spawn]
