@@ -37,8 +37,8 @@ def cpu_quotas(root: Path = Path("/")) -> Iterator[int]:
         mount = root / "sys/fs/cgroup" / ("cpu" if controllers else "")
         names = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
         # A container sees its own group at the top, whatever the host calls it.
-        own = Path(group.lstrip("/"))
-        for folder in (own, *own.parents):
+        relative = Path(group.lstrip("/"))
+        for folder in (relative, *relative.parents):
             with suppress(OSError, ValueError):  # no such file, or a quota of "max"
                 text = " ".join((mount / folder / name).read_text() for name in names)
                 quota, period = map(int, text.split())

@@ -156,10 +156,10 @@ class _Refitter:
         refitted = self._fit(day, earlier)
         if isinstance(refitted, str):
             return refitted
-        found = refitted.fit
-        used = Refit(day, found.sample, found.resolution, Model.from_dict(found.model).initial)
+        fitted = refitted.fit
+        used = Refit(day, fitted.sample, fitted.resolution, Model.from_dict(fitted.model).initial)
         figures = _forecasts(self.design, self.data, used, day, self.control)
-        return _Success(used, found.converged, found.warnings, figures, refitted.as_earlier)
+        return _Success(used, fitted.converged, fitted.warnings, figures, refitted.as_earlier)
 
     def _window(self, day: int) -> Data:
         return self.data[self.design.start_of(day) : day]
@@ -173,21 +173,21 @@ class _Refitter:
         try:
             family = build(model, window)
             check_fit(family, window, prior, design.method)
-            found = refit(family, window, prior, design.method, design.seed, self.control, earlier)
+            fitted = refit(family, window, prior, design.method, design.seed, self.control, earlier)
         except InputError as error:
             return str(error)
         except (ArithmeticError, ValueError) as error:
             log.warning("a refit failed", exc_info=error)
             return f"The estimator failed with {type(error).__name__}."
         if not values:
-            return found
+            return fitted
         message = (
             "A regressor hardly varies in the window, or repeats another, so its coefficient was "
             "held at the best earlier estimate, or at 0 where there was none: "
             f"{', '.join(f'{slope.name} = {value:.3g}' for slope, value in values.items())}."
         )
-        warnings = [WarningMessage("coefficient_held", message), *found.fit.warnings]
-        return found._replace(fit=replace(found.fit, warnings=warnings))
+        warnings = [WarningMessage("coefficient_held", message), *fitted.fit.warnings]
+        return fitted._replace(fit=replace(fitted.fit, warnings=warnings))
 
     def _held_values(self, day: int) -> dict[held.Slope, float]:
         values = {}
@@ -216,10 +216,10 @@ class _Refitter:
         if (slope, day) not in self._estimates:
             refitted, value = self._fit(day), 0.0
             if not isinstance(refitted, str):
-                found = refitted.fit
-                row = build(found.model).layout.row_names.index(slope.name)
+                fitted = refitted.fit
+                row = build(fitted.model).layout.row_names.index(slope.name)
                 days = held.informative_days(window.regressors[slope.regressor])
-                value = float(found.estimate.theta[row] @ found.trace.smoothed[days].mean(axis=0))
+                value = float(fitted.estimate.theta[row] @ fitted.trace.smoothed[days].mean(axis=0))
             self._estimates[slope, day] = value
         return self._estimates[slope, day]
 

@@ -12,7 +12,7 @@ from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from service.api import openapi
-from service.api.middleware import Gate
+from service.api.middleware import RequestMiddleware
 from service.api.routes import routers
 from service.api.routes.deps import Parts
 from service.api.support import errors
@@ -61,7 +61,7 @@ def create_app(settings: Settings) -> FastAPI:
     docs = "/docs" if settings.root_path else "docs"  # the middleware adds the prefix
     app.get("/", include_in_schema=False, name="home")(lambda: RedirectResponse(docs))
     errors.install(app)
-    app.add_middleware(Gate, database=database, settings=settings)
+    app.add_middleware(RequestMiddleware, database=database, settings=settings)
 
     generate = app.openapi
 

@@ -50,8 +50,8 @@ def _foreign_header(headers: Headers) -> str | None:
             return "Host"
     except ValueError:
         return "Host"
-    own = (None, f"http://{host}", f"https://{host}")
-    return None if headers.get("origin") in own else "Origin"
+    same_origin = (None, f"http://{host}", f"https://{host}")
+    return None if headers.get("origin") in same_origin else "Origin"
 
 
 def _token(headers: Headers) -> str | None:
@@ -68,7 +68,7 @@ def _without_prefix(path: str, prefix: str) -> str:
     return path
 
 
-class Gate:
+class RequestMiddleware:
     def __init__(self, app: ASGIApp, database: Database, settings: Settings) -> None:
         self._app, self._database = app, database
         self._max_body_bytes, self._prefix = settings.max_body_bytes, settings.root_path

@@ -50,7 +50,7 @@ def as_flags(message: str) -> str:
 
 
 class BadInput(Exception):
-    """The user can mend it: exit code 2."""
+    """The user can correct it: exit code 2."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from service.reading.grid import MAX_CELLS
 from service.reading.kind import KINDS
 from service.reading.options import ALL, FileError, NegativePriceError, Options, listed, quote
 from service.reading.series import Reading
-from service.reading.suspect_values import doubts
+from service.reading.suspect_values import suspect_values
 from service.reading.upload import read_upload, unused_options
 from service.schemas.problems import Problem
 from service.schemas.series import MAX_SYMBOLS, UNNAMED, Kind, Panel, Series, about
@@ -90,13 +90,13 @@ def append(
     if len(panel) > MAX_SYMBOLS or cells > MAX_CELLS:
         detail = f"The limit for a dataset is {MAX_SYMBOLS:,} series and {MAX_CELLS:,} cells."
         raise Problem(422, f"{detail} Put the rest in another.")
-    # New rows are doubted as part of the whole series, which shows their scale and the join.
-    alone = {w for symbol, series in new.items() for w in about(symbol, doubts(series))}
+    # New rows are checked as part of the whole series, which shows their scale and the join.
+    alone = {w for symbol, series in new.items() for w in about(symbol, suspect_values(series))}
     warnings = [warning for warning in reading.warnings if warning not in alone]
     for symbol, result in merged.items():
-        known = doubts(old[symbol]) if symbol in old else []
-        found = [doubt for doubt in doubts(result.series) if doubt not in known]
-        warnings += about(symbol, result.warnings + found)
+        known = suspect_values(old[symbol]) if symbol in old else []
+        fresh = [warning for warning in suspect_values(result.series) if warning not in known]
+        warnings += about(symbol, result.warnings + fresh)
     if added := [symbol for symbol in sent if symbol not in old]:
         warnings.append(
             WarningMessage("new_symbols", f"These are new to the dataset: {listed(added)}.")

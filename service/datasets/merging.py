@@ -134,7 +134,7 @@ def _merge_alike(old: Series, new: Series, revise: bool) -> Merged:
     regressors = {str(name): column for name, column in columns.items()}
     series = Series(old.kind, values, None if old.dates is None else keys, regressors)
     counts = int(added.sum()), len(new) - int(added.sum() + revised.sum()), int(revised.sum())
-    return Merged(series, *counts, _doubts(old, new, *(side[new_at] for side in pairs[None])))
+    return Merged(series, *counts, _warnings(old, new, *(side[new_at] for side in pairs[None])))
 
 
 def _conflict(days: Days, name: str, was: float, now: float) -> Problem:
@@ -146,7 +146,7 @@ def _conflict(days: Days, name: str, was: float, now: float) -> Problem:
     )
 
 
-def _doubts(old: Series, new: Series, was: Floats, now: Floats) -> list[WarningMessage]:
+def _warnings(old: Series, new: Series, was: Floats, now: Floats) -> list[WarningMessage]:
     """`was` is the stored value on each of the new rows' dates, or NaN."""
     if old.dates is None or new.dates is None:
         message = "With no dates, every row was added: sending them again would add them again."

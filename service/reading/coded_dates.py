@@ -59,14 +59,14 @@ def _decode_column(grid: Grid, index: int, named: bool) -> Grid:
     columns = list(grid.columns)
     spelled = pc.replace_with_mask(column.text, pa.array(coded), pa.array(dates, pa.string()))
     columns[index] = Column.of_text(spelled)
-    notices = []
+    warnings = []
     if spelling == "Unix time" and (_seconds(codes) % _SECONDS_A_DAY).any():
         message = "The dates are Unix times, which name no time zone, so each is its date in UTC."
-        notices.append(WarningMessage("time_zone", message))
+        warnings.append(WarningMessage("time_zone", message))
     if spelling == _YEAR_DOT_MONTH:
         message = "Dates like 2023.09 were read as a year and a month, so 2023.1 is October."
-        notices.append(WarningMessage("date_coding", message))
-    return replace(grid, columns=columns, codings={**grid.codings, index: (spelling, notices)})
+        warnings.append(WarningMessage("date_coding", message))
+    return replace(grid, columns=columns, codings={**grid.codings, index: (spelling, warnings)})
 
 
 def _decode(codes: Floats) -> tuple[str, list[str]] | None:
@@ -131,21 +131,21 @@ def _iso(days: np.ndarray) -> list[str]:
 def _join_year_month_day(grid: Grid, tops: list[list[str]]) -> Grid | None:
     for row in range(len(tops[0])):
         names = [vocabulary.fold(top[row]) for top in tops]
-        found = [
+        matches = [
             next((j for j, name in enumerate(names) if name in words), -1)
             for words in (vocabulary.YEAR, vocabulary.MONTH, vocabulary.DAY)
         ]
-        if min(found[:2]) < 0:
+        if min(matches[:2]) < 0:
             continue
-        parts = [grid.columns[j].text if j >= 0 else "1" for j in found]
+        parts = [grid.columns[j].text if j >= 0 else "1" for j in matches]
         joined = pc.binary_join_element_wise(*parts, "-").to_pylist()
         joined[row] = "date"
         columns = list(grid.columns)
-        for j in found[1:]:
+        for j in matches[1:]:
             if j >= 0:
                 columns[j] = Column.of_text(pa.nulls(grid.height, pa.string()))
-        columns[found[0]] = Column.of_text(pa.array(joined))
+        columns[matches[0]] = Column.of_text(pa.array(joined))
         return replace(
-            grid, columns=columns, codings={found[0]: ("year, month and day columns", [])}
+            grid, columns=columns, codings={matches[0]: ("year, month and day columns", [])}
         )
     return None

@@ -38,14 +38,14 @@ def choose_column(
     marked = [j for j in candidates if meanings[j].role in wanted]
     unknown = [j for j in candidates if meanings[j].role == Role.UNKNOWN]
     # A bare "Close" is the file's own. "VIX Close" is, only if nothing speaks of another series.
-    own = [j for j in marked if not meanings[j].subject]
-    if not own and marked and len({meanings[j].subject for j in marked + unknown}) == 1:
-        own = marked
-    if own:
-        best = min(meanings[j].role for j in own)
-        first, *rivals = [j for j in own if meanings[j].role == best]
-        returns = [j for j in own if meanings[j].role == Role.RETURN != best]
-        adjusted = [j for j in marked if meanings[j].role == Role.ADJUSTED and j not in own]
+    unqualified = [j for j in marked if not meanings[j].subject]
+    if not unqualified and marked and len({meanings[j].subject for j in marked + unknown}) == 1:
+        unqualified = marked
+    if unqualified:
+        best = min(meanings[j].role for j in unqualified)
+        first, *rivals = [j for j in unqualified if meanings[j].role == best]
+        returns = [j for j in unqualified if meanings[j].role == Role.RETURN != best]
+        adjusted = [j for j in marked if meanings[j].role == Role.ADJUSTED and j not in unqualified]
         if not adjusted and all(_are_equal(table, first, j) for j in rivals):
             relations = [_relation(table, first, j, symbols) for j in returns]
             if set(relations) <= {"own"}:
@@ -136,13 +136,13 @@ def _correlated(first: Floats, second: Floats) -> bool:
 def named(table: Table, name: str, allowed: list[int], parameter: str, holds: str) -> int:
     """By its exact name, then in any case and spelling, then by its position from 1."""
     words = vocabulary.words(name)
-    for found in (
+    for matches in (
         [j for j in allowed if table.names[j] == name],
         [j for j in allowed if words and vocabulary.words(table.names[j]) == words],
         [j for j in allowed if name == str(j + 1)],
     ):
-        if len(found) == 1:
-            return found[0]
+        if len(matches) == 1:
+            return matches[0]
     choices = [table.names[j] for j in allowed]
     raise FileError(f"The file has no column of {holds} named {quote(name)}.", parameter, choices)
 

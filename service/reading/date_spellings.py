@@ -49,7 +49,7 @@ def _month_prefixes() -> dict[str, int]:
         for name in word_set(names):
             for length in range(3, len(name) + 1):
                 months.setdefault(name[:length], set()).add(number)
-    return {prefix: min(found) for prefix, found in months.items() if len(found) == 1}
+    return {prefix: min(numbers) for prefix, numbers in months.items() if len(numbers) == 1}
 
 
 MONTHS = _month_prefixes()

@@ -22,7 +22,7 @@ _YEARS_AHEAD = 10  # a two-digit year further ahead than this is of the last cen
 class Dates:
     days: Days
     order: DateOrder | None  # None where the spelling leaves nothing to decide
-    notices: tuple[WarningMessage, ...] = ()
+    warnings: tuple[WarningMessage, ...] = ()
 
 
 def split_column(column: Column) -> Indices:
@@ -54,14 +54,14 @@ def read_dates(column: Column, parts: Indices, rows: Indices, order: DateOrder |
     _weigh_year_first(valid)
     example = column[open_cells[0]]
     chosen = next(iter(valid))
-    notices: tuple[WarningMessage, ...] = ()
+    warnings: tuple[WarningMessage, ...] = ()
     if any((days != valid[chosen]).any() for days in valid.values()):
         if set(valid) != {"dmy", "mdy"} or example.count(".") < 2:
             raise _ambiguous(column, rows, valid)
         message = f"Dates like {quote(example)} were read day first, as dotted dates are written."
-        notices = (WarningMessage("date_order", message + " If not, set `date_order`."),)
+        warnings = (WarningMessage("date_order", message + " If not, set `date_order`."),)
     _refuse_half_converted(column, parts, rows, valid[chosen])
-    return Dates(valid[chosen], chosen, notices)
+    return Dates(valid[chosen], chosen, warnings)
 
 
 def in_order(days: np.ndarray) -> bool:

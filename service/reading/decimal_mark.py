@@ -16,8 +16,8 @@ def choose_mark(
 ) -> tuple[DecimalMark, list[WarningMessage]]:
     """By the column's own cells in `rows`, then by its continuity, then by the other columns."""
     numerals = table.numerals[index]
-    if own := own_mark(numerals, rows):
-        return own, []
+    if of_the_column := own_mark(numerals, rows):
+        return of_the_column, []
     doubtful = rows[numerals.either_way()[rows]]
     others = {own_mark(n, rows) for j, n in table.numerals.items() if j != index} - {None}
     shared = others.pop() if len(others) == 1 else table.usual_mark

@@ -40,14 +40,16 @@ def read_grids(content: bytes, options: Options, max_bytes: int) -> list[Grid]:
     most = MAX_SYMBOLS if options.symbols or options.sheet else _MOST_MEMBERS
     for name, member, compression in _unpack(content, max_bytes, most):
         try:
-            found = _read_member(member, options, max_bytes)
+            member_grids = _read_member(member, options, max_bytes)
         except NoTableError:
             if not name:
                 raise
-            found = [Grid([], np.arange(0))]  # an archive may hold a licence or a picture too
+            member_grids = [
+                Grid([], np.arange(0))
+            ]  # an archive may hold a licence or a picture too
         except FileError as error:
             raise error.about(name) from None
-        for grid in found:
+        for grid in member_grids:
             facts = {**grid.facts, **({"compression": compression} if compression else {})}
             facts |= {"member": name} if name else {}
             grid = replace(grid, name="/".join(filter(None, (name, grid.name))), facts=facts)
@@ -120,15 +122,15 @@ def _read_member(content: bytes, options: Options, max_bytes: int) -> list[Grid]
     if content.startswith(b"%PDF"):
         raise NoTableError("The file is a PDF. Download the data as CSV or as a workbook.")
     text, encoding = decode(content, options.encoding)
-    notices: tuple[WarningMessage, ...] = ()
+    warnings: tuple[WarningMessage, ...] = ()
     if not options.encoding and not encoding.startswith("utf"):
         message = f"The file is not UTF-8 and was read as {encoding}, which affects names only."
-        notices = (WarningMessage("encoding", message + " If they look wrong, set `encoding`."),)
+        warnings = (WarningMessage("encoding", message + " If they look wrong, set `encoding`."),)
     return [
         replace(
             grid,
             facts={"format": "text", **grid.facts, "encoding": encoding},
-            notices=notices + grid.notices,
+            warnings=warnings + grid.warnings,
         )
         for grid in _read_text(text)
     ]
@@ -161,5 +163,5 @@ def _split_single_column(grid: Grid) -> Grid:
         split,
         row_numbers=grid.row_numbers[split.row_numbers - 1],
         facts={**grid.facts, **split.facts},
-        notices=grid.notices,
+        warnings=grid.warnings,
     ).without_blank_rows()

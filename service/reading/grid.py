@@ -66,7 +66,7 @@ class Grid:
     declares: Kind | None = None  # a request's `data`, whose series is the column of this name
     widths: Indices | None = None  # of each row of delimited text, where rows can be ragged
     facts: dict[str, str] = field(default_factory=dict)  # for `read_as`
-    notices: tuple[WarningMessage, ...] = ()
+    warnings: tuple[WarningMessage, ...] = ()
     # By column, for dates that were held as numbers: how, and any doubt about it.
     codings: dict[int, tuple[str, list[WarningMessage]]] = field(default_factory=dict)
 
@@ -103,12 +103,12 @@ def matches(text: pa.Array, pattern: str) -> Flags:
 
 def summary_rows(columns: list[Column]) -> Flags:
     """The rows that are labelled Total, Mean or the like."""
-    found = np.zeros(len(columns[0].text), bool)
+    is_summary = np.zeros(len(columns[0].text), bool)
     for column in columns:
         labelled = column.matches(rf"(?i)^({'|'.join(sorted(SUMMARY))})\b")
         if labelled.mean() < 0.5:  # on every row, Total is an oil company
-            found |= labelled
-    return found
+            is_summary |= labelled
+    return is_summary
 
 
 def check_size(height: int, width: int) -> None:

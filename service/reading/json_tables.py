@@ -37,8 +37,8 @@ def read_json(text: str) -> list[Grid]:
     except UnicodeEncodeError:
         raise FileError("The JSON holds half of a surrogate pair, which is not text.") from None
     kind = _declared_kind(document)
-    notices = _ignored_fields(document) if kind else ()
-    return [replace(g, facts={"format": "json"}, declares=kind, notices=notices) for g in grids]
+    warnings = _ignored_fields(document) if kind else ()
+    return [replace(g, facts={"format": "json"}, declares=kind, warnings=warnings) for g in grids]
 
 
 def _ignored_fields(document: dict[str, Any]) -> tuple[WarningMessage, ...]:
@@ -69,12 +69,12 @@ def _load(text: str) -> Any:
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found = dict(pairs)
-    if len(found) < len(pairs):
+    members = dict(pairs)
+    if len(members) < len(pairs):
         for key, value in pairs:
-            if found[key] != value:
+            if members[key] != value:
                 raise FileError(f"The JSON gives two values for {quote(key)}. Keep one of them.")
-    return found
+    return members
 
 
 def _is_nested(value: Any) -> bool:

@@ -100,7 +100,7 @@ def _upright(grid: Grid) -> Grid:
         for c in grid.columns
     ]
     turned = grid_of_values(cells, name=grid.name, first_row=1).without_blank_rows()
-    return replace(turned, facts=grid.facts, notices=grid.notices)
+    return replace(turned, facts=grid.facts, warnings=grid.warnings)
 
 
 def _no_numbers() -> NoTableError:

@@ -44,8 +44,8 @@ def members_of(
     table: Table, options: Options, warnings: list[WarningMessage], alone: bool
 ) -> list[Member]:
     """`alone`: the file has no other table. `warnings` gains those about the table as a whole."""
-    warnings += table.grid.notices
-    own = _table_symbol(table, alone)
+    warnings += table.grid.warnings
+    table_symbol = _table_symbol(table, alone)
     if not table.grid.declares:
         if labels := find_symbol_column(table, options):
             return list(_long(table, labels, options, warnings))
@@ -53,7 +53,7 @@ def members_of(
         # Among many tables, each is one series unless it plainly holds several.
         if groups and (alone or (len(groups) > 1 and not _has_its_column(table, options))):
             return list(_wide(table, groups, warnings))
-    return [Member(own, "tables", partial(_whole, table))]
+    return [Member(table_symbol, "tables", partial(_whole, table))]
 
 
 def _table_symbol(table: Table, alone: bool) -> str:
@@ -80,9 +80,9 @@ def _whole(table: Table, options: Options) -> Observations:
     date = columns.choose_date_column(table, value, options)
     valid = table.numerals[value].valid
     calendar = None if date is None else read_calendar(table, date, valid, options)
-    found = observe(table, value, date, calendar, options)
-    warnings += [*found.warnings, *unused_adjusted(table), *calendar_warnings(calendar)]
-    return replace(found, warnings=warnings)
+    observed = observe(table, value, date, calendar, options)
+    warnings += [*observed.warnings, *unused_adjusted(table), *calendar_warnings(calendar)]
+    return replace(observed, warnings=warnings)
 
 
 def _long(
@@ -93,11 +93,11 @@ def _long(
         raise FileError("The file has a column of symbols, but none of prices or returns.")
     table = replace(table, numerals=numerals)
     table = replace(table, usual_mark=mark_of_table(table))
-    value, notices = columns.choose_column(table, options, labels.codes)
+    value, of_the_column = columns.choose_column(table, options, labels.codes)
     date = columns.choose_date_column(table, value, options)
     valid = numerals[value].valid
     calendar = None if date is None else read_calendar(table, date, valid, options)
-    warnings += [*notices, *unused_adjusted(table), *calendar_warnings(calendar)]
+    warnings += [*of_the_column, *unused_adjusted(table), *calendar_warnings(calendar)]
     warnings += short_rows(table, np.flatnonzero(valid))
     if (stray := np.flatnonzero(valid & (labels.codes < 0))).size:
         if calendar is not None and calendar.dated[stray].any():
@@ -143,12 +143,12 @@ def _wide(table: Table, groups: Groups, warnings: list[WarningMessage]) -> Itera
         narrow = table.narrowed(
             words | names if date is None else {date: table.names[date]} | names
         )
-        value, notices = next(iter(narrow.numerals)), list[WarningMessage]()
+        value, of_the_column = next(iter(narrow.numerals)), list[WarningMessage]()
         if fields[numeric[0]]:
-            value, notices = columns.choose_column(narrow, options)
+            value, of_the_column = columns.choose_column(narrow, options)
         rows = np.arange(len(observed))
-        found = _part(narrow, rows, value, calendar_of(date, options), options)
-        return found and replace(found, warnings=notices + found.warnings)
+        part = _part(narrow, rows, value, calendar_of(date, options), options)
+        return part and replace(part, warnings=of_the_column + part.warnings)
 
     for symbol, fields in groups.items():
         yield Member(symbol, "wide", partial(read, fields), has_field=all(fields.values()))

@@ -37,7 +37,7 @@ class Calendar:
     days: Days  # NaT before the first observation and after the last
     order: DateOrder | None = None
     coding: str | None = None
-    notices: tuple[WarningMessage, ...] = ()
+    warnings: tuple[WarningMessage, ...] = ()
 
     def take(self, rows: Indices) -> "Calendar":
         return replace(self, dated=self.dated[rows], days=self.days[rows])
@@ -55,8 +55,10 @@ def read_calendar(table: Table, date: int, valid: Flags, options: Options) -> Ca
     cells, numbers = table.column(date).take(rows), table.row_numbers[rows]
     dates = read_dates(cells, parts[rows], numbers, options.date_order)
     days[rows] = dates.days
-    coding, notices = table.grid.codings.get(date, (None, []))
-    return Calendar(table.names[date], dated, days, dates.order, coding, (*notices, *dates.notices))
+    coding, warnings = table.grid.codings.get(date, (None, []))
+    return Calendar(
+        table.names[date], dated, days, dates.order, coding, (*warnings, *dates.warnings)
+    )
 
 
 @dataclass(frozen=True)
@@ -118,15 +120,15 @@ class Observations:
 
     def _regressors(self) -> dict[str, Floats]:
         """The other numeric columns that run on the same dates."""
-        table, found = self.table, {}
+        table, by_name = self.table, {}
         block = columns.block_dates(table, self.column)
         for j, numerals in table.numerals.items():
             if j != self.column and columns.block_dates(table, j) == block:
                 values = numerals.values(own_mark(numerals, self.rows) or self.mark)[self.rows]
                 values[(np.abs(values) > _LARGEST) | missing_codes(values)] = np.nan
                 if not np.isnan(values).all():
-                    found[table.names[j]] = values
-        return found
+                    by_name[table.names[j]] = values
+        return by_name
 
 
 def observe(
@@ -135,56 +137,58 @@ def observe(
     """`calendar` is that of the column `date`. Nothing may be left, if every number is a code."""
     selection = select_rows(table, value, date, None if calendar is None else calendar.dated)
     rows = selection.rows
-    mark, doubted = (options.decimal, []) if options.decimal else choose_mark(table, value, rows)
-    warnings = [*selection.notices, *doubted]
+    mark, mark_warnings = (
+        (options.decimal, []) if options.decimal else choose_mark(table, value, rows)
+    )
+    warnings = [*selection.warnings, *mark_warnings]
     values, percent = _values(table, value, rows, mark)
     row_order = None
     if calendar is not None:
-        kept, row_order, notices = sort_by_date(table, rows, calendar.days[rows], values)
-        rows, values, warnings = rows[kept], values[kept], warnings + notices
-    found = Observations(
+        kept, row_order, of_the_order = sort_by_date(table, rows, calendar.days[rows], values)
+        rows, values, warnings = rows[kept], values[kept], warnings + of_the_order
+    observed = Observations(
         table, value, calendar, rows, values, mark, percent, selection.missing, row_order, warnings
     )
     if (coded := missing_codes(values)).any():
         reason = f"with the code {values[coded][0]:g}, which marks a missing value"
-        found = found.without(coded, "missing_values", reason)
-    return _without_quote_signs(found)
+        observed = observed.without(coded, "missing_values", reason)
+    return _without_quote_signs(observed)
 
 
 def calendar_warnings(calendar: Calendar | None) -> list[WarningMessage]:
     if calendar is None:
         return [WarningMessage("no_dates", "With no dates, the rows are taken as oldest first.")]
-    return list(calendar.notices)
+    return list(calendar.warnings)
 
 
-def without_zero_prices(found: Observations, name: str) -> Observations:
+def without_zero_prices(observed: Observations, name: str) -> Observations:
     """`name` is the column's, where that says what it holds."""
     if vocabulary.names_a_rate(name):
-        return found
+        return observed
     reason = "with a price of zero, as days without trading"
-    return found.without(zeros_for_no_price(found.values), "zero_prices", reason)
+    return observed.without(zeros_for_no_price(observed.values), "zero_prices", reason)
 
 
-def refuse_non_positive(found: Observations) -> None:
-    wrong = found.rows[found.values <= 0]
+def refuse_non_positive(observed: Observations) -> None:
+    wrong = observed.rows[observed.values <= 0]
     if wrong.size:
-        at, table = int(wrong.min()), found.table
+        at, table = int(wrong.min()), observed.table
         raise NegativePriceError(
-            f"Row {table.row_numbers[at]}: the price {quote(table.column(found.column)[at])} is "
+            f"Row {table.row_numbers[at]}: the price {quote(table.column(observed.column)[at])} is "
             "zero or less, so it has no log return. Leave the cell empty if there was no price.",
-            advice_on_levels(found.name, found.values),
+            advice_on_levels(observed.name, observed.values),
         )
 
 
-def _without_quote_signs(found: Observations) -> Observations:
+def _without_quote_signs(observed: Observations) -> Observations:
     """CRSP writes a minus before the midpoint of bid and ask, on a day without a trade."""
-    quoted = found.values < 0
-    if vocabulary.fold(found.name) not in vocabulary.SIGNED_PRICE or not quoted.any():
-        return found
-    where = list_rows(np.sort(found.table.row_numbers[found.rows[quoted]]))
-    message = f"A minus in {quote(found.name)} marks a quote and not a trade, so it was dropped"
+    quoted = observed.values < 0
+    if vocabulary.fold(observed.name) not in vocabulary.SIGNED_PRICE or not quoted.any():
+        return observed
+    where = list_rows(np.sort(observed.table.row_numbers[observed.rows[quoted]]))
+    message = f"A minus in {quote(observed.name)} marks a quote and not a trade, so it was dropped"
     warning = WarningMessage("quoted_prices", f"{message}: {where}.")
-    return replace(found, values=np.abs(found.values), warnings=[*found.warnings, warning])
+    return replace(observed, values=np.abs(observed.values), warnings=[*observed.warnings, warning])
 
 
 def _values(table: Table, index: int, rows: Indices, mark: DecimalMark) -> tuple[Floats, bool]:

@@ -20,7 +20,7 @@ _LISTED = 5
 class Selection:
     rows: Indices  # of the table's body
     missing: int
-    notices: list[WarningMessage]
+    warnings: list[WarningMessage]
 
 
 def list_rows(numbers: Indices) -> str:
@@ -50,24 +50,24 @@ def select_rows(table: Table, value: int, date: int | None, dated: Flags | None)
             f"Row {numbers[at]}: {quote(column[at])} in {quote(table.names[value])} is not a "
             "finite number. Correct it, or leave the cell empty."
         )
-    notices = short_rows(table, rows)
+    warnings = short_rows(table, rows)
     missing = np.flatnonzero(member & ~valid)
     if missing.size:
         markers = dict.fromkeys(column.text.take(missing[:1000]).to_pylist())
         shown = ", ".join(quote(marker) if marker else "empty" for marker in list(markers)[:3])
         message = f"Dropped {missing.size} with no value ({shown}): {list_rows(numbers[missing])}."
-        notices.append(WarningMessage("missing_values", message))
+        warnings.append(WarningMessage("missing_values", message))
     footers = np.flatnonzero(~member & (column.filled() if date is None else valid))
     if date is not None and (blank := ~table.column(date).filled()[footers]).any():
         where = list_rows(numbers[footers[blank]])
-        notices.append(
+        warnings.append(
             WarningMessage("rows_ignored", f"Dropped with a number but no date: {where}.")
         )
         footers = footers[~blank]
     if footers.size:
         message = f"Dropped as totals or notes, not observations: {list_rows(numbers[footers])}."
-        notices.append(WarningMessage("rows_ignored", message))
-    return Selection(rows, missing.size, notices)
+        warnings.append(WarningMessage("rows_ignored", message))
+    return Selection(rows, missing.size, warnings)
 
 
 def garbled_cells(column: Column, valid: Flags) -> Flags:
@@ -90,8 +90,8 @@ def _refuse_undated(table: Table, date: int, rows: Indices, inside: Flags) -> No
     wrong = (inside | column.matches(f"^{MISTYPED_DATE}$")) & ~_summaries(table)
     if wrong[rows].any():
         at = rows[np.argmax(wrong[rows])]
-        found = f"{quote(column[at])} is not a date" if column[at] else "the date is missing"
-        raise FileError(f"Row {table.row_numbers[at]}: {found}. Correct or remove the row.")
+        finding = f"{quote(column[at])} is not a date" if column[at] else "the date is missing"
+        raise FileError(f"Row {table.row_numbers[at]}: {finding}. Correct or remove the row.")
 
 
 def _refuse_second_header(table: Table, rows: Indices, value: int) -> None:
@@ -137,10 +137,10 @@ def sort_by_date(
             f"{table.row_numbers[rows[one]]} and {values[other]:.15g} in row "
             f"{table.row_numbers[rows[other]]}."
         )
-    notices = _several_symbols(table, rows)
+    warnings = _several_symbols(table, rows)
     if repeats.size:
         where = list_rows(np.sort(table.row_numbers[rows[order[repeats]]]))
-        notices.append(
+        warnings.append(
             WarningMessage("repeated_rows", f"Dropped as repeats of an earlier row: {where}.")
         )
     first_seen = days[np.sort(np.delete(order, repeats))]
@@ -150,10 +150,10 @@ def sort_by_date(
         steps = np.diff(days).astype(np.int64)
         at = int(np.argmax(steps * (1 if np.median(steps) >= 0 else -1) < 0)) + 1
         message = f"The dates are out of order, first near row {table.row_numbers[rows[at]]}"
-        notices.append(
+        warnings.append(
             WarningMessage("unsorted", f"{message}, and were sorted. Check for a mistyped date.")
         )
-    return np.delete(order, repeats), direction, notices
+    return np.delete(order, repeats), direction, warnings
 
 
 def _several_symbols(table: Table, rows: Indices) -> list[WarningMessage]:

@@ -18,7 +18,7 @@ from service.reading.observations import (
 )
 from service.reading.options import FileError, Options, RepeatedDateError, quote
 from service.reading.sheets import data_tables, one_table
-from service.reading.suspect_values import doubts
+from service.reading.suspect_values import suspect_values
 from service.reading.symbol_column import find_symbol_column
 from service.schemas.series import UNNAMED, Panel, Series
 
@@ -50,22 +50,24 @@ def read_file(
         date = columns.choose_date_column(table, value, options)
         valid = table.numerals[value].valid
         calendar = None if date is None else read_calendar(table, date, valid, options)
-        found = observe(table, value, date, calendar, options)
+        observed = observe(table, value, date, calendar, options)
     except FileError as error:
         unsettled = error.parameter == "column" and options.column is None
         if unsettled or isinstance(error, RepeatedDateError):
             _refuse_several_symbols(table, options, error)
         raise
-    _require_values(found)
-    kind = choose_kind(found.name, found.values, found.percent, options)
+    _require_values(observed)
+    kind = choose_kind(observed.name, observed.values, observed.percent, options)
     if kind == "prices":
-        found = without_zero_prices(found, found.name)
-        refuse_non_positive(found)
-    series = found.series(kind)
-    warnings += [*table.grid.notices, *found.warnings, *unused_adjusted(table)]
+        observed = without_zero_prices(observed, observed.name)
+        refuse_non_positive(observed)
+    series = observed.series(kind)
+    warnings += [*table.grid.warnings, *observed.warnings, *unused_adjusted(table)]
     warnings += calendar_warnings(calendar)
-    warnings += kind_warnings(found.name, kind, found.values, options) + doubts(series)
-    return Reading({UNNAMED: series}, found.read_as(kind), warnings)
+    warnings += kind_warnings(observed.name, kind, observed.values, options) + suspect_values(
+        series
+    )
+    return Reading({UNNAMED: series}, observed.read_as(kind), warnings)
 
 
 def as_declared(table: Table, options: Options) -> Options:
@@ -84,10 +86,10 @@ def unused_adjusted(table: Table) -> list[WarningMessage]:
     ]
 
 
-def _require_values(found: Observations) -> None:
-    if not len(found.values):
+def _require_values(observed: Observations) -> None:
+    if not len(observed.values):
         raise FileError(
-            f"Every number in {quote(found.name)} is a code for a missing value. Send rows that "
+            f"Every number in {quote(observed.name)} is a code for a missing value. Send rows that "
             "have values."
         )
 
@@ -96,9 +98,9 @@ def _refuse_several_symbols(table: Table, options: Options, error: FileError) ->
     """Where a file could not be read as one series, this may be why."""
     labels = find_symbol_column(table, options)
     if labels is not None and len(labels.symbols) > 1:
-        found = f"{error.finding} " if isinstance(error, RepeatedDateError) else ""
+        finding = f"{error.finding} " if isinstance(error, RepeatedDateError) else ""
         raise FileError(
-            f"{found}Column {quote(table.names[labels.column])} names {len(labels.symbols)} "
+            f"{finding}Column {quote(table.names[labels.column])} names {len(labels.symbols)} "
             "series. To read them all, use `symbols=*`.",
             "symbols",
             labels.symbols,

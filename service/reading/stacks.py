@@ -58,7 +58,7 @@ def split_stack(grid: Grid) -> list[Grid]:
         f"{names}. To read one of them, set `sheet` to its name."
     )
     return [
-        replace(first, notices=(*grid.notices, WarningMessage("other_tables", message))),
+        replace(first, warnings=(*grid.warnings, WarningMessage("other_tables", message))),
         *others,
     ]
 

@@ -15,7 +15,7 @@ _LONGEST_HOLIDAY_DAYS = 11  # Golden Week closed Tokyo from 26 April to 7 May 20
 _LISTED = 3
 
 
-def doubts(series: Series) -> list[WarningMessage]:
+def suspect_values(series: Series) -> list[WarningMessage]:
     days, values, kind = series.dates, series.values, series.kind
     moves = np.diff(np.log(values)) if kind == "prices" else series.as_returns().values
     skipped = len(values) - len(moves)
@@ -24,20 +24,22 @@ def doubts(series: Series) -> list[WarningMessage]:
         shown = positions[:_LISTED] + skipped
         return [f"observation {at + 1}" if days is None else str(days[at]) for at in shown]
 
-    notices = list(_calendar(days)) if days is not None else []
+    warnings = list(_calendar(days)) if days is not None else []
     moving = np.abs(moves[moves != 0])
     typical = 1.4826 * np.median(moving) if moving.size else 0.0  # a robust sd
     splits = _splits(moves, typical) if kind == "prices" else np.array([], np.int64)
     if splits.size:
         ratios = np.exp(moves[splits])
-        found = [f"×{ratio:.3g} on {at}" for ratio, at in zip(ratios, places(splits), strict=False)]
-        message = f"The price jumps as in a split or a change of unit: {_join(found, splits)}."
-        notices.append(WarningMessage("possible_split", f"{message} If so, use adjusted prices."))
+        described = [
+            f"×{ratio:.3g} on {at}" for ratio, at in zip(ratios, places(splits), strict=False)
+        ]
+        message = f"The price jumps as in a split or a change of unit: {_join(described, splits)}."
+        warnings.append(WarningMessage("possible_split", f"{message} If so, use adjusted prices."))
     outliers = np.setdiff1d(np.flatnonzero(np.abs(moves) > 25 * typical), splits)
     if outliers.size and len(moves) >= 10:
         where = _join(places(outliers), outliers)
         message = f"A return is over 25 times the usual size: {where}. Check for a wrong entry."
-        notices.append(WarningMessage("outlier", message))
+        warnings.append(WarningMessage("outlier", message))
     edges = np.diff(np.concatenate([[0], moves == 0, [0]]))
     starts, lengths = (
         np.flatnonzero(edges > 0),
@@ -50,12 +52,12 @@ def doubts(series: Series) -> list[WarningMessage]:
             f"The {noun} is stale for up to {lengths.max() + 1} rows in a row, from "
             f"{_join(places(stale), stale)}. A fit may take such stretches for a calm regime."
         )
-        notices.append(WarningMessage("stale_prices", message))
-    return notices
+        warnings.append(WarningMessage("stale_prices", message))
+    return warnings
 
 
-def _join(shown: list[str], found: Indices) -> str:
-    more = len(found) - len(shown)
+def _join(shown: list[str], indices: Indices) -> str:
+    more = len(indices) - len(shown)
     return ", ".join(shown) + (f" and {more} more" if more else "")
 
 

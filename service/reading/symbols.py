@@ -18,7 +18,7 @@ from service.reading.observations import Observations, refuse_non_positive, with
 from service.reading.options import ALL, FileError, Options, listed, quote
 from service.reading.series import DEFAULT_MAX_BYTES, Reading, as_declared
 from service.reading.sheets import data_tables, rows_with_numbers
-from service.reading.suspect_values import doubts
+from service.reading.suspect_values import suspect_values
 from service.schemas.series import MAX_SYMBOLS, UNNAMED, Kind, SymbolNotice, about
 from service.schemas.series_warnings import late_series, stale_series
 
@@ -45,23 +45,27 @@ def read_symbols(content: bytes, options: Options, max_bytes: int = DEFAULT_MAX_
             warnings.append(WarningMessage("tables_ignored", message))
     options = as_declared(tables[0], options) if len(tables) == 1 else options
     chosen = _choose(members, options)
-    found = _observe(chosen, options, warnings)
+    observations = _observe(chosen, options, warnings)
     # A ticker says nothing of what its column holds, unless the whole file is named so.
-    rates = 2 * sum(map(vocabulary.names_a_rate, found)) > len(found)
-    names = {s: x.name if chosen[s].has_field or rates else "" for s, x in found.items()}
-    kind = _common_kind(found, names, options)
+    rates = 2 * sum(map(vocabulary.names_a_rate, observations)) > len(observations)
+    names = {s: x.name if chosen[s].has_field or rates else "" for s, x in observations.items()}
+    kind = _common_kind(observations, names, options)
     panel = {}
-    for symbol, observed in found.items():
+    for symbol, observed in observations.items():
         if kind == "prices":
-            observed = found[symbol] = _positive(symbol, observed, names[symbol], len(found) > 1)
+            observed = observations[symbol] = _positive(
+                symbol, observed, names[symbol], len(observations) > 1
+            )
         panel[symbol] = observed.series(kind)
         of_the_kind = kind_warnings(names[symbol], kind, observed.values, options)
-        warnings += about(symbol, observed.warnings + of_the_kind + doubts(panel[symbol]))
+        warnings += about(symbol, observed.warnings + of_the_kind + suspect_values(panel[symbol]))
     if any(member.layout == "long" for member in members):
         warnings += _similar(panel)
     if not options.stored_symbols:  # new rows are judged as part of the whole dataset
         warnings += late_series(panel) + stale_series(panel)
-    return Reading(panel, _read_as(found, chosen, kind, options), list(dict.fromkeys(warnings)))
+    return Reading(
+        panel, _read_as(observations, chosen, kind, options), list(dict.fromkeys(warnings))
+    )
 
 
 def _without_notes(tables: list[Table]) -> list[Table]:
@@ -134,10 +138,10 @@ def _name_for_the_only_series(member: Member, options: Options) -> str:
             return named[0]
         cause = "These rows do not say which of the dataset's series they belong to."
         raise FileError(cause, "symbols", options.stored_symbols)
-    found = member.read(options)
-    if ALL not in options.symbols or found is None:
+    observations = member.read(options)
+    if ALL not in options.symbols or observations is None:
         raise FileError("The file holds one series, and names no symbol. Leave `symbols` out.")
-    return found.name
+    return observations.name
 
 
 def _observe(
@@ -160,24 +164,28 @@ def _observe(
             raise refusal.about(symbol)
         choice: dict[str, Any] = {str(refusal.parameter): choices.pop()}
         results[symbol] = members[symbol].read(replace(options, **choice))
-    found = {s: x for s in members if (x := results[s]) is not None and len(x.values)}
-    empty = [symbol for symbol in members if symbol not in found]
-    if empty and not (found and (ALL in options.symbols or options.lenient)):
+    observations = {s: x for s in members if (x := results[s]) is not None and len(x.values)}
+    empty = [symbol for symbol in members if symbol not in observations]
+    if empty and not (observations and (ALL in options.symbols or options.lenient)):
         raise FileError(f"The file has no value for {listed(empty)}. Check the symbols.")
     if not options.stored_symbols:
         message = "It has no value, so it was left out."
         warnings += [SymbolNotice("empty_series", f"{s}: {message}", s) for s in empty]
-    if len({x.calendar is None for x in found.values()}) > 1:
-        undated = [symbol for symbol, x in found.items() if x.calendar is None]
+    if len({x.calendar is None for x in observations.values()}) > 1:
+        undated = [symbol for symbol, x in observations.items() if x.calendar is None]
         raise FileError(f"There are no dates for {listed(undated)}, as for the rest. Add them.")
-    return found
+    return observations
 
 
-def _common_kind(found: dict[str, Observations], names: dict[str, str], options: Options) -> Kind:
+def _common_kind(
+    observations: dict[str, Observations], names: dict[str, str], options: Options
+) -> Kind:
     """What the series that are long enough to tell agree on."""
     if options.kind:
         return options.kind
-    telling = {s: x for s, x in found.items() if len(x.values) >= ENOUGH_TO_TELL} or found
+    telling = {
+        s: x for s, x in observations.items() if len(x.values) >= ENOUGH_TO_TELL
+    } or observations
     votes: dict[Kind, list[str]] = {}
     for symbol, x in telling.items():
         with suppress(FileError):
@@ -192,41 +200,41 @@ def _common_kind(found: dict[str, Observations], names: dict[str, str], options:
         cause = f"A dataset's series are of one kind, but these differ: {sides}. If they do, "
         cause += "upload each kind with its own `symbols`."
     else:
-        cause = f"Neither the names nor the numbers say what {listed(list(found))} hold."
+        cause = f"Neither the names nor the numbers say what {listed(list(observations))} hold."
     raise FileError(f"{cause} {USE_LEVELS}", "kind", KINDS)
 
 
-def _positive(symbol: str, found: Observations, name: str, among_many: bool) -> Observations:
+def _positive(symbol: str, observations: Observations, name: str, among_many: bool) -> Observations:
     """One price below zero does not refuse every other series of the file."""
-    found = without_zero_prices(found, name)
-    wrong = found.values <= 0
+    observations = without_zero_prices(observations, name)
+    wrong = observations.values <= 0
     if among_many and wrong.mean() <= _FEW_NEGATIVE and not vocabulary.names_a_rate(name):
         reason = (
             "with a price of zero or less, which has no log return, so the risk of those days is "
             "missing. To keep them, upload this series with `kind=levels`"
         )
-        return found.without(wrong, "negative_prices", reason)
+        return observations.without(wrong, "negative_prices", reason)
     try:
-        refuse_non_positive(found)
+        refuse_non_positive(observations)
     except FileError as error:
         raise error.about(symbol) from None
-    return found
+    return observations
 
 
 def _read_as(
-    found: dict[str, Observations], members: dict[str, Member], kind: Kind, options: Options
+    observations: dict[str, Observations], members: dict[str, Member], kind: Kind, options: Options
 ) -> dict[str, Any]:
     """That of the longest series, with the counts of them all."""
-    symbol = max(found, key=lambda symbol: len(found[symbol].values))
-    member, read_as = members[symbol], found[symbol].read_as(kind)
-    sheets = {x.table.grid.name for x in found.values()}
+    symbol = max(observations, key=lambda symbol: len(observations[symbol].values))
+    member, read_as = members[symbol], observations[symbol].read_as(kind)
+    sheets = {x.table.grid.name for x in observations.values()}
     return read_as | {
-        "column": read_as["column"] if member.has_field or len(found) == 1 else ALL,
+        "column": read_as["column"] if member.has_field or len(observations) == 1 else ALL,
         "sheet": read_as["sheet"] if len(sheets) == 1 else None,
         "layout": member.layout,
         "has_field": member.has_field,
         "symbol_column": member.symbol_column,
         "all_symbols": ALL in options.symbols,
-        "rows": sum(len(x.values) for x in found.values()),
-        "rows_without_value": sum(x.missing for x in found.values()),
+        "rows": sum(len(x.values) for x in observations.values()),
+        "rows_without_value": sum(x.missing for x in observations.values()),
     }

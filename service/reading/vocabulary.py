@@ -148,17 +148,19 @@ def words(name: str) -> list[str]:
 @lru_cache(maxsize=1 << 15)
 def meaning(name: str) -> Meaning:
     name = re.sub(r"^\d{1,2}[a-z]?\. ", "", name)  # Alpha Vantage numbers its fields
-    found = set(words(name))
+    present = set(words(name))
     # "Close (USD)" and "Close USD" are the close, but "USD" alone names a series.
-    subject = frozenset(found - _NO_SUBJECT - (CURRENCIES if found & _NO_SUBJECT else frozenset()))
-    if found & _ADJUSTED:  # "Close (adjusted for splits)" is not the column of splits
-        found -= {"split", "splits", "dividend", "dividends", "div"}
-    if found & _BESIDE:
+    subject = frozenset(
+        present - _NO_SUBJECT - (CURRENCIES if present & _NO_SUBJECT else frozenset())
+    )
+    if present & _ADJUSTED:  # "Close (adjusted for splits)" is not the column of splits
+        present -= {"split", "splits", "dividend", "dividends", "div"}
+    if present & _BESIDE:
         return Meaning(Role.BESIDE, subject)
-    if found & _RETURN and "index" not in found:
+    if present & _RETURN and "index" not in present:
         return Meaning(Role.RETURN, subject)
     for role, names in ((Role.ADJUSTED, _ADJUSTED), (Role.CLOSE, _CLOSE), (Role.PRICE, _PRICE)):
-        if found & names:
+        if present & names:
             return Meaning(role, subject)
     return Meaning(Role.UNKNOWN, subject)
 
@@ -210,26 +212,26 @@ def names_a_bill_return(name: str) -> bool:
 
 def is_only_a_field(name: str) -> bool:
     """Like `Adj Close`, with no other word: in BTC-USD.Close, USD belongs to the symbol."""
-    found = set(words(name)) - {"log", "stock", "capital"}
-    return bool(found) and found <= _FIELD_WORDS
+    present = set(words(name)) - {"log", "stock", "capital"}
+    return bool(present) and present <= _FIELD_WORDS
 
 
 def names_a_rate(name: str) -> bool:
     """Whether the name is that of an interest rate, a yield or a spread."""
-    found = set(words(name))
-    if meaning(name).role == Role.RETURN or found & {"etf", "fund", "nav", "price", "futures"}:
+    present = set(words(name))
+    if meaning(name).role == Role.RETURN or present & {"etf", "fund", "nav", "price", "futures"}:
         return False
-    of_interest = found & _RATE and not found & (_EXCHANGE | CURRENCIES)
+    of_interest = present & _RATE and not present & (_EXCHANGE | CURRENCIES)
     # In capitals and alone, BILL is a ticker.
-    named = found & _RATES and name != "BILL"
+    named = present & _RATES and name != "BILL"
     return bool(named or of_interest or _TENOR.fullmatch(fold(name)))
 
 
 def names_a_date(name: str) -> bool:
     """Whether the cell says `Date`, `Trade date`, `Open time` or the like, and no more."""
-    found = set(words(name))
+    present = set(words(name))
     calendar = DATE | TIME | DAY | MONTH
-    return bool(found & calendar) and found <= calendar | _FILLER - {"the"} | {
+    return bool(present & calendar) and present <= calendar | _FILLER - {"the"} | {
         "open",
         "close",
         "gmt",

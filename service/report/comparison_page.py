@@ -107,12 +107,14 @@ def _gaps(behind: np.ndarray) -> Figure:
 def _differences(series: Mapping[int, Columns]) -> Figure:
     figure, (gain, volatility) = panels([1.6, 1.4])
     time = Timeline(series[1]["date"])
-    for rank, own in reversed(list(series.items())):
+    for rank, of_model in reversed(list(series.items())):
         style: dict[str, Any] = {"color": _COLOURS[rank - 1], "label": f"Rank {rank}"}
         gain.plot(
-            time.x, time.mean(np.cumsum(own["log_density"] - series[1]["log_density"])), **style
+            time.x,
+            time.mean(np.cumsum(of_model["log_density"] - series[1]["log_density"])),
+            **style,
         )
-        volatility.plot(time.x, time.mean(own["volatility"]), linewidth=0.6, **style)
+        volatility.plot(time.x, time.mean(of_model["volatility"]), linewidth=0.6, **style)
     gain.set_title("Log score against the best model")
     gain.grid(axis="y", color=SOFT, alpha=0.2)
     legend_above(gain, reverse=True)

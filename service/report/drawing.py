@@ -76,9 +76,9 @@ def _inline(document: str) -> Markup:
     body = re.sub(r'<path d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), body)
     body = re.sub(r'(<text style="[^"]*?)font-family: [^;"]*;?', r"\1", body)
     # Ids must be unique in the page, which may hold the same kind of chart twice.
-    own = hashlib.sha256(body.encode()).hexdigest()[:6]
+    digest = hashlib.sha256(body.encode()).hexdigest()[:6]
     for name in set(re.findall(r'<(?:path|clipPath) id="([^"]*)"', body)):
-        body = body.replace(name, name + own)
+        body = body.replace(name, name + digest)
     return Markup(f'<svg role="img" {box} stroke-linejoin="round">{body}')
 
 

@@ -104,8 +104,8 @@ def traces(draws: Mapping[str, Floats], chain: np.ndarray) -> Figure:
     figure, axes = _small_multiples(len(draws), left=0.55, gap=0.3)
     for each, (name, values) in zip(axes, draws.items(), strict=True):
         for number, colour in enumerate(_CHAIN_COLOURS, start=1):
-            own = values[chain == number]
-            thinned = own[:: math.ceil(len(own) / _TRACE_POINTS) or 1]
+            of_chain = values[chain == number]
+            thinned = of_chain[:: math.ceil(len(of_chain) / _TRACE_POINTS) or 1]
             each.plot(thinned, color=colour, linewidth=0.4, alpha=0.8)
         each.set(title=name[:30], xticks=[])
         each.margins(x=0)

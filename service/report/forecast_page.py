@@ -47,8 +47,8 @@ def _verdict(subject: Subject) -> Verdict:
         f"The next {units.step}'s {wording.level(risk['level'])} VaR is {units.size(risk['var'])}"
     )
     if any(warning["code"] == "not_converged" for warning in subject.warnings):
-        doubt = "Do not rely on this forecast: its fit did not converge"
-        return Verdict("bad", doubt, f"{headline}. {detail}")
+        advice = "Do not rely on this forecast: its fit did not converge"
+        return Verdict("bad", advice, f"{headline}. {detail}")
     # Green would say that the figure has been tried, which only a backtest does.
     return Verdict("caution" if subject.warnings else "neutral", headline, detail)
 

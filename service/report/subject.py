@@ -81,8 +81,10 @@ class Subject:
 
     @property
     def warnings(self) -> list[Json]:
-        own = self.result["warnings"]
-        return own + [w for w in self._file_warnings if w["code"] in _GRAVE and w not in own]
+        of_the_job = self.result["warnings"]
+        return of_the_job + [
+            w for w in self._file_warnings if w["code"] in _GRAVE and w not in of_the_job
+        ]
 
     @property
     def provenance(self) -> dict[str, str]:

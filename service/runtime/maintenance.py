@@ -15,7 +15,7 @@ from service.webhooks.sender import Sender
 log = logging.getLogger(__name__)
 
 
-def start_upkeep(database: Database, settings: Settings, stop: threading.Event) -> None:
+def start_maintenance(database: Database, settings: Settings, stop: threading.Event) -> None:
     broker = Broker(settings.broker())
     chores: dict[str, tuple[float, Callable[[], object]]] = {
         "sweeper": (0.5, Sweeper(database, settings, broker).step),

@@ -1,4 +1,5 @@
-"""`regimevol serve` and `regimevol worker`: start the children, keep them up, do the upkeep."""
+"""`regimevol serve` and `regimevol worker`: start the children, keep them up, do the
+maintenance."""
 
 import os
 import signal
@@ -61,9 +62,9 @@ def supervise(
             ours.append(Child("API", command, pass_fds=[descriptor]))
         on_start(stack)
 
-        from service.runtime.maintenance import start_upkeep
+        from service.runtime.maintenance import start_maintenance
 
-        start_upkeep(database, settings, stop)
+        start_maintenance(database, settings, stop)
         while not stop.wait(0.1):
             for child in (*children, *ours):
                 child.keep_alive()

@@ -36,8 +36,8 @@ def _warnings(db: Connection, run: AnyRow) -> list[dict[str, str]]:
     """The fit's and then the forecast's, each once."""
     if run.warnings is not None:
         return run.warnings
-    found = [w for job in (run.fit_id, run.forecast_id) if job for w in jobs.warnings(db, job)]
-    return list({(w["code"], w["message"]): w for w in found}.values())
+    warnings = [w for job in (run.fit_id, run.forecast_id) if job for w in jobs.warnings(db, job)]
+    return list({(w["code"], w["message"]): w for w in warnings}.values())
 
 
 def describe(db: Connection, run: AnyRow) -> dict[str, Any]:

@@ -22,8 +22,8 @@ def bears_on_figures(code: str) -> bool:
 
 def warnings_of(*sources: Iterable[WarningMessage]) -> list[ResultWarning]:
     """In order, each once."""
-    notices = dict.fromkeys(notice for source in sources for notice in source)
-    return [ResultWarning(code=notice.code, message=notice.message) for notice in notices]
+    warnings = dict.fromkeys(warning for source in sources for warning in source)
+    return [ResultWarning(code=warning.code, message=warning.message) for warning in warnings]
 
 
 class Significance(Result):

@@ -139,16 +139,16 @@ def panel(db: Connection, row: AnyRow) -> Panel | None:
     columns = tables.to_numpy(table)
     for column in columns.values():
         column.flags.writeable = False
-    found = {}
+    by_symbol = {}
     for symbol, (start, stop) in zip(names, pairwise(bounds), strict=True):
         others = {
             name: np.asarray(columns[_REGRESSOR + name], np.float64) for name in names[symbol]
         }
         whole = Series(row.kind, columns["value"], columns.get("date"), others)
-        found[symbol] = whole.take(slice(start, stop))
-    if len(found) > 1:
-        _last_read = (row.id, row.version), found
-    return dict(found)
+        by_symbol[symbol] = whole.take(slice(start, stop))
+    if len(by_symbol) > 1:
+        _last_read = (row.id, row.version), by_symbol
+    return dict(by_symbol)
 
 
 def readings(db: Connection, dataset_id: str) -> Sequence[dict[str, Any]]:

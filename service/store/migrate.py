@@ -61,11 +61,11 @@ def migrate(database: Database) -> None:
 
 def _require_sqlite_version() -> None:
     if sqlite3.sqlite_version_info < OLDEST_VERSION:
-        found, needed = (
+        here, needed = (
             ".".join(map(str, version)) for version in (sqlite3.sqlite_version_info, OLDEST_VERSION)
         )
         raise UnusableDatabase(
-            f"this Python has SQLite {found}, and {needed} or later is needed; use another Python "
+            f"this Python has SQLite {here}, and {needed} or later is needed; use another Python "
             "(`uv python install` brings its own SQLite), or PostgreSQL by REGIMEVOL_DATABASE_URL"
         )
 

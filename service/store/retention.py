@@ -85,8 +85,8 @@ def _trim_schedules(database: Database) -> None:
     stored = select(func.count()).where(runs.c.schedule_id == schedule_table.c.id)
     over = select(schedule_table).where(schedule_table.c.keep_runs < stored.scalar_subquery())
     with database.read() as db:
-        found = db.execute(over).all()
-    for schedule in found:
+        surplus = db.execute(over).all()
+    for schedule in surplus:
         trim_all_runs(database, schedule.owner, schedule.id)
 
 

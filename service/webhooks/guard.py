@@ -58,7 +58,7 @@ def resolve(host: str, port: int) -> list[str]:
 
 def allowed_addresses(host: str, port: int, allowed: Networks, resolver: Resolver) -> list[str]:
     """The caller connects to these very addresses, so a second look-up cannot change them."""
-    found = [a for a in resolver(host, port) if is_allowed(ipaddress.ip_address(a), allowed)]
-    if not found:
+    addresses = [a for a in resolver(host, port) if is_allowed(ipaddress.ip_address(a), allowed)]
+    if not addresses:
         raise Forbidden(host)
-    return found
+    return addresses

@@ -83,7 +83,7 @@ def _result(
             for failure in progress.failures
         ],
         "unconverged_refits": [day(index) for index in progress.unconverged],
-        "warnings": warnings_of(_doubts(progress, refits, known), series.warnings),
+        "warnings": warnings_of(_warnings(progress, refits, known), series.warnings),
         "log_score": scored["log_density"].mean(),
         "pit": assess_pit(scored["pit"]),
         "levels": [
@@ -94,25 +94,25 @@ def _result(
     return BacktestResult.model_validate(result, from_attributes=True)
 
 
-def _doubts(progress: Progress, refits: int, known: np.ndarray) -> list[WarningMessage]:
-    notices = []
+def _warnings(progress: Progress, refits: int, known: np.ndarray) -> list[WarningMessage]:
+    warnings = []
     if failed := len(progress.failures):
         message = f"{failed} of {refits} refits failed. failed_refits has why, and what stood in."
-        notices.append(WarningMessage("refits_failed", message))
+        warnings.append(WarningMessage("refits_failed", message))
     if doubtful := len(progress.unconverged):
         message = f"{doubtful} of {refits} refits did not converge, and were used as they were."
-        notices.append(WarningMessage("refits_not_converged", message))
+        warnings.append(WarningMessage("refits_not_converged", message))
     for code, (count, last) in progress.warned.items():
         if code != "not_converged" and bears_on_figures(code):
             message = f"{count} of {refits} refits gave this warning. The last said: {last}"
-            notices.append(WarningMessage(code, message))
+            warnings.append(WarningMessage(code, message))
     if missing := int((~known).sum()):
         message = (
             f"{missing} of {len(known)} days have no forecast, as no fit had yet succeeded or the "
             "variance overflowed. They are null in the series, and left out of the tests."
         )
-        notices.append(WarningMessage("days_not_forecast", message))
-    return notices
+        warnings.append(WarningMessage("days_not_forecast", message))
+    return warnings
 
 
 def _keep(progress: Progress) -> bytes:

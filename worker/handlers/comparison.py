@@ -27,10 +27,10 @@ def run(request: ComparisonRequest, context: Context) -> Outcome | Spawn:
         return Spawn([("fit", _fit(request, index)) for index in range(len(request.models))])
     results = {i: job.result() for i, job in enumerate(children) if job.status == "succeeded"}
     criterion = "log_evidence" if request.method.type == "mcmc" else "bic"
-    notices = []
+    warnings = []
     if criterion != "bic" and any(x["criteria"][criterion] is None for x in results.values()):
         criterion = "bic"
-        notices.append(
+        warnings.append(
             WarningMessage("ranked_by_bic", "Not every fit has an evidence, so BIC ranks them.")
         )
     results = {i: x for i, x in results.items() if x["criteria"][criterion] is not None}
@@ -47,7 +47,7 @@ def run(request: ComparisonRequest, context: Context) -> Outcome | Spawn:
         "observations": results[ranking[0].index]["observations"],
         "seed": request.seed,
         "criterion": criterion,
-        "warnings": warnings_of(notices, _doubts(ranking, failed, criterion), _of_fits(results)),
+        "warnings": warnings_of(warnings, _warnings(ranking, failed, criterion), _of_fits(results)),
         "ranking": ranking,
         "failed": failed,
     }
@@ -104,14 +104,14 @@ def _of_fits(results: dict[int, dict[str, Any]]) -> list[WarningMessage]:
     ]
 
 
-def _doubts(
+def _warnings(
     ranking: list[RankedModel], failed: list[FailedModel], criterion: str
 ) -> list[WarningMessage]:
-    notices = [
+    warnings = [
         WarningMessage("model_failed", f"/models/{model.index} is not ranked. {model.error.detail}")
         for model in failed
     ]
-    notices += [
+    warnings += [
         WarningMessage(
             "not_converged", f"The fit of /models/{x.index} did not converge: doubt its rank."
         )
@@ -123,5 +123,5 @@ def _doubts(
         error = np.hypot(best.log_evidence_se or 0.0, second.log_evidence_se or 0.0)
         if (best.log_evidence or 0.0) - (second.log_evidence or 0.0) < 2 * error:
             message = "The two best models are within two standard errors of the evidence: a tie."
-            notices.append(WarningMessage("close_ranking", message))
-    return notices
+            warnings.append(WarningMessage("close_ranking", message))
+    return warnings

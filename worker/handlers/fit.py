@@ -8,8 +8,8 @@ from core.estimation.refit import refit
 from core.families import build
 from service.jobs.inputs.earlier import UPDATE, earlier_fit, update_blob, without_nulls
 from service.jobs.inputs.estimation import core_method
+from service.jobs.inputs.fitted_model import FITTED_MODEL, FittedModel
 from service.jobs.inputs.series import SERIES, Series
-from service.jobs.inputs.source import SOURCE, Source
 from service.jobs.kinds.fit import FitRequest, FitResult
 from service.schemas.method import EarlierFit
 from service.schemas.prior import plain
@@ -26,49 +26,49 @@ def run(request: FitRequest, context: Context) -> Outcome:
     earlier = earlier_fit(context.job(start.fit)) if isinstance(start, EarlierFit) else None
     method, prior = core_method(request.method, family), without_nulls(plain(request.prior))
     refitted = refit(family, series.data, prior, method, request.seed, context, earlier)
-    found = refitted.fit
+    estimated = refitted.fit
     result = {
         "observations": len(series),
         "first_date": series.date(0),
         "last_date": series.date(-1),
         "seed": request.seed,
-        "model": found.model,
-        "prior": found.prior,
+        "model": estimated.model,
+        "prior": estimated.prior,
         "method": request.method,
-        "converged": found.converged,
-        "warnings": warnings_of(found.warnings, series.warnings),
-        "parameters": found.estimate.parameters,
-        "log_likelihood": found.log_likelihood,
-        "likelihood_error": found.likelihood_error,
-        "quasi_likelihood": found.quasi,
-        "criteria": found.criteria,
-        "stationarity": found.stationarity,
+        "converged": estimated.converged,
+        "warnings": warnings_of(estimated.warnings, series.warnings),
+        "parameters": estimated.estimate.parameters,
+        "log_likelihood": estimated.log_likelihood,
+        "likelihood_error": estimated.likelihood_error,
+        "quasi_likelihood": estimated.quasi,
+        "criteria": estimated.criteria,
+        "stationarity": estimated.stationarity,
         "diagnostics": {
-            "residuals": residuals_of(found.trace.pit),
-            "convergence": _convergence(found),
-            "estimator": found.estimate.details,
+            "residuals": residuals_of(estimated.trace.pit),
+            "convergence": _convergence(estimated),
+            "estimator": estimated.estimate.details,
         },
     }
-    tables = {"series": series_table(series, found.trace)}
-    if found.estimate.draws is not None:
-        tables["draws"] = _draws_table(found.estimate.draws, found.names)
+    tables = {"series": series_table(series, estimated.trace)}
+    if estimated.estimate.draws is not None:
+        tables["draws"] = _draws_table(estimated.estimate.draws, estimated.names)
     # The estimator may have fixed more of the model than the request did.
-    source = Source.of(build(found.model), found.sample, found.resolution)
-    blobs = {SOURCE: source.to_bytes()}
+    fitted = FittedModel.of(build(estimated.model), estimated.sample, estimated.resolution)
+    blobs = {FITTED_MODEL: fitted.to_bytes()}
     if refitted.updated:
         blobs[UPDATE] = update_blob(refitted.as_earlier)
-        if found.estimate.draws is not None:
+        if estimated.estimate.draws is not None:
             tables["series"] = shortened(tables["series"])
     return Outcome(FitResult.model_validate(result, from_attributes=True), tables, blobs)
 
 
-def _convergence(found: Fit) -> dict[str, Convergence | None] | None:
-    draws, summaries = found.estimate.draws, found.estimate.parameters
+def _convergence(estimated: Fit) -> dict[str, Convergence | None] | None:
+    draws, summaries = estimated.estimate.draws, estimated.estimate.parameters
     if draws is None:
         return None
     return {
         name: check_convergence(draws[:, :, index], summaries[name].get("ess_bulk"))
-        for index, name in enumerate(found.names)
+        for index, name in enumerate(estimated.names)
     }
 
 

@@ -5,9 +5,9 @@ import numpy as np
 from core.compute.control import Span
 from core.errors import WarningMessage
 from core.risk.simulation import Simulator, sample_moments, simulate, with_long_run_presample
+from service.jobs.inputs.fitted_model import FITTED_MODEL, FittedModel
 from service.jobs.inputs.future import future_data
 from service.jobs.inputs.series import SERIES, Series
-from service.jobs.inputs.source import SOURCE, Source
 from service.jobs.kinds.simulation import SimulationRequest, SimulationResult
 from service.schemas.model import ModelSpec
 from service.schemas.results import warnings_of
@@ -51,9 +51,9 @@ def run(request: SimulationRequest, context: Context) -> Outcome:
 
 
 def _simulator(seed: int, context: Context) -> tuple[Simulator, list[WarningMessage]]:
-    source = Source.from_bytes(context.blob(SOURCE))
-    family, sample, state = source.family, source.sample, None
-    warnings = list(source.warnings)
+    fitted = FittedModel.from_bytes(context.blob(FITTED_MODEL))
+    family, sample, state = fitted.family, fitted.sample, None
+    warnings = list(fitted.warnings)
     if stored := context.blob(SERIES):
         series = Series.from_bytes(stored)
         regime_filter = family.filter(series.data)
@@ -61,7 +61,7 @@ def _simulator(seed: int, context: Context) -> tuple[Simulator, list[WarningMess
         control = Span(context, 0, 0.2)
         control.checkpoint(0.0, "filtering")
         state = regime_filter.state_after(
-            sample, source.resolution or regime_filter.reference, len(series), control
+            sample, fitted.resolution or regime_filter.reference, len(series), control
         )
     else:
         family = with_long_run_presample(family, sample[0])

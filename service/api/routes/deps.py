@@ -47,8 +47,8 @@ async def _wait_seconds(
     ] = None,
 ) -> float:
     # RFC 7240: a preference that is not understood is ignored.
-    found = _WAIT.search(",".join(request.headers.getlist("prefer"))) if prefer else None
-    return min(float(found[1]), request.app.state.parts.settings.max_wait_seconds) if found else 0
+    match = _WAIT.search(",".join(request.headers.getlist("prefer"))) if prefer else None
+    return min(float(match[1]), request.app.state.parts.settings.max_wait_seconds) if match else 0
 
 
 App = Annotated[Parts, Depends(_parts)]

@@ -78,22 +78,22 @@ class Upload:
         values: dict[str, set[str]] = {}
         for name, value in (*self.form, *self.query):
             values.setdefault(name, set()).add(value)
-        found = []
+        warnings = []
         for name, given in values.items():
             if name not in known:
                 close = difflib.get_close_matches(name[:100].lower(), known, n=1)
                 guess = f" Did you mean `{close[0]}`?" if close else ""
-                found.append(f"There is no parameter {quote(name)}, so it was ignored.{guess}")
+                warnings.append(f"There is no parameter {quote(name)}, so it was ignored.{guess}")
             elif name in reasons:
-                found.append(f"`{name}` was ignored: {reasons[name]}.")
+                warnings.append(f"`{name}` was ignored: {reasons[name]}.")
             elif name == "revise" and name not in dict(self.query):
-                found.append("`revise` was ignored: it belongs in the query, not in the form.")
+                warnings.append("`revise` was ignored: it belongs in the query, not in the form.")
             elif name != "symbols" and len(given) > 1:
                 used = dict((*self.form, *self.query))[name]
-                found.append(
+                warnings.append(
                     f"`{name}` has several values, and all but {quote(used)} were ignored."
                 )
-        return [WarningMessage("ignored_parameter", message) for message in found[:_MOST_NAMED]]
+        return [WarningMessage("ignored_parameter", message) for message in warnings[:_MOST_NAMED]]
 
     def idempotency(self, key: str | None, route: str) -> Idempotency | None:
         """Of the file and its parameters, since a form's boundary differs in every attempt."""

@@ -85,9 +85,11 @@ def _history(rows: Sequence[AnyRow]) -> Iterator[Metric]:
     for kind in KINDS:
         for state in ENDED:
             ended.add_metric([kind, state], events[state][kind])
-        found = {r.bucket: r for r in rows if r.kind == kind and r.event == State.SUCCEEDED}
-        counts = accumulate(int(found[i].jobs) if i in found else 0 for i in range(len(edges)))
-        seconds = sum(row.seconds for row in found.values())
+        by_bucket = {r.bucket: r for r in rows if r.kind == kind and r.event == State.SUCCEEDED}
+        counts = accumulate(
+            int(by_bucket[i].jobs) if i in by_bucket else 0 for i in range(len(edges))
+        )
+        seconds = sum(row.seconds for row in by_bucket.values())
         durations.add_metric([kind], list(zip(edges, counts, strict=True)), seconds)
     yield from (ended, durations)
     yield _by_kind(CounterMetricFamily, "job_retries", "Workers lost.", events["retried"])

@@ -7,9 +7,9 @@ import numpy as np
 
 from core.estimation.update.earlier import Earlier, History, Weights
 from core.model.data import Data
+from service.jobs.inputs.fitted_model import FITTED_MODEL, FittedModel
 from service.jobs.inputs.packing import pack, unpack
 from service.jobs.inputs.series import SERIES, Series
-from service.jobs.inputs.source import SOURCE, Source
 from service.store.stored import StoredJob
 
 UPDATE = "update"  # among the outputs of a fit that was an update
@@ -18,8 +18,8 @@ _NOT_JSON = ("data", "values", "history", "weights")
 
 def earlier_fit(fit: StoredJob) -> Earlier:
     """Any fit that has succeeded. All but an update have equal weights, and no history."""
-    result, source = fit.result(), Source.from_bytes(fit.blob(SOURCE))
-    values, history, weights = source.with_all_draws(fit).values, History(), None
+    result, fitted = fit.result(), FittedModel.from_bytes(fit.blob(FITTED_MODEL))
+    values, history, weights = fitted.with_all_draws(fit).values, History(), None
     if result["diagnostics"]["estimator"].get("updated"):
         head, arrays = unpack(fit.blob(UPDATE))
         history = History(**head)
@@ -30,14 +30,14 @@ def earlier_fit(fit: StoredJob) -> Earlier:
             values = np.empty((len(copies), draws.shape[1]))
             values[drawn], values[~drawn] = draws[weights.copies.cumsum()[drawn] - 1], undrawn
     return Earlier(
-        model=source.model.model_dump(),
+        model=fitted.model.model_dump(),
         data=Series.from_bytes(fit.blob(SERIES)).data,
         given_prior=without_nulls(fit.request().get("prior") or {}),
         prior=None if result["prior"] is None else without_nulls(result["prior"]),
         sampler=result["method"].get("sampler"),
-        names=source.names,
+        names=fitted.names,
         values=values,
-        resolution=source.resolution,
+        resolution=fitted.resolution,
         converged=result["converged"],
         log_evidence=result["criteria"]["log_evidence"],
         log_evidence_se=result["criteria"]["log_evidence_se"],

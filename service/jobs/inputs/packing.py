@@ -27,8 +27,8 @@ def pack(head: dict[str, Any], *arrays: np.ndarray) -> bytes:
 def unpack(content: bytes) -> tuple[dict[str, Any], list[np.ndarray]]:
     if content.startswith(_GZIP):
         content = gzip.decompress(content)
-    source = io.BytesIO(content)
-    head, arrays = orjson.loads(source.readline()), []
-    while source.tell() < len(content):
-        arrays.append(np.load(source))
+    fitted = io.BytesIO(content)
+    head, arrays = orjson.loads(fitted.readline()), []
+    while fitted.tell() < len(content):
+        arrays.append(np.load(fitted))
     return head, arrays

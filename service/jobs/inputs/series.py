@@ -16,7 +16,7 @@ from service.datasets.choosing import choose_symbol
 from service.jobs.base import Scope
 from service.jobs.inputs.packing import pack, unpack
 from service.reading.kind import is_a_level
-from service.reading.suspect_values import doubts
+from service.reading.suspect_values import suspect_values
 from service.schemas.data import SOURCES, DataSpec
 from service.schemas.problems import Path
 from service.schemas.series import UNNAMED, Kind, about
@@ -30,7 +30,7 @@ SERIES = "series"  # the name of a job's own copy, among its inputs
 # Beyond these, the fourth powers that the estimators form leave the range of a double.
 LARGEST, _LEAST_SPREAD = 1e30, 1e-30
 # A wrong price is worth repeating with every result that it may have spoilt.
-_DOUBTS = ("possible_split", "outlier")
+_SUSPECT_VALUES = ("possible_split", "outlier")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
@@ -70,7 +70,7 @@ class Series:
     def from_bytes(cls, content: bytes) -> Self:
         head, (returns, dates, columns) = unpack(content)
         regressors = dict(zip(head["regressors"], np.ascontiguousarray(columns), strict=True))
-        warnings = tuple(WarningMessage(**notice) for notice in head["warnings"])
+        warnings = tuple(WarningMessage(**warning) for warning in head["warnings"])
         data = Data(returns, regressors)
         return cls(data, dates if len(dates) else None, warnings, head.get("kind"))
 
@@ -99,9 +99,9 @@ def resolve_series(
     # Longer data for a fit must agree with the fit's own, which have passed this check.
     if spec.returns is not None and not spec.confirm_returns and not beyond:
         warnings += _check_returns(series.data.returns, path)
-    found = [notice for notice in doubts(given) if notice.code in _DOUBTS]
-    found += repeated_values(series.data.returns)
-    warnings += [WarningMessage(w.code, w.message) for w in about(spec.symbol or UNNAMED, found)]
+    suspect = [warning for warning in suspect_values(given) if warning.code in _SUSPECT_VALUES]
+    suspect += repeated_values(series.data.returns)
+    warnings += [WarningMessage(w.code, w.message) for w in about(spec.symbol or UNNAMED, suspect)]
     return spec, replace(series, warnings=tuple(warnings), kind=given.kind)
 
 

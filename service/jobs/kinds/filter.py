@@ -5,14 +5,19 @@ import datetime
 from pydantic import Field
 
 from service.jobs.base import Kind, Resolved, Scope
-from service.jobs.inputs.source import SourceRequest, inputs_of, require_data, resolve_source
+from service.jobs.inputs.fitted_model import (
+    FittedModelRequest,
+    inputs_of,
+    require_data,
+    resolve_fitted_model,
+)
 from service.jobs.kinds import examples
 from service.schemas.base import Result
 from service.schemas.model import ModelSpec
 from service.schemas.results import Diagnostics, ResultWarning
 
 
-class FilterRequest(SourceRequest):
+class FilterRequest(FittedModelRequest):
     """`data`, `model` and `parameters`; or `fit`, with longer `data`."""
 
 
@@ -31,9 +36,9 @@ class FilterResult(Result):
 
 
 def resolve(request: FilterRequest, scope: Scope) -> Resolved:
-    request, source, series = resolve_source(request, scope)
-    quick = source.is_quick(require_data(series))
-    return Resolved(request, quick, inputs_of(source, series))
+    request, fitted, series = resolve_fitted_model(request, scope)
+    quick = fitted.is_quick(require_data(series))
+    return Resolved(request, quick, inputs_of(fitted, series))
 
 
 KIND = Kind(

@@ -6,8 +6,13 @@ from pydantic import Field
 
 from core.errors import InputError
 from service.jobs.base import Kind, Resolved, Scope
+from service.jobs.inputs.fitted_model import (
+    FittedModelRequest,
+    inputs_of,
+    require_data,
+    resolve_fitted_model,
+)
 from service.jobs.inputs.future import check_cells, check_future
-from service.jobs.inputs.source import SourceRequest, inputs_of, require_data, resolve_source
 from service.jobs.kinds import examples
 from service.schemas.base import Result
 from service.schemas.fields import Regressors, optional
@@ -21,7 +26,7 @@ _STANDARD_ERROR = "Of the simulation; 0 where the figure is exact."
 _RISK_ERROR = "Of the simulation and of a finite posterior sample; 0 where there is neither."
 
 
-class ForecastRequest(SourceRequest):
+class ForecastRequest(FittedModelRequest):
     """`data`, `model` and `parameters`; or `fit`, with or without longer `data`."""
 
     horizon: int = Field(1, ge=1, description="How many steps ahead.")
@@ -89,11 +94,11 @@ def check_size(horizon: int, paths: int | None, settings: Settings) -> int:
 def resolve(request: ForecastRequest, scope: Scope) -> Resolved:
     horizon = request.horizon
     cells = check_size(horizon, request.paths, scope.settings)
-    request, source, series = resolve_source(request, scope)
+    request, fitted, series = resolve_fitted_model(request, scope)
     series = require_data(series)
-    check_future(source.family, request.future_regressors, horizon, "future_regressors")
-    quick = horizon <= _QUICK_HORIZON and cells <= _QUICK_CELLS and source.is_quick(series)
-    return Resolved(request, quick, inputs_of(source.without_draws(), series))
+    check_future(fitted.family, request.future_regressors, horizon, "future_regressors")
+    quick = horizon <= _QUICK_HORIZON and cells <= _QUICK_CELLS and fitted.is_quick(series)
+    return Resolved(request, quick, inputs_of(fitted.without_draws(), series))
 
 
 KIND = Kind(

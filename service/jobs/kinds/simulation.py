@@ -3,8 +3,8 @@
 from pydantic import Field
 
 from service.jobs.base import Kind, Resolved, Scope
+from service.jobs.inputs.fitted_model import FittedModelRequest, inputs_of, resolve_fitted_model
 from service.jobs.inputs.future import check_cells, check_future
-from service.jobs.inputs.source import SourceRequest, inputs_of, resolve_source
 from service.jobs.kinds import examples
 from service.schemas.base import Result
 from service.schemas.fields import Regressors, optional
@@ -15,7 +15,7 @@ _BURN_IN = 500
 _QUICK_CELLS = 1_000_000
 
 
-class SimulationRequest(SourceRequest):
+class SimulationRequest(FittedModelRequest):
     """`model` and `parameters`, or `fit`. With a fit or data, the paths start after their end."""
 
     length: int = Field(ge=1, lt=2**53)
@@ -58,12 +58,12 @@ def resolve(request: SimulationRequest, scope: Scope) -> Resolved:
     for name, days in (("length", request.length), ("burn_in", burn_in)):
         path = (name if days >= request.paths else "paths",)
         check_cells(days * request.paths, f"paths times {name}", path, scope.settings)
-    request, source, series = resolve_source(request, scope)
-    check_future(source.family, request.regressors, request.length, "regressors")
+    request, fitted, series = resolve_fitted_model(request, scope)
+    check_future(fitted.family, request.regressors, request.length, "regressors")
     small = (request.length + burn_in) * request.paths <= _QUICK_CELLS
-    quick = small and (series is None or source.is_quick(series))
+    quick = small and (series is None or fitted.is_quick(series))
     request = request.model_copy(update={"burn_in": burn_in})
-    return Resolved(request, quick, inputs_of(source, series))
+    return Resolved(request, quick, inputs_of(fitted, series))
 
 
 KIND = Kind(

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from core.model.data import Data
+from service.jobs.inputs.fitted_model import FittedModel
 from service.jobs.inputs.series import Series
-from service.jobs.inputs.source import Source
 from service.schemas.model import ModelSpec
 from tests import sp500
 from tests.service.jobs.cases import PARAMETERS
@@ -19,4 +19,4 @@ def test_a_forecast_of_the_default_model_is_short_on_twenty_years(vectors, resol
     data = Data(np.resize(sp500.RETURNS, days))
     family = ModelSpec(family="path_dependent").build(data)
     sample = np.repeat(family.parse(PARAMETERS)[None], vectors, axis=0)
-    assert Source.of(family, sample, resolution).is_quick(Series(data, None)) == quick
+    assert FittedModel.of(family, sample, resolution).is_quick(Series(data, None)) == quick

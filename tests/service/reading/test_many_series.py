@@ -225,5 +225,7 @@ def test_real_panels_read_as_pandas_reads_them(name, kind):
     frame = pd.read_csv(path, index_col=0)
     assert reading.read_as["kind"] == kind
     assert_is(reading, frame.where(frame > 0) if kind == "prices" else frame)
-    doubted = [w.symbol for w in reading.warnings if w.code.startswith(("negative", "looks_like"))]
-    assert doubted == (["WTI"] if name == "commodities_prices" else [])
+    mark_warnings = [
+        w.symbol for w in reading.warnings if w.code.startswith(("negative", "looks_like"))
+    ]
+    assert mark_warnings == (["WTI"] if name == "commodities_prices" else [])

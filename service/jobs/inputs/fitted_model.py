@@ -22,13 +22,13 @@ from service.store.stored import StoredJob
 if TYPE_CHECKING:
     from core.model.family import Family
 
-SOURCE = "source"  # among a fit's outputs, and among the inputs of the jobs that use one
+FITTED_MODEL = "source"  # among a fit's outputs, and among the inputs of the jobs that use one
 # A filter that keeps its states takes about ten times what its likelihood alone does.
 _KEEPING_STATES, _LEAST_NS_A_REGIME, _QUICK_NS = 10, 50, 1.5e9
 _USUAL_DRAWS = 128  # a forecast reads more, but with a kernel that is as many times as fast
 
 
-class SourceRequest(JobRequest):
+class FittedModelRequest(JobRequest):
     fit: Id | None = optional("The id of a fit, in place of `model` and `parameters`.")
     model: ModelSpec | None = optional()
     parameters: Parameters | None = optional()
@@ -44,11 +44,11 @@ class SourceRequest(JobRequest):
         return self
 
 
-Request = TypeVar("Request", bound=SourceRequest)
+Request = TypeVar("Request", bound=FittedModelRequest)
 
 
 @dataclass(frozen=True)
-class Source:
+class FittedModel:
     """One vector, or a posterior sample: `values` is (N, len(names)).
 
     Values are kept by name, so that a stored fit does not depend on the layout of the core's
@@ -93,8 +93,8 @@ class Source:
 
     def is_quick(self, series: Series) -> bool:
         """Whether filtering it takes a second or two at most."""
-        bound = self.family.filter(series.data)
-        cost = _KEEPING_STATES * bound.cost(self.resolution or bound.reference)
+        regime_filter = self.family.filter(series.data)
+        cost = _KEEPING_STATES * regime_filter.cost(self.resolution or regime_filter.reference)
         each = max(cost, _LEAST_NS_A_REGIME * self.model.regimes)
         return len(series) * min(len(self.values), _USUAL_DRAWS) * each <= _QUICK_NS
 
@@ -110,12 +110,14 @@ class Source:
     @classmethod
     def from_bytes(cls, content: bytes) -> Self:
         head, (values,) = unpack(content)
-        warnings = tuple(WarningMessage(**notice) for notice in head["warnings"])
+        warnings = tuple(WarningMessage(**warning) for warning in head["warnings"])
         model = ModelSpec.model_validate(head["model"])
         return cls(model, head["names"], values, head["resolution"], warnings)
 
 
-def resolve_source(request: Request, scope: Scope) -> tuple[Request, Source, Series | None]:
+def resolve_fitted_model(
+    request: Request, scope: Scope
+) -> tuple[Request, FittedModel, Series | None]:
     """The series is None only where there is neither a fit nor data."""
     if request.fit:
         return _from_fit(request, request.fit, scope)
@@ -125,14 +127,14 @@ def resolve_source(request: Request, scope: Scope) -> tuple[Request, Source, Ser
     if request.data:
         spec, series = resolve_series(request.data, request.model.regressors, scope)
     family = request.model.build(series.data if series else None)
-    source = Source.of(family, family.parse(request.parameters)[None])
-    source = replace(source, warnings=_never_visited(source))
-    return request.model_copy(update={"data": spec, "model": source.model}), source, series
+    fitted = FittedModel.of(family, family.parse(request.parameters)[None])
+    fitted = replace(fitted, warnings=_never_visited(fitted))
+    return request.model_copy(update={"data": spec, "model": fitted.model}), fitted, series
 
 
-def inputs_of(source: Source, series: Series | None) -> dict[str, bytes]:
+def inputs_of(fitted: FittedModel, series: Series | None) -> dict[str, bytes]:
     """What the handler reads back: with these, it needs no dataset."""
-    return {SOURCE: source.to_bytes(), SERIES: series.to_bytes() if series else b""}
+    return {FITTED_MODEL: fitted.to_bytes(), SERIES: series.to_bytes() if series else b""}
 
 
 def require_data(series: Series | None) -> Series:
@@ -141,10 +143,10 @@ def require_data(series: Series | None) -> Series:
     return series
 
 
-def _never_visited(source: Source) -> tuple[WarningMessage, ...]:
+def _never_visited(fitted: FittedModel) -> tuple[WarningMessage, ...]:
     from core.model.chain import TRANSIENT, stationary_probabilities
 
-    model, p = source.model, source.family.layout.group(source.sample[0], "p")
+    model, p = fitted.model, fitted.family.layout.group(fitted.sample[0], "p")
     unvisited = np.flatnonzero(stationary_probabilities(p) < TRANSIENT)
     if model.transitions.initial or not unvisited.size:
         return ()
@@ -165,13 +167,16 @@ def _passed_on(fit: StoredJob) -> tuple[WarningMessage, ...]:
     return tuple(warning for warning in warnings if bears_on_figures(warning.code))
 
 
-def _from_fit(request: Request, fit_id: str, scope: Scope) -> tuple[Request, Source, Series]:
+def _from_fit(request: Request, fit_id: str, scope: Scope) -> tuple[Request, FittedModel, Series]:
     fit = scope.succeeded(fit_id, "fit", ("fit",))
-    source, own = Source.from_bytes(fit.blob(SOURCE)), Series.from_bytes(fit.blob(SERIES))
-    source = replace(source, warnings=_passed_on(fit))
+    fitted, earlier = (
+        FittedModel.from_bytes(fit.blob(FITTED_MODEL)),
+        Series.from_bytes(fit.blob(SERIES)),
+    )
+    fitted = replace(fitted, warnings=_passed_on(fit))
     if request.data is None:
-        return request, source, own
-    spec, given = resolve_series(request.data, source.model.regressors, scope, beyond=len(own))
-    series = extend(own, given, values_path(spec))
-    source.family.check_data(series.data)
-    return request.model_copy(update={"data": spec}), source, series
+        return request, fitted, earlier
+    spec, given = resolve_series(request.data, fitted.model.regressors, scope, beyond=len(earlier))
+    series = extend(earlier, given, values_path(spec))
+    fitted.family.check_data(series.data)
+    return request.model_copy(update={"data": spec}), fitted, series
