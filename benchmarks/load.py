@@ -100,16 +100,18 @@ def store_copies(database_url, job_id):
     return ids
 
 
-async def read_while_clients_wait(url, stored, queued):
+async def read_while_clients_wait(url, api, stored, queued):
+    """The seconds that each read took, and the API's CPU milliseconds for one."""
     waiting = [await Connection().open(url) for _ in range(WAITING_CLIENTS)]
     for connection, job_id in zip(waiting, queued, strict=False):
         connection.send("GET", f"/v1/jobs/{job_id}", b"", "Prefer: wait=600\r\n")
     answers = [asyncio.ensure_future(connection.reader.read(1)) for connection in waiting]
     await asyncio.sleep(3)
     reads = [("GET", f"/v1/jobs/{job_id}") for job_id in random.Random(1).sample(stored, 3000)]
+    spent = sum(api.cpu_times()[:2])
     seconds = await timed(url, 200, reads, connections=4)
     assert not any(answer.done() for answer in answers)
-    return seconds
+    return seconds, 1000 * (sum(api.cpu_times()[:2]) - spent) / len(reads)
 
 
 def submissions(url, api, setting):
@@ -132,7 +134,7 @@ def requests(stack):
         with busy_workers(client):
             submissions(client.url, api, "workers busy")
             queued = [job["id"] for job in client.listed(status="queued")]
-            seconds = asyncio.run(read_while_clients_wait(client.url, stored, queued))
+            seconds, each = asyncio.run(read_while_clients_wait(client.url, api, stored, queued))
         if stack == "cluster":
             for node in tops[1:]:
                 node.stop()
@@ -140,7 +142,8 @@ def requests(stack):
     median, worst = 1000 * np.quantile(seconds, [0.5, 0.99])
     print(
         f"status reads, {STORED_JOBS} stored jobs, {WAITING_CLIENTS} waiting clients, workers busy:"
-        f" median {median:.1f} ms, p99 {worst:.1f} ms (target 50)"
+        f" median {median:.1f} ms, p99 {worst:.1f} ms (target 50),"
+        f" {each:.2f} ms of the API's CPU each"
     )
 
 
