@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 
 import pytest
@@ -46,7 +47,9 @@ def gate(tmp_path):
 
 @pytest.fixture(scope="session")
 def postgres():
-    with Postgres() as server:
+    # Each test's database is hundreds of files, which a disk is slow to make and to remove.
+    in_memory = os.path.isdir("/dev/shm") and shutil.disk_usage("/dev/shm").free > 2**32
+    with Postgres("/dev/shm" if in_memory else None) as server:
         yield server
 
 
