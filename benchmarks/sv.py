@@ -33,11 +33,13 @@ def accuracy(y: Floats) -> None:
     cells: dict[str, list[str]] = {}
     for case in (CASES["one regime"], CASES["two regimes"]):
         dense = oracles.dense_filter(y, case.oracle(y))["log_density"].sum()
-        bound, theta = case.bind(y)
-        for resolution in bound.resolutions:
-            error = bound.log_likelihood(theta, resolution, Control(), fast=True)[0] - dense
+        regime_filter, theta = case.bind(y)
+        for resolution in regime_filter.resolutions:
+            error = regime_filter.log_likelihood(theta, resolution, Control(), fast=True)[0] - dense
             start = time.process_time()
-            bound.log_likelihood(np.repeat(theta, 64, axis=0), resolution, Control(), fast=True)
+            regime_filter.log_likelihood(
+                np.repeat(theta, 64, axis=0), resolution, Control(), fast=True
+            )
             each = (time.process_time() - start) / 64 / len(y) * 1e9
             cells.setdefault(resolution, []).append(f"{abs(error):.1g} | {each:.0f}")
     for resolution, row in cells.items():
@@ -50,10 +52,10 @@ def fits(whole: bool) -> None:
     for name, returns in (markets() | ({} if yen is None else {"USD/JPY": yen})).items():
         y = returns if whole else returns[-DAYS:]
         for regimes in (1, 2):
-            found, seconds = timed_fit(y, regimes)
-            ess = min(summary["ess_bulk"] for summary in found.estimate.parameters.values())
-            figures = f"{ess:.0f} | {found.likelihood_error:.3f} | {seconds:.1f}"
-            print(f"| {name} | {len(y)} | {regimes} | {found.converged} | {figures} |", flush=True)
+            result, seconds = timed_fit(y, regimes)
+            ess = min(summary["ess_bulk"] for summary in result.estimate.parameters.values())
+            figures = f"{ess:.0f} | {result.likelihood_error:.3f} | {seconds:.1f}"
+            print(f"| {name} | {len(y)} | {regimes} | {result.converged} | {figures} |", flush=True)
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB")
 
 

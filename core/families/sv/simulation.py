@@ -27,20 +27,23 @@ def simulate(
 ) -> Paths:
     """See `Family.simulate`."""
     model, shape = layout.model, (len(vector), len(future))
-    origin = state if state and state.day else None
+    filter_state = state if state and state.day else None
     days = Days.of(model, future)
     vectors = Vectors.of(layout, theta, days)
-    if origin is None:
+    if filter_state is None:
         regime = draw_categories(vectors.start, vector, rng.random(len(vector)))
         level, sd = (values[vector, regime] for values in vectors.long_run())
         h = level + sd * rng.standard_normal(len(vector))
         past = np.full(model.ar, model.presample_mean or 0.0)
     else:
-        weights = origin.weights.reshape(len(theta), -1)
+        weights = filter_state.weights.reshape(len(theta), -1)
         chosen = draw_categories(weights, vector, rng.random(len(vector)))
-        regime, node = np.divmod(chosen, origin.weights.shape[2])
-        h, past = origin.log_variances[vector, regime, node], origin.past
-    chain, stay_first = (vectors.p, vectors.slopes, days.switches), days.stay_first and not origin
+        regime, node = np.divmod(chosen, filter_state.weights.shape[2])
+        h, past = filter_state.log_variances[vector, regime, node], filter_state.past
+    chain, stay_first = (
+        (vectors.p, vectors.slopes, days.switches),
+        days.stay_first and not filter_state,
+    )
     regimes = draw_regimes(*chain, vector, regime, rng.random(shape), stay_first=stay_first)
 
     shocks = draw_innovations(layout, theta, vector, regimes, rng, quantiles)

@@ -30,23 +30,23 @@ def log_regime_moments(layout: Layout, theta: Floats, power: float) -> Floats:
     """
     omega, rho, sigma = (layout.single(theta, group) for group in ("omega", "rho", "sigma"))
     p = np.array(layout.group(theta, "p"), order="C")
-    law, logs = stationary_probabilities(p), np.empty_like(omega)
+    stationary, logs = stationary_probabilities(p), np.empty_like(omega)
     with np.errstate(all="ignore"):
         levels = power * omega / (1 - rho)
         # From the lowest level, every term is positive unless a rho is negative.
-        centre = np.where(law > 0, levels, np.inf).min(axis=1, keepdims=True)
+        centre = np.where(stationary > 0, levels, np.inf).min(axis=1, keepdims=True)
         pending = np.arange(len(theta))
         for _ in range(2):
             shifted = power * omega[pending] - centre * (1 - rho[pending])
             sums = np.empty_like(shifted)
-            own = (rho[pending], power * sigma[pending], p[pending], law[pending])
-            _sum_series(shifted, *own, sums)
-            logs[pending] = centre + np.log(sums / law[pending])
+            arguments = (rho[pending], power * sigma[pending], p[pending], stationary[pending])
+            _sum_series(shifted, *arguments, sums)
+            logs[pending] = centre + np.log(sums / stationary[pending])
             pending = pending[np.isnan(sums).any(axis=1)]
             if not pending.size:
                 break
             # Then from about the mean of h, which a brief regime with a distant level hardly moves.
-            weights = law[pending] * (1 - rho[pending])
+            weights = stationary[pending] * (1 - rho[pending])
             centre = ((weights * levels[pending]).sum(axis=1) / weights.sum(axis=1))[:, None]
     return logs
 
@@ -54,8 +54,8 @@ def log_regime_moments(layout: Layout, theta: Floats, power: float) -> Floats:
 def report(layout: Layout, theta: Floats) -> dict[str, Any]:
     """For one vector (rows, K). With |rho| < 1 in each regime, h has every exponential moment."""
     p, rho = layout.group(theta, "p"), layout.single(theta, "rho")
-    law = stationary_probabilities(p)
-    visited = np.flatnonzero(law > 0)
+    stationary = stationary_probabilities(p)
+    visited = np.flatnonzero(stationary > 0)
     notes = []
     if layout.model.transition_regressors:
         notes.append("The transitions vary. These figures use p, which holds at regressors of 0.")
@@ -73,7 +73,7 @@ def report(layout: Layout, theta: Floats) -> dict[str, Any]:
         if min(one.base.moment_limit() for one in innovations) <= order:
             return {"order": order, "spectral_radius": None, "exists": False, "value": None}
         factors = np.array([sum(side.moment(order) for side in sides(one)) for one in innovations])
-        value = law[visited] @ (factors * by_regime(order)[visited])
+        value = stationary[visited] @ (factors * by_regime(order)[visited])
         return {
             "order": order,
             "spectral_radius": radius(order),
@@ -83,8 +83,8 @@ def report(layout: Layout, theta: Floats) -> dict[str, Any]:
 
     with np.errstate(all="ignore"):
         variances, moments = by_regime(2), [moment(order) for order in ORDERS]
-        exponent = law[visited] @ np.log(np.abs(rho[visited]))
-    variance, exact = finite(law[visited] @ variances[visited]), not notes
+        exponent = stationary[visited] @ np.log(np.abs(rho[visited]))
+    variance, exact = finite(stationary[visited] @ variances[visited]), not notes
     if variance is None or any(m["exists"] and m["value"] is None for m in moments):
         notes.append("A moment that exists has no value, as its series is beyond double precision.")
     return {
@@ -118,30 +118,30 @@ def _solve(system: Floats, values: Floats) -> None:
 
 @kernel
 def _sum_series(
-    omega: Floats, rho: Floats, sigma: Floats, p: Floats, law: Floats, sums: Floats
+    omega: Floats, rho: Floats, sigma: Floats, p: Floats, stationary: Floats, sums: Floats
 ) -> None:
     """M(1) for each vector, (B, K), or NaN."""
     size = omega.shape[1]
     # The series of exp(a omega + a² sigma² / 2), and of Σ_i p[i,k] M_i(a rho[k]).
-    own, carried = np.zeros((size, _MOST_TERMS)), np.zeros((size, _MOST_TERMS))
+    factor, carried = np.zeros((size, _MOST_TERMS)), np.zeros((size, _MOST_TERMS))
     system, term, powers = np.empty((size, size)), np.empty(size), np.empty(size)
     for b in range(len(omega)):
         enough, reach, largest, quiet = 0.0, 1, 0.0, 0
         for k in range(size):
-            own[k, 0], powers[k] = 1.0, 1.0
-            carried[k, 0] = sums[b, k] = law[b, k]
+            factor[k, 0], powers[k] = 1.0, 1.0
+            carried[k, 0] = sums[b, k] = stationary[b, k]
             # A rare regime's terms can rise late, but not after e times its long-run figures.
             spread = abs(omega[b, k]) / (1 - rho[b, k]) + sigma[b, k] ** 2 / (1 - rho[b, k] ** 2)
             enough = max(enough, math.e * spread)
         for n in range(1, _MOST_TERMS):
             for k in range(size):
-                earlier = own[k, n - 2] if n > 1 else 0.0
-                value = (omega[b, k] * own[k, n - 1] + sigma[b, k] ** 2 * earlier) / n
-                own[k, n] = value if abs(value) > 1e-40 else 0.0
-                reach = n if own[k, n] else reach
+                earlier = factor[k, n - 2] if n > 1 else 0.0
+                value = (omega[b, k] * factor[k, n - 1] + sigma[b, k] ** 2 * earlier) / n
+                factor[k, n] = value if abs(value) > 1e-40 else 0.0
+                reach = n if factor[k, n] else reach
                 term[k], powers[k] = 0.0, powers[k] * rho[b, k] if abs(powers[k]) > 1e-200 else 0.0
                 for j in range(max(n - reach, 0), n):
-                    part = own[k, n - j] * carried[k, j]
+                    part = factor[k, n - j] * carried[k, j]
                     term[k] += part
                     largest = max(largest, abs(part))
                 for i in range(size):

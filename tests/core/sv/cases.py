@@ -51,8 +51,10 @@ class Case:
         return family.filter(data), family.parse(self.parameters)[None]
 
     def oracle(self, y):
-        law = self.model.get("distribution", "normal")
-        return oracles.process(y, self.parameters, self.regimes, law, regressors(len(y)), 0.1)
+        distribution = self.model.get("distribution", "normal")
+        return oracles.process(
+            y, self.parameters, self.regimes, distribution, regressors(len(y)), 0.1
+        )
 
 
 def by_regime(**values):

@@ -9,14 +9,15 @@ from scipy import integrate, special, stats
 
 @dataclass
 class Process:
-    """`means` is (T, K) and `moves` (T, K, K); `laws` has a (name, nu, xi) for each regime."""
+    """`means` is (T, K) and `moves` (T, K, K); `distributions` has a (name, nu, xi) for each
+    regime."""
 
     omega: np.ndarray
     rho: np.ndarray
     sigma: np.ndarray
     means: np.ndarray
     moves: np.ndarray
-    laws: list
+    distributions: list
 
     @property
     def start(self):
@@ -53,14 +54,14 @@ def process(y, parameters, regimes, distribution="normal", regressors=None, pres
         means += x[:, None] * each(f"b_{name}")
         moves *= np.exp(x[:, None, None] * matrix(f"d_{name}", 0.0))
     names = [distribution] * regimes if isinstance(distribution, str) else distribution
-    laws = list(zip(names, each("nu"), each("xi", 1.0), strict=True))
+    distributions = list(zip(names, each("nu"), each("xi", 1.0), strict=True))
     moves /= moves.sum(axis=2, keepdims=True)
-    return Process(each("omega"), each("rho"), each("sigma"), means, moves, laws)
+    return Process(each("omega"), each("rho"), each("sigma"), means, moves, distributions)
 
 
 @cache
 def innovation(name, nu, xi):
-    """The log density and the cdf of a standardised Fernández-Steel law."""
+    """The log density and the cdf of a standardised Fernández-Steel distribution."""
     if name.endswith("student"):
         base, shape = stats.t, (nu, 0, np.sqrt((nu - 2) / nu))
     elif name.endswith("ged"):
@@ -91,9 +92,9 @@ def dense_filter(y, model, low=-12.0, high=12.0, step=0.04):
         for k in range(size)
     ]
     u = (y[:, None] - model.means)[:, :, None] * np.exp(-h / 2)
-    laws = [innovation(*law) for law in model.laws]
-    density = np.exp(np.stack([laws[k][0](u[:, k]) for k in range(size)], axis=1) - h / 2)
-    cdf = np.stack([laws[k][1](u[:, k]) for k in range(size)], axis=1)
+    distributions = [innovation(*distribution) for distribution in model.distributions]
+    density = np.exp(np.stack([distributions[k][0](u[:, k]) for k in range(size)], axis=1) - h / 2)
+    cdf = np.stack([distributions[k][1](u[:, k]) for k in range(size)], axis=1)
     state = (
         model.start[:, None] * stats.norm.pdf(h, model.level[:, None], model.spread[:, None]) * step
     )
@@ -124,7 +125,7 @@ def dense_filter(y, model, low=-12.0, high=12.0, step=0.04):
 
 def particle_log_likelihood(y, model, count, rng):
     """A bootstrap filter with systematic resampling, for one distribution in all regimes."""
-    log_pdf = innovation(*model.laws[0])[0]
+    log_pdf = innovation(*model.distributions[0])[0]
     regime = rng.choice(len(model.omega), count, p=model.start / model.start.sum())
     h, total = rng.normal(model.level[regime], model.spread[regime]), 0.0
     for t in range(len(y)):

@@ -52,18 +52,18 @@ def test_a_resolved_model_is_a_valid_request():
     assert build(model.to_dict()).model == model
 
 
-def simulated(case, paths, days, origin=None, x=None):
+def simulated(case, paths, days, state=None, x=None):
     family = case.family()
     future = Data(np.zeros(days), x or regressors(days))
     theta, vector = family.parse(case.parameters)[None], np.zeros(paths, dtype=np.int64)
-    return family.simulate(theta, vector, future, origin, np.random.default_rng(3))
+    return family.simulate(theta, vector, future, state, np.random.default_rng(3))
 
 
 @pytest.mark.parametrize("case", [CASES["mean and varying transitions"], SKEWED])
 def test_the_filter_finds_simulated_returns_uniform(case):
     paths = simulated(case, 1, 8000)
-    bound, theta = case.bind(paths.returns[0])
-    trace = bound.trace(theta, "grid1", SILENT)
+    regime_filter, theta = case.bind(paths.returns[0])
+    trace = regime_filter.trace(theta, "grid1", SILENT)
     assert stats.kstest(trace.pit, "uniform").pvalue > 0.001
     scores = stats.norm.ppf(trace.pit)
     for series in (scores, scores**2):
@@ -71,21 +71,23 @@ def test_the_filter_finds_simulated_returns_uniform(case):
 
 
 @pytest.mark.parametrize("likelihood", ["exact", "kim1"])
-def test_paths_from_the_origin_follow_the_predictive_law(likelihood):
+def test_paths_from_a_filter_state_follow_the_predictive_distribution(likelihood):
     y, case = returns(261), CASES["mean and varying transitions"]
-    bound, theta = case.bind(y[:-1], likelihood=likelihood)
+    regime_filter, theta = case.bind(y[:-1], likelihood=likelihood)
     tomorrow = {name: x[-1:] for name, x in regressors(len(y)).items()}
     paths = simulated(
         case,
         20_000,
         1,
-        bound.state_after(theta, bound.reference, len(bound.data), SILENT),
+        regime_filter.state_after(theta, regime_filter.reference, len(regime_filter.data), SILENT),
         tomorrow,
     )
-    law = predictive(case.bind(y, likelihood=likelihood)[0], theta, bound.reference, 260, SILENT)
-    pit = stats.norm.cdf(paths.returns, law.means[0], law.sds[0]) @ law.weights[0, 0]
+    mixture = predictive(
+        case.bind(y, likelihood=likelihood)[0], theta, regime_filter.reference, 260, SILENT
+    )
+    pit = stats.norm.cdf(paths.returns, mixture.means[0], mixture.sds[0]) @ mixture.weights[0, 0]
     assert stats.kstest(pit, "uniform").pvalue > 0.001
-    assert paths.regimes.mean() == pytest.approx(law.weights[0, 0] @ law.regimes, abs=0.01)
+    assert paths.regimes.mean() == pytest.approx(mixture.weights[0, 0] @ mixture.regimes, abs=0.01)
 
 
 def figures(case):
@@ -95,12 +97,12 @@ def figures(case):
 
 @pytest.mark.parametrize("rho", [0.98, 0.9995, -0.9])
 def test_one_regime_has_lognormal_moments(rho):
-    found = figures(Case(1, ONE | {"rho": rho, "nu": 5.0}, {"distribution": "student"}))
+    result = figures(Case(1, ONE | {"rho": rho, "nu": 5.0}, {"distribution": "student"}))
     level, variance = 0.005 / (1 - rho), 0.18**2 / (1 - rho**2)
-    assert found["variance"] == pytest.approx(np.exp(level + variance / 2))
-    assert found["moments"][0]["value"] == pytest.approx(9 * np.exp(2 * level + 2 * variance))
-    assert [moment["exists"] for moment in found["moments"]] == [True, False, False]
-    assert found["spectral_radius"] == pytest.approx(rho**2)
+    assert result["variance"] == pytest.approx(np.exp(level + variance / 2))
+    assert result["moments"][0]["value"] == pytest.approx(9 * np.exp(2 * level + 2 * variance))
+    assert [moment["exists"] for moment in result["moments"]] == [True, False, False]
+    assert result["spectral_radius"] == pytest.approx(rho**2)
 
 
 @pytest.mark.parametrize("rhos", [(0.3, 0.1), (-0.3, 0.25)])
@@ -114,10 +116,10 @@ def test_regime_variances_equal_a_sum_over_regime_paths(rhos):
         mean = model.omega[k] + model.rho[k] * mean
         variance = model.sigma[k] ** 2 + model.rho[k] ** 2 * variance
     expected = np.bincount(paths[:, -1], chances * np.exp(mean + variance / 2)) / model.start
-    found = figures(case)
-    assert_allclose(found["regime_variances"], expected, rtol=1e-7)
+    result = figures(case)
+    assert_allclose(result["regime_variances"], expected, rtol=1e-7)
     radius = np.abs(np.linalg.eigvals(model.moves[0] * model.rho**2)).max()
-    assert found["spectral_radius"] == pytest.approx(radius)
+    assert result["spectral_radius"] == pytest.approx(radius)
     family = case.family()
     assert_allclose(
         np.exp(family.region(family.parse(case.parameters)[None])[1][0]), expected, 1e-7
@@ -132,6 +134,6 @@ def test_persistent_regimes_have_the_variance_of_a_long_simulation():
 
 
 def test_a_regime_that_is_never_visited_has_no_variance():
-    found = figures(Case(2, TWO | transitions([1, 0], [0.3, 0.7])))
-    assert found["regime_variances"][1] is None
-    assert found["variance"] == pytest.approx(np.exp(-0.5 + 0.15**2 / 0.19 / 2))
+    result = figures(Case(2, TWO | transitions([1, 0], [0.3, 0.7])))
+    assert result["regime_variances"][1] is None
+    assert result["variance"] == pytest.approx(np.exp(-0.5 + 0.15**2 / 0.19 / 2))

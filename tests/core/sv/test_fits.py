@@ -46,12 +46,12 @@ def test_the_posterior_of_two_parameters_equals_quadrature(case, box):
     sd = np.sqrt(mass @ (points - mean) ** 2)
 
     prior = {name: {"type": "uniform", "lower": a, "upper": b} for name, (a, b) in box.items()}
-    found = fitted(case, y, box, prior)
-    summaries = list(found.estimate.parameters.values())[-3 if case.regimes == 2 else 0 :][:2]
-    assert found.converged
+    result = fitted(case, y, box, prior)
+    summaries = list(result.estimate.parameters.values())[-3 if case.regimes == 2 else 0 :][:2]
+    assert result.converged
     assert_allclose(([s["estimate"] for s in summaries] - mean) / sd, 0, atol=0.1)
     assert_allclose([s["sd"] for s in summaries], sd, rtol=0.1)
-    assert found.criteria["log_evidence"] == pytest.approx(special.logsumexp(logs), abs=0.1)
+    assert result.criteria["log_evidence"] == pytest.approx(special.logsumexp(logs), abs=0.1)
 
 
 def test_ml_finds_the_optimum_of_a_dense_grid():
@@ -61,15 +61,15 @@ def test_ml_finds_the_optimum_of_a_dense_grid():
         return -oracles.dense_log_likelihood(y, changed(case, y, names, values))
 
     best = optimize.minimize(loss, [0.97, 0.2], bounds=[(0.8, 0.995), (0.1, 0.5)])
-    found = fitted(case, y, names, method="ml")
-    assert found.converged
-    assert found.log_likelihood == pytest.approx(-best.fun, abs=0.002)
+    result = fitted(case, y, names, method="ml")
+    assert result.converged
+    assert result.log_likelihood == pytest.approx(-best.fun, abs=0.002)
 
 
 def test_quasi_ml_has_the_sandwich_errors_of_a_plain_filter():
     y, case, names = returns(600), Case(1, ONE), ["omega", "rho", "sigma"]
-    found = fitted(case, y, names, method="ml", likelihood="kim1")
-    point = np.array([summary["estimate"] for summary in found.estimate.parameters.values()])
+    result = fitted(case, y, names, method="ml", likelihood="kim1")
+    point = np.array([summary["estimate"] for summary in result.estimate.parameters.values()])
 
     def scores(values, step=1e-5):
         def days(at):
@@ -81,9 +81,9 @@ def test_quasi_ml_has_the_sandwich_errors_of_a_plain_filter():
     hessian = [(scores(point + d) - daily).sum(axis=1) / 1e-6 for d in 1e-6 * np.eye(3)]
     influence = np.linalg.solve(hessian, daily)
     errors = np.sqrt((influence**2).sum(axis=1))
-    assert found.quasi
+    assert result.quasi
     assert np.abs(influence.sum(axis=1) / errors).max() < 0.02  # a Newton step goes nowhere
-    assert_allclose([s["sd"] for s in found.estimate.parameters.values()], errors, rtol=0.03)
+    assert_allclose([s["sd"] for s in result.estimate.parameters.values()], errors, rtol=0.03)
 
 
 def test_a_fit_with_everything_fixed_gives_the_volatility_and_a_forecast(service):

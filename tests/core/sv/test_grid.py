@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from core.errors import InputError
-from core.families.sv.filter import sweep
+from core.families.sv.filter import series
 from core.model.data import Data
 from core.model.filter import Trace
 from core.model.filtering import run_filter
@@ -31,8 +31,8 @@ COLUMNS = [part.name for part in fields(Trace)]
 
 
 def reference_trace(case, y):
-    bound, theta = case.bind(y)
-    return bound.trace(theta, bound.reference, SILENT)
+    regime_filter, theta = case.bind(y)
+    return regime_filter.trace(theta, regime_filter.reference, SILENT)
 
 
 def filtered(case, y):
@@ -51,7 +51,7 @@ def test_every_column_equals_a_dense_grid(name):
         assert_allclose(getattr(trace, column), expected[column], atol=2e-7, err_msg=column)
 
 
-def test_skewed_laws_equal_a_dense_grid():
+def test_skewed_distributions_equal_a_dense_grid():
     # Their densities have a kink, which costs the trapezoid rule its spectral rate.
     y = returns(300)
     trace, expected = reference_trace(SKEWED, y), oracles.dense_filter(y, SKEWED.oracle(y))
@@ -63,11 +63,11 @@ def test_skewed_laws_equal_a_dense_grid():
 def test_every_resolution_is_within_its_target_in_both_precisions(name):
     y = returns(2500)
     expected = oracles.dense_filter(y, CASES[name].oracle(y), step=0.08)["log_density"].sum()
-    bound, theta = CASES[name].bind(y)
-    for resolution in bound.resolutions[bound.first_final :]:
+    regime_filter, theta = CASES[name].bind(y)
+    for resolution in regime_filter.resolutions[regime_filter.first_final :]:
         for fast in (True, False):
-            found = bound.log_likelihood(theta, resolution, SILENT, fast=fast)[0]
-            assert found == pytest.approx(expected, abs=0.02), (resolution, fast)
+            result = regime_filter.log_likelihood(theta, resolution, SILENT, fast=fast)[0]
+            assert result == pytest.approx(expected, abs=0.02), (resolution, fast)
 
 
 def test_a_particle_filter_agrees():
@@ -85,15 +85,15 @@ def test_a_fifty_sigma_day_is_right(rho, sigma):
     y, case = returns(120, first=1500), Case(1, ONE | {"rho": rho, "sigma": sigma})
     y[60] = -50.0
     expected = oracles.dense_filter(y, case.oracle(y), -min(10, 60 * sigma), 8, sigma / 2)
-    found = filtered(case, y)
-    assert_allclose(found.trace.log_density, expected["log_density"], atol=1e-6)
-    error = abs(found.log_likelihood - expected["log_density"].sum())
-    assert found.likelihood_error == pytest.approx(error, rel=0.5, abs=1e-8)
-    bound, theta = case.bind(y)
-    assert np.isfinite(bound.log_likelihood(theta, "grid1", SILENT, fast=True)).all()
+    result = filtered(case, y)
+    assert_allclose(result.trace.log_density, expected["log_density"], atol=1e-6)
+    error = abs(result.log_likelihood - expected["log_density"].sum())
+    assert result.likelihood_error == pytest.approx(error, rel=0.5, abs=1e-8)
+    regime_filter, theta = case.bind(y)
+    assert np.isfinite(regime_filter.log_likelihood(theta, "grid1", SILENT, fast=True)).all()
 
 
-def test_the_reported_error_covers_a_sigma_too_small_for_the_lattice():
+def test_the_reported_error_covers_a_sigma_too_small_for_the_grid():
     y = returns(400)
     case = Case(2, TWO | by_regime(omega=[-0.3, 2.0], rho=[0.0, 0.0], sigma=[1e-7, 1e-7]))
     model, expected = case.oracle(y), 0.0
@@ -101,9 +101,9 @@ def test_the_reported_error_covers_a_sigma_too_small_for_the_lattice():
     for densities in stats.norm.pdf(y[:, None], model.means, np.exp(model.omega / 2)):
         weights = weights @ model.moves[0] * densities
         expected, weights = expected + np.log(weights.sum()), weights / weights.sum()
-    found = filtered(case, y)
-    assert abs(found.log_likelihood - expected) < 0.002
-    assert abs(found.log_likelihood - expected) < 3 * found.likelihood_error
+    result = filtered(case, y)
+    assert abs(result.log_likelihood - expected) < 0.002
+    assert abs(result.log_likelihood - expected) < 3 * result.likelihood_error
 
 
 def test_a_brief_regime_may_have_a_level_far_from_the_data():
@@ -127,18 +127,20 @@ def test_a_drifting_random_walk_may_have_its_level_far_from_the_data():
 
 def test_one_zero_return_has_its_closed_form():
     level, variance = 0.005 / 0.02, 0.18**2 / (1 - 0.98**2)
-    found = reference_trace(Case(1, ONE | {"mu": 0.0}), np.zeros(1))
-    assert found.log_density[0] == pytest.approx(variance / 8 - level / 2 - np.log(2 * np.pi) / 2)
-    assert found.volatility[0] == pytest.approx(np.exp(level / 2 + variance / 4))
+    result = reference_trace(Case(1, ONE | {"mu": 0.0}), np.zeros(1))
+    assert result.log_density[0] == pytest.approx(variance / 8 - level / 2 - np.log(2 * np.pi) / 2)
+    assert result.volatility[0] == pytest.approx(np.exp(level / 2 + variance / 4))
 
 
 @pytest.mark.parametrize("unit", [1e-8, 0.01, 1e6])
 def test_the_unit_of_the_returns_only_shifts_the_likelihood(unit):
     y, case = returns(300), CASES["one regime"]
     moved = ONE | {"mu": ONE["mu"] * unit, "omega": ONE["omega"] + 0.02 * 2 * np.log(unit)}
-    bound, theta = case.bind(y)
+    regime_filter, theta = case.bind(y)
     scaled, scaled_theta = Case(1, moved).bind(y * unit, presample={})
-    expected = bound.log_likelihood(theta, bound.reference, SILENT) - len(y) * np.log(unit)
+    expected = regime_filter.log_likelihood(theta, regime_filter.reference, SILENT) - len(
+        y
+    ) * np.log(unit)
     assert_allclose(
         scaled.log_likelihood(scaled_theta, "grid1", SILENT, fast=True), expected, atol=0.005
     )
@@ -162,45 +164,52 @@ def wild_vectors(theta, count):
 
 @pytest.mark.parametrize("fast", [True, False])
 def test_a_vector_does_not_depend_on_its_batch_or_the_threads(fast):
-    bound, theta = CASES["two regimes"].bind(returns(200))
+    regime_filter, theta = CASES["two regimes"].bind(returns(200))
     batch = wild_vectors(theta, 150)
     batch[5, 2, 0], batch[6, 1, 1] = 1.0, np.nan
-    together = bound.log_likelihood(batch, "grid1", Threads(3), fast=fast)
-    alone = [bound.log_likelihood(one[None], "grid1", SILENT, fast=fast)[0] for one in batch]
+    together = regime_filter.log_likelihood(batch, "grid1", Threads(3), fast=fast)
+    alone = [
+        regime_filter.log_likelihood(one[None], "grid1", SILENT, fast=fast)[0] for one in batch
+    ]
     assert_array_equal(together, alone)
     assert_array_equal(np.flatnonzero(~np.isfinite(together)), [5, 6])
     assert (together[5:7] == -np.inf).all()
 
 
 def test_the_likelihood_is_smooth_enough_for_a_numerical_hessian():
-    bound, theta = CASES["two regimes"].bind(returns(1000))
+    regime_filter, theta = CASES["two regimes"].bind(returns(1000))
     for row in range(4):
         curvatures = []
         for resolution, step in (("grid1", 1e-5), ("grid4", 1e-4)):
             batch = np.repeat(theta, 3, axis=0)
             batch[:, row, 0] += step * np.array([-1, 0, 1])
             curvatures.append(
-                np.diff(bound.log_likelihood(batch, resolution, SILENT), 2)[0] / step**2
+                np.diff(regime_filter.log_likelihood(batch, resolution, SILENT), 2)[0] / step**2
             )
         assert curvatures[0] == pytest.approx(curvatures[1], rel=0.05), row
 
 
 def test_segments_do_not_change_the_series(monkeypatch):
     y, case = returns(300), CASES["mean and varying transitions"]
-    bound, theta = case.bind(y)
-    whole, law = reference_trace(case, y), predictive(bound, theta, "grid2", 130, SILENT)
-    monkeypatch.setattr(sweep, "_RECORD_VALUES", 5000)
+    regime_filter, theta = case.bind(y)
+    whole, mixture = (
+        reference_trace(case, y),
+        predictive(regime_filter, theta, "grid2", 130, SILENT),
+    )
+    monkeypatch.setattr(series, "_RECORD_VALUES", 5000)
     cut = reference_trace(case, y)
     for column in COLUMNS:
         assert_array_equal(getattr(cut, column), getattr(whole, column))
-    assert_allclose(predictive(bound, theta, "grid2", 130, SILENT).weights, law.weights, rtol=1e-14)
+    assert_allclose(
+        predictive(regime_filter, theta, "grid2", 130, SILENT).weights, mixture.weights, rtol=1e-14
+    )
 
 
 def test_a_long_series_is_smoothed_in_bounded_memory():
-    bound, theta = CASES["two regimes"].bind(np.tile(returns(2500), 20))
-    bound.trace(theta, "grid1", SILENT)
+    regime_filter, theta = CASES["two regimes"].bind(np.tile(returns(2500), 20))
+    regime_filter.trace(theta, "grid1", SILENT)
     tracemalloc.start()
-    trace = bound.trace(theta, "grid3", SILENT)
+    trace = regime_filter.trace(theta, "grid3", SILENT)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 50e6  # every day's nodes would take 300 MB
@@ -216,24 +225,26 @@ def test_a_long_batch_can_be_stopped():
             if self.polls == 2:
                 raise TimeoutError
 
-    bound, theta = CASES["six regimes"].bind(np.tile(returns(2500), 80))
+    regime_filter, theta = CASES["six regimes"].bind(np.tile(returns(2500), 80))
     with pytest.raises(TimeoutError):
-        bound.log_likelihood(np.repeat(theta, 300, axis=0), "grid4", Impatient(3))
+        regime_filter.log_likelihood(np.repeat(theta, 300, axis=0), "grid4", Impatient(3))
 
 
-def test_the_predictive_law_gives_the_series_even_on_an_outlier():
+def test_the_predictive_distribution_gives_the_series_even_on_an_outlier():
     y, case = returns(200), CASES["mean and varying transitions"]
     y[180] = -60.0
-    bound, theta = case.bind(y)
+    regime_filter, theta = case.bind(y)
     other = replace(case, parameters=case.parameters | {"sigma[1]": 0.4}).bind(y)[1]
     batch = np.concatenate([theta, other])
-    law = predictive(bound, batch, bound.reference, 150, SILENT)
-    trace = bound.trace(batch, bound.reference, SILENT)
-    u, weights = (y[150:, None] - law.means) / law.sds, law.weights / 2
-    logs = special.logsumexp(stats.norm.logpdf(u) - np.log(law.sds), b=weights, axis=(0, 2))
+    mixture = predictive(regime_filter, batch, regime_filter.reference, 150, SILENT)
+    trace = regime_filter.trace(batch, regime_filter.reference, SILENT)
+    u, weights = (y[150:, None] - mixture.means) / mixture.sds, mixture.weights / 2
+    logs = special.logsumexp(stats.norm.logpdf(u) - np.log(mixture.sds), b=weights, axis=(0, 2))
     assert_allclose(logs, trace.log_density[150:], atol=1e-9)
     assert_allclose((weights * stats.norm.cdf(u)).sum(axis=(0, 2)), trace.pit[150:], atol=1e-8)
-    assert_allclose(weights[..., law.regimes == 1].sum(axis=(0, 2)), trace.predicted[150:, 1])
-    densities = bound.log_densities(batch, bound.reference, SILENT)
+    assert_allclose(weights[..., mixture.regimes == 1].sum(axis=(0, 2)), trace.predicted[150:, 1])
+    densities = regime_filter.log_densities(batch, regime_filter.reference, SILENT)
     assert_allclose(special.logsumexp(densities, b=0.5, axis=0), trace.log_density)
-    assert_allclose(densities.sum(axis=1), bound.log_likelihood(batch, bound.reference, SILENT))
+    assert_allclose(
+        densities.sum(axis=1), regime_filter.log_likelihood(batch, regime_filter.reference, SILENT)
+    )

@@ -25,12 +25,12 @@ NAMES = ["one regime", "negative rho", "mean and varying transitions", "the pape
 @pytest.mark.parametrize("name", NAMES)
 def test_each_equals_a_plain_implementation(name, approximation):
     y, case = returns(400), CASES[name]
-    bound, theta = case.bind(y, likelihood=f"kim{approximation}")
+    regime_filter, theta = case.bind(y, likelihood=f"kim{approximation}")
     expected = oracles.kim_filter(y, case.oracle(y), approximation, offset=1.5e-4)
-    trace = bound.trace(theta, "exact", SILENT)
+    trace = regime_filter.trace(theta, "exact", SILENT)
     for column, values in expected.items():
         assert_allclose(getattr(trace, column), values, atol=1e-10, err_msg=column)
-    total = bound.log_likelihood(np.repeat(theta, 3, axis=0), "exact", SILENT)
+    total = regime_filter.log_likelihood(np.repeat(theta, 3, axis=0), "exact", SILENT)
     assert_allclose(total, expected["log_density"].sum(), atol=1e-8, rtol=0)
 
 
@@ -39,28 +39,35 @@ def test_the_offset_is_announced_only_where_a_residual_is_zero():
         ("two regimes", ["quasi_likelihood"]),
         ("the paper's three regimes", ["quasi_likelihood", "log_offset"]),
     ):
-        bound, theta = CASES[name].bind(returns(100), likelihood="kim1")
-        assert bound.quasi
-        assert [notice.code for notice in bound.warnings(theta)] == codes
-    assert f"on {(returns(100) == 0).sum()} of the days" in bound.warnings(theta)[1].message
+        regime_filter, theta = CASES[name].bind(returns(100), likelihood="kim1")
+        assert regime_filter.quasi
+        assert [notice.code for notice in regime_filter.warnings(theta)] == codes
+    assert f"on {(returns(100) == 0).sum()} of the days" in regime_filter.warnings(theta)[1].message
 
 
 def test_a_regime_that_is_never_entered_leaves_the_other_alone():
     y = returns(100)
     two, theta = Case(2, TWO | transitions([1, 0], [0.3, 0.7])).bind(y, likelihood="kim1")
-    one, own = Case(1, {k: v for k, v in TWO.items() if "[1]" in k}).bind(y, likelihood="kim1")
+    one, single_theta = Case(1, {k: v for k, v in TWO.items() if "[1]" in k}).bind(
+        y, likelihood="kim1"
+    )
     for column in ("log_density", "volatility", "pit"):
-        both, single = two.trace(theta, "exact", SILENT), one.trace(own, "exact", SILENT)
+        both, single = two.trace(theta, "exact", SILENT), one.trace(single_theta, "exact", SILENT)
         assert_allclose(getattr(both, column), getattr(single, column))
 
 
-def test_the_predictive_law_gives_the_volatility_and_the_pit():
+def test_the_predictive_distribution_gives_the_volatility_and_the_pit():
     y = returns(200)
-    bound, theta = CASES["mean and varying transitions"].bind(y, likelihood="kim3")
-    law, trace = predictive(bound, theta, "exact", 150, SILENT), bound.trace(theta, "exact", SILENT)
-    square = (law.weights * (law.sds**2 + law.means**2)).sum(axis=2)[0]
+    regime_filter, theta = CASES["mean and varying transitions"].bind(y, likelihood="kim3")
+    mixture, trace = (
+        predictive(regime_filter, theta, "exact", 150, SILENT),
+        regime_filter.trace(theta, "exact", SILENT),
+    )
+    square = (mixture.weights * (mixture.sds**2 + mixture.means**2)).sum(axis=2)[0]
     assert_allclose(np.sqrt(square - trace.mean[150:] ** 2), trace.volatility[150:])
-    pit = (law.weights * stats.norm.cdf(y[150:, None], law.means, law.sds)).sum(axis=2)[0]
+    pit = (mixture.weights * stats.norm.cdf(y[150:, None], mixture.means, mixture.sds)).sum(axis=2)[
+        0
+    ]
     assert_allclose(pit, trace.pit[150:])
 
 

@@ -1,4 +1,5 @@
-"""The rung that only proposes: near enough to be accepted, and never what a result rests on."""
+"""The resolution that only proposes: near enough to be accepted, and never what a result rests
+on."""
 
 import numpy as np
 import pytest
@@ -11,15 +12,15 @@ from tests.core.threads import Threads
 
 
 @pytest.mark.parametrize("case", [*CASES.values(), SKEWED], ids=[*CASES, "skewed"])
-def test_it_is_near_the_lattice_in_both_precisions(case):
-    bound, theta = case.bind(returns(1000))
-    exact = bound.log_densities(theta, "grid2", SILENT)
-    daily = bound.log_densities(theta, "moments", SILENT)
+def test_it_is_near_the_grid_in_both_precisions(case):
+    regime_filter, theta = case.bind(returns(1000))
+    exact = regime_filter.log_densities(theta, "grid2", SILENT)
+    daily = regime_filter.log_densities(theta, "moments", SILENT)
     # Pooling regimes that lie apart loses more than three moments can hold.
     each, whole = (0.001, 0.2) if case.regimes == 1 else (0.02, 1.0)
     assert np.abs(daily - exact).mean() < each
     for fast in (True, False):
-        total = bound.log_likelihood(theta, "moments", SILENT, fast=fast)
+        total = regime_filter.log_likelihood(theta, "moments", SILENT, fast=fast)
         assert_allclose(total, daily.sum(), atol=0.002)
         assert_allclose(total, exact.sum(), atol=whole)
 
@@ -28,23 +29,28 @@ def test_it_is_near_the_lattice_in_both_precisions(case):
 def test_its_nodes_follow_a_fifty_sigma_day(name):
     y = returns(500)
     y[300] = -50.0
-    bound, theta = CASES[name].bind(y)
-    found, exact = (bound.log_likelihood(theta, rung, SILENT) for rung in ("moments", "grid4"))
-    assert_allclose(found, exact, atol=0.5)
+    regime_filter, theta = CASES[name].bind(y)
+    result, exact = (
+        regime_filter.log_likelihood(theta, resolution, SILENT)
+        for resolution in ("moments", "grid4")
+    )
+    assert_allclose(result, exact, atol=0.5)
 
 
 @pytest.mark.parametrize("fast", [True, False])
 def test_it_shuts_out_no_vector_and_ignores_the_batch(fast):
-    bound, theta = CASES["two regimes"].bind(returns(200))
+    regime_filter, theta = CASES["two regimes"].bind(returns(200))
     batch = wild_vectors(theta, 150)
     batch[5, 2, 0], batch[6, 1, 1] = 1.0, np.nan
-    together = bound.log_likelihood(batch, "moments", Threads(3), fast=fast)
-    alone = [bound.log_likelihood(one[None], "moments", SILENT, fast=fast)[0] for one in batch]
+    together = regime_filter.log_likelihood(batch, "moments", Threads(3), fast=fast)
+    alone = [
+        regime_filter.log_likelihood(one[None], "moments", SILENT, fast=fast)[0] for one in batch
+    ]
     assert_array_equal(together, alone)
     assert_array_equal(np.flatnonzero(~np.isfinite(together)), [5, 6])
 
 
 @pytest.mark.parametrize("method", ["mcmc", "ml"])
 def test_no_result_rests_on_it_even_where_its_error_is_tiny(method):
-    found = fitted(Case(1, ONE), returns(100), ["mu"], method=method)
-    assert found.estimate.details["resolution"] == "grid1"
+    result = fitted(Case(1, ONE), returns(100), ["mu"], method=method)
+    assert result.estimate.details["resolution"] == "grid1"

@@ -8,9 +8,9 @@ from core.arrays import Floats, Ints
 from core.compute.jit import inline, kernel
 from core.compute.simd.lanes import Rows, fill, rows, width
 from core.compute.simd.reductions import lane_sum
-from core.families.sv.filter.forward import COUNT, FIRST, OFFSET, Record, Store, regime_rows
+from core.families.sv.filter.forward import COUNT, FIRST, OFFSET, Record, Workspace, regime_rows
 from core.families.sv.filter.inputs import Days, Vectors, write_transitions
-from core.families.sv.filter.lattice import Lattices
+from core.families.sv.filter.placement import Grids
 from core.families.sv.filter.transition import Step, covering, step_of
 
 
@@ -28,8 +28,8 @@ def _pull_back(step: Step, node: int, nodes: int, ratios: Rows, reach: Ints) -> 
 def smooth(
     days: Days,
     vectors: Vectors,
-    lattices: Lattices,
-    store: Store,
+    grids: Grids,
+    workspace: Workspace,
     record: Record,
     start: int,
     ratios: Floats,
@@ -41,12 +41,12 @@ def smooth(
     `ratios` (K, nodes) holds smoothed / predicted of the day after, on the nodes `reach`. Both
     are left as the days before need them.
     """
-    regimes, joint = len(store.matrix), store.logs
+    regimes, joint = len(workspace.matrix), workspace.logs
     for day in range(len(smoothed) - 1, -1, -1):
         offset, first = record.extents[day, OFFSET], record.extents[day, FIRST]
         count, is_last = record.extents[day, COUNT], start + day + 1 == len(days.returns)
         if not is_last:
-            write_transitions(days, vectors, 0, start + day + 1, store.matrix)
+            write_transitions(days, vectors, 0, start + day + 1, workspace.matrix)
         for j in range(count):
             mass = 0.0
             for i in range(regimes):
@@ -55,12 +55,10 @@ def smooth(
             if is_last or mass == 0:  # only a node with mass is sure to have been tabulated
                 continue
             for k in range(regimes):
-                step = step_of(vectors, lattices, 0, k, rows(store.table))
-                later = _pull_back(
-                    step, first + j, lattices.nodes[0], regime_rows(ratios, k), reach
-                )
+                step = step_of(vectors, grids, 0, k, rows(workspace.table))
+                later = _pull_back(step, first + j, grids.nodes[0], regime_rows(ratios, k), reach)
                 for i in range(regimes):
-                    joint[i, j] += store.matrix[i, k] * later
+                    joint[i, j] += workspace.matrix[i, k] * later
         total = 0.0
         for i in range(regimes):
             smoothed[day, i] = 0.0

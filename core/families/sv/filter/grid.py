@@ -1,4 +1,4 @@
-"""The exact filter: h is integrated on a lattice, to an error that a finer one measures."""
+"""The exact filter: h is integrated on a grid, to an error that a finer one measures."""
 
 import threading
 from typing import Any
@@ -11,11 +11,11 @@ from core.compute.parallel import map_blocks
 from core.compute.simd.lanes import lane_count
 from core.distributions.density import CONSTANTS, density_code
 from core.families.sv.filter import forward, moments
-from core.families.sv.filter.inputs import Days, Laws, Vectors
-from core.families.sv.filter.lattice import RESOLUTIONS, Lattices, place
+from core.families.sv.filter.inputs import Days, Innovations, Vectors
+from core.families.sv.filter.placement import RESOLUTIONS, Grids, place
+from core.families.sv.filter.series import Sweep
 from core.families.sv.filter.state import SvState, last_returns
 from core.families.sv.filter.summary import average, mixture
-from core.families.sv.filter.sweep import Sweep
 from core.families.sv.filter.tails import tabulate_tails
 from core.model.data import Data
 from core.model.filter import Filter, Predictive, Trace
@@ -56,12 +56,15 @@ class GridFilter(Filter[SvState]):
 
         def work(part: slice) -> None:
             inputs = self._inputs(theta[part], resolution, lane_count(dtype))
-            store, record = forward.Store.for_lattices(inputs[2], dtype), forward.Record.empty(0, 0)
+            workspace, record = (
+                forward.Workspace.for_grids(inputs[2], dtype),
+                forward.Record.empty(0, 0),
+            )
             try:
-                while store.cursor[forward.VECTOR] < len(totals[part]) and not stopped.is_set():
+                while workspace.cursor[forward.VECTOR] < len(totals[part]) and not stopped.is_set():
                     if part.start == 0:  # the caller's own thread
                         control.poll()
-                    forward.advance(self.days, *inputs, store, totals[part], record)
+                    forward.advance(self.days, *inputs, workspace, totals[part], record)
             except BaseException:
                 stopped.set()
                 raise
@@ -110,8 +113,8 @@ class GridFilter(Filter[SvState]):
         nodes = max((h.shape[1] for *_, h in pieces), default=1)
         shape = (len(theta), len(self.days.returns) - start, self.model.regimes, nodes)
         weights, log_variances = np.full(shape, np.nan), np.full(shape, np.nan)
-        for b, days, own, h in pieces:
-            weights[b, days] = np.pad(own, ((0, 0), (0, 0), (0, nodes - h.shape[1])))
+        for b, days, node_weights, h in pieces:
+            weights[b, days] = np.pad(node_weights, ((0, 0), (0, 0), (0, nodes - h.shape[1])))
             log_variances[b, days] = np.pad(h, ((0, 0), (0, nodes - h.shape[1])), "edge")[:, None]
         vectors = Vectors.of(self.layout, theta, self.days)
         return mixture(weights, log_variances, self.days.design[start:] @ vectors.coefficients)
@@ -120,8 +123,8 @@ class GridFilter(Filter[SvState]):
         ends = [self._sweep(vector, resolution, control).last_filtered() for vector in theta]
         shape = (len(theta), self.model.regimes, max(len(h) for _, h in ends))
         weights, log_variances = np.zeros((2, *shape))
-        for b, (own, h) in enumerate(ends):
-            weights[b, :, : len(h)], log_variances[b, :, : len(h)] = own, h
+        for b, (node_weights, h) in enumerate(ends):
+            weights[b, :, : len(h)], log_variances[b, :, : len(h)] = node_weights, h
         past = last_returns(self.model, self.days.returns)
         return SvState(theta, resolution, len(self.data), weights, log_variances, past)
 
@@ -132,14 +135,14 @@ class GridFilter(Filter[SvState]):
         values = np.full((len(theta), len(self.days.returns) if daily else 1), -np.inf)
         if usable.any():
             vectors = Vectors.of(self.layout, theta[usable], self.days)
-            laws = self._laws(theta[usable])[0]
+            innovations = self._innovations(theta[usable])[0]
             values[usable] = moments.log_densities(
-                self.days, vectors, laws, self._centre, dtype, control, daily=daily
+                self.days, vectors, innovations, self._centre, dtype, control, daily=daily
             )
         return values
 
     def _usable(self, theta: Floats) -> np.ndarray:
-        """A proposal can round onto an edge of the support, where no lattice can be placed."""
+        """A proposal can round onto an edge of the support, where no grid can be placed."""
         rho, sigma = (self.layout.single(theta, group) for group in ("rho", "sigma"))
         inside = (np.abs(rho) < 1) & (sigma > 0)
         return np.asarray(inside.all(axis=1) & np.isfinite(theta).all(axis=(1, 2)))
@@ -148,13 +151,15 @@ class GridFilter(Filter[SvState]):
         inputs = self._inputs(vector[None], resolution, lane_count(np.float64))
         return Sweep(self.days, *inputs, control)
 
-    def _inputs(self, theta: Floats, resolution: str, lanes: int) -> tuple[Vectors, Laws, Lattices]:
-        laws, sharpness = self._laws(theta)
+    def _inputs(
+        self, theta: Floats, resolution: str, lanes: int
+    ) -> tuple[Vectors, Innovations, Grids]:
+        innovations, sharpness = self._innovations(theta)
         vectors = Vectors.of(self.layout, theta, self.days)
-        lattices = place(vectors, sharpness, self._centre, RESOLUTIONS[resolution], lanes)
-        return vectors, laws, lattices
+        grids = place(vectors, sharpness, self._centre, RESOLUTIONS[resolution], lanes)
+        return vectors, innovations, grids
 
-    def _laws(self, theta: Floats) -> tuple[Laws, Floats]:
+    def _innovations(self, theta: Floats) -> tuple[Innovations, Floats]:
         """With the sharpness that `place` takes."""
         names = self.model.distributions
         constants, limits = (
@@ -169,4 +174,4 @@ class GridFilter(Filter[SvState]):
             limits[:, k] = distribution.base.moment_limit()
             sharpness = np.clip(distribution.base.sharpness(), sharpness, 10.0)
         codes = np.array([density_code(name) for name in names], dtype=np.int64)
-        return Laws(codes, constants, limits), sharpness
+        return Innovations(codes, constants, limits), sharpness

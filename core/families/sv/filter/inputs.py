@@ -59,7 +59,7 @@ class Vectors(NamedTuple):
         return self.omega / (1 - self.rho), self.sigma / np.sqrt(1 - self.rho**2)
 
 
-class Laws(NamedTuple):
+class Innovations(NamedTuple):
     codes: Ints  # (K,)
     constants: Floats  # (B, K, CONSTANTS)
     moment_limits: Floats  # (B, K)

@@ -45,8 +45,8 @@ def run(days: Days, vectors: Vectors, rule: Collapse, densities: Floats, states:
     """Fill the log densities (B, T). States (B, T + 1, K, 3) has the start; with one day in place
     of T + 1, each day overwrites the last."""
     regimes, keep = vectors.omega.shape[1], states.shape[1] > 1
-    matrix, prior = np.empty((regimes, regimes)), np.empty((regimes, regimes))
-    posterior, heights = np.empty((regimes, regimes)), np.empty((regimes, regimes))
+    matrix, predicted = np.empty((regimes, regimes)), np.empty((regimes, regimes))
+    filtered, heights = np.empty((regimes, regimes)), np.empty((regimes, regimes))
     pairs, state = np.empty((regimes, regimes, 3)), np.empty((regimes, 3))
     for b in range(len(densities)):
         for k in range(regimes):
@@ -62,24 +62,26 @@ def run(days: Days, vectors: Vectors, rule: Collapse, densities: Floats, states:
                 for i in range(regimes):
                     mean = vectors.omega[b, k] + rho * state[i, MEAN]
                     variance = rho * rho * state[i, VARIANCE] + vectors.sigma[b, k] ** 2
-                    error, precision = observed - mean, 1 / (variance + _NOISE_VARIANCE)
-                    gain = variance * precision if rule.updated_state else 0.0
+                    error, inverse_variance = observed - mean, 1 / (variance + _NOISE_VARIANCE)
+                    gain = variance * inverse_variance if rule.updated_state else 0.0
                     pairs[i, k, MEAN] = mean + gain * error
                     pairs[i, k, VARIANCE] = (1 - gain) * variance
-                    prior[i, k] = state[i, WEIGHT] * matrix[i, k]
-                    posterior[i, k] = prior[i, k] * math.sqrt(precision / (2 * math.pi))
-                    heights[i, k] = -0.5 * error * error * precision if prior[i, k] else -math.inf
+                    predicted[i, k] = state[i, WEIGHT] * matrix[i, k]
+                    filtered[i, k] = predicted[i, k] * math.sqrt(inverse_variance / (2 * math.pi))
+                    heights[i, k] = (
+                        -0.5 * error * error * inverse_variance if predicted[i, k] else -math.inf
+                    )
                     peak = max(peak, heights[i, k])
             for k in range(regimes):
                 state[k, WEIGHT] = 0.0
                 for i in range(regimes):
-                    posterior[i, k] *= math.exp(heights[i, k] - peak)
-                    state[k, WEIGHT] += posterior[i, k]
+                    filtered[i, k] *= math.exp(heights[i, k] - peak)
+                    state[k, WEIGHT] += filtered[i, k]
                 total += state[k, WEIGHT]
             densities[b, t] = math.log(total) + peak
             for k in range(regimes):
                 state[k, WEIGHT] /= total
-                _collapse(posterior if rule.updated_weights else prior, pairs, k, state)
+                _collapse(filtered if rule.updated_weights else predicted, pairs, k, state)
                 for n in range(3):
                     states[b, (t + 1) * keep, k, n] = state[k, n]
 

@@ -1,7 +1,8 @@
 """The four approximations of Billio and Cavicchioli (2013), with their quasi likelihood.
 
 Their log densities are those of log e². What concerns the return itself (its volatility, PIT and
-predictive law) takes h as Gaussian in each pair of regimes, with the filter's mean and variance.
+predictive distribution) takes h as Gaussian in each pair of regimes, with the filter's mean and
+variance.
 """
 
 import math
@@ -57,8 +58,8 @@ class KimFilter(Filter[SvState]):
         for part in self._parts(len(theta)):
             control.poll()
 
-            def work(own: slice, part: slice = part) -> None:
-                densities[part][own] = self._run(theta[part][own], history=False)[1]
+            def work(share: slice, part: slice = part) -> None:
+                densities[part][share] = self._run(theta[part][share], history=False)[1]
 
             map_blocks(work, len(theta[part]), 1, control)
         return np.where(np.isfinite(densities), densities, -np.inf)
@@ -86,9 +87,9 @@ class KimFilter(Filter[SvState]):
         for one in theta:
             control.poll()
             vector, _, states = self._run(one[None], history=True)
-            prior, mean, variance = self._pairs(vector, states[0], slice(start, None))
-            shape = (len(prior), self.model.regimes, self.model.regimes * len(_NODES))
-            weights.append((prior[..., None] * _WEIGHTS).reshape(shape))
+            predicted, mean, variance = self._pairs(vector, states[0], slice(start, None))
+            shape = (len(predicted), self.model.regimes, self.model.regimes * len(_NODES))
+            weights.append((predicted[..., None] * _WEIGHTS).reshape(shape))
             log_variances.append(_nodes(mean, variance).reshape(shape))
             means.append(self.days.design[start:] @ vector.coefficients[0])
         return mixture(np.array(weights), np.array(log_variances), np.array(means))
@@ -166,11 +167,11 @@ class KimFilter(Filter[SvState]):
         for first in range(0, len(residuals), length):
             control.poll()
             days = slice(first, first + length)
-            prior, mean, variance = self._pairs(vector, states[0], days)
+            predicted, mean, variance = self._pairs(vector, states[0], days)
             below = ndtr(residuals[days, :, None, None] * np.exp(-_nodes(mean, variance) / 2))
-            summary.predicted[days] = prior.sum(axis=2)
-            summary.squares[days] = (prior * np.exp(mean + variance / 2)).sum(axis=2)
-            summary.below[days] = (prior * (below @ _WEIGHTS)).sum(axis=2)
+            summary.predicted[days] = predicted.sum(axis=2)
+            summary.squares[days] = (predicted * np.exp(mean + variance / 2)).sum(axis=2)
+            summary.below[days] = (predicted * (below @ _WEIGHTS)).sum(axis=2)
         return summary
 
 

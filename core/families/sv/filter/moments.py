@@ -1,4 +1,4 @@
-"""A cheap stand-in for the lattice, which only ever proposes: three moments of h for each regime.
+"""A cheap stand-in for the grid, which only ever proposes: three moments of h for each regime.
 
 Given them, h = mean + sd (z + skew (z² - 1)) with z standard normal, and a day's return is
 integrated by Gauss-Hermite nodes around the mode that it gives h. Without the third moment the
@@ -18,7 +18,7 @@ from core.compute.parallel import map_blocks
 from core.compute.simd.functions import exp, log, maximum, minimum, sqrt
 from core.compute.simd.lanes import Lanes, Rows, fill, lane, lane_count, rows, scratch, skip, widen
 from core.distributions.density import CONSTANTS, log_density
-from core.families.sv.filter.inputs import Days, Laws, Vectors
+from core.families.sv.filter.inputs import Days, Innovations, Vectors
 
 _NODES = 5
 _ROOTS, _WEIGHTS = hermegauss(_NODES)
@@ -46,7 +46,7 @@ class Block(NamedTuple):
 def log_densities(
     days: Days,
     vectors: Vectors,
-    laws: Laws,
+    innovations: Innovations,
     centre: float,
     dtype: Any,
     control: Control,
@@ -60,7 +60,7 @@ def log_densities(
     with np.errstate(over="ignore"):
         parts = [
             np.ascontiguousarray(np.moveaxis(part[places], 1, -1), dtype)
-            for part in _unpacked(vectors, laws, centre)
+            for part in _unpacked(vectors, innovations, centre)
         ]
     totals = np.empty((len(places), 1, lanes))
     tape = np.empty((len(places), len(days.returns) if daily else 0, lanes), dtype)
@@ -70,15 +70,15 @@ def log_densities(
             if blocks.start == 0:  # the caller's own thread
                 control.poll()
             block = Block(*(part[n] for part in parts))
-            _run(scaled, block, laws.codes, totals[n, 0], tape[n])
+            _run(scaled, block, innovations.codes, totals[n, 0], tape[n])
 
     map_blocks(work, len(places), 1, control)
-    found = (tape if daily else totals).transpose(0, 2, 1).reshape(places.size, -1)[:count]
-    found -= centre / 2 * len(days.returns) / found.shape[1]
-    return np.where(np.isfinite(found), found, -np.inf)
+    values = (tape if daily else totals).transpose(0, 2, 1).reshape(places.size, -1)[:count]
+    values -= centre / 2 * len(days.returns) / values.shape[1]
+    return np.where(np.isfinite(values), values, -np.inf)
 
 
-def _unpacked(vectors: Vectors, laws: Laws, centre: float) -> Block:
+def _unpacked(vectors: Vectors, innovations: Innovations, centre: float) -> Block:
     level, sd = vectors.long_run()
     return Block(
         vectors.coefficients * math.exp(-centre / 2),
@@ -87,14 +87,14 @@ def _unpacked(vectors: Vectors, laws: Laws, centre: float) -> Block:
         vectors.sigma**2,
         vectors.p,
         vectors.slopes,
-        laws.constants,
-        1 / (laws.moment_limits + 1),
+        innovations.constants,
+        1 / (innovations.moment_limits + 1),
         np.stack([vectors.start + _TINY, level - centre, sd**2, np.zeros_like(sd)], axis=2),
     )
 
 
 @inline
-def _tilt(days: Days, block: Block, t: int, regimes: int, matrix: Rows) -> None:
+def _write_transitions(days: Days, block: Block, t: int, regimes: int, matrix: Rows) -> None:
     """The transitions into day t."""
     for i in range(regimes):
         total = fill(matrix[0], 0.0)
@@ -112,7 +112,7 @@ def _tilt(days: Days, block: Block, t: int, regimes: int, matrix: Rows) -> None:
 
 
 @inline
-def _predict(block: Block, state: Rows, matrix: Rows, regimes: int, k: int, own: Rows) -> None:
+def _predict(block: Block, state: Rows, matrix: Rows, regimes: int, k: int, moments: Rows) -> None:
     """Pool the regimes that lead into k, and step h."""
     weight, mean, second, third = state[WEIGHT], state[MEAN], state[SECOND], state[THIRD]
     if regimes > 1:
@@ -129,8 +129,11 @@ def _predict(block: Block, state: Rows, matrix: Rows, regimes: int, k: int, own:
             second += share * (spread + gap * gap)
             third += share * (state[i * STATE + THIRD] + gap * (3.0 * spread + gap * gap))
     rho = rows(block.rho)[k]
-    own[WEIGHT], own[MEAN] = weight, rows(block.omega)[k] + rho * mean
-    own[SECOND], own[THIRD] = rho * rho * second + rows(block.noise)[k], rho * rho * rho * third
+    moments[WEIGHT], moments[MEAN] = weight, rows(block.omega)[k] + rho * mean
+    moments[SECOND], moments[THIRD] = (
+        rho * rho * second + rows(block.noise)[k],
+        rho * rho * rho * third,
+    )
 
 
 @inline
@@ -149,24 +152,24 @@ def _pull(mean: Lanes, half: Lanes, e: Lanes, give: Lanes) -> tuple[Lanes, Lanes
 
 
 @inline
-def _place(own: Rows, e: Lanes, give: Lanes, nodes: Rows, logs: Rows) -> None:
+def _place(moments: Rows, e: Lanes, give: Lanes, nodes: Rows, logs: Rows) -> None:
     """A regime's nodes in h, and the logs of their weights before the day's return."""
-    half, sd = 0.5 * own[SECOND], sqrt(own[SECOND])
-    pull, precision = _pull(own[MEAN], half, e, give)
+    half, sd = 0.5 * moments[SECOND], sqrt(moments[SECOND])
+    pull, precision = _pull(moments[MEAN], half, e, give)
     mode, scale = (pull - half) / sd, 1.0 / sqrt(precision)
-    skew = maximum(minimum(own[THIRD] / (12.0 * half * sd), _MOST_SKEW), -_MOST_SKEW)
+    skew = maximum(minimum(moments[THIRD] / (12.0 * half * sd), _MOST_SKEW), -_MOST_SKEW)
     # Far out, the skew would carry the nodes away from the mode.
     bend = 2.0 * skew * mode * mode
     skew /= 1.0 + bend * bend
     slope, log_scale = 1.0 - skew * skew, log(scale)
     for n in range(_NODES):
         z = mode + scale * _ROOTS[n]
-        nodes[n] = own[MEAN] + sd * (slope * z + skew * (z * z - 1.0))
+        nodes[n] = moments[MEAN] + sd * (slope * z + skew * (z * z - 1.0))
         logs[n] = log_scale + _LOG_WEIGHTS[n] - 0.5 * z * z
 
 
 @inline
-def _update(prior: Lanes, nodes: Rows, logs: Rows, top: Lanes, own: Rows) -> Lanes:
+def _update(predicted_weight: Lanes, nodes: Rows, logs: Rows, top: Lanes, moments: Rows) -> Lanes:
     """A regime's moments after the day. Gives its weight, which is not yet normalised."""
     middle = nodes[_NODES // 2]
     total = first = second = third = fill(top, 0.0)
@@ -178,10 +181,10 @@ def _update(prior: Lanes, nodes: Rows, logs: Rows, top: Lanes, own: Rows) -> Lan
         third += weight * gap * gap * gap
     inverse = 1.0 / total
     first, second = first * inverse, second * inverse
-    own[MEAN], own[SECOND] = middle + first, maximum(second - first * first, 0.0)
-    own[THIRD] = third * inverse - first * (3.0 * second - 2.0 * first * first)
-    own[WEIGHT] = prior * total
-    return own[WEIGHT]
+    moments[MEAN], moments[SECOND] = middle + first, maximum(second - first * first, 0.0)
+    moments[THIRD] = third * inverse - first * (3.0 * second - 2.0 * first * first)
+    moments[WEIGHT] = predicted_weight * total
+    return moments[WEIGHT]
 
 
 @kernel
@@ -193,26 +196,28 @@ def _run(days: Days, block: Block, codes: Ints, totals: Floats, daily: Any) -> N
     sums = widen(fill(state[0], 0.0))
     for t in range(len(days.returns)):
         if t <= 1 or days.switches.shape[1]:
-            _tilt(days, block, t, regimes, matrix)
+            _write_transitions(days, block, t, regimes, matrix)
         top = fill(state[0], -math.inf)
         for k in range(regimes):
-            own, first = skip(predicted, k * STATE), k * _NODES
-            _predict(block, state, matrix, regimes, k, own)
+            moments, first = skip(predicted, k * STATE), k * _NODES
+            _predict(block, state, matrix, regimes, k, moments)
             e = fill(top, days.returns[t])
             for m in range(days.design.shape[1]):
                 e -= rows(block.coefficients)[m * regimes + k] * days.design[t, m]
-            _place(own, e, rows(block.give)[k], skip(nodes, first), skip(logs, first))
+            _place(moments, e, rows(block.give)[k], skip(nodes, first), skip(logs, first))
             constants = skip(rows(block.constants), k * CONSTANTS)
             for n in range(first, first + _NODES):
-                log_precision = minimum(-0.5 * nodes[n], 20.0)
-                u = e * exp(log_precision)
-                logs[n] += log_precision + log_density(codes[k], constants, u)
+                log_inverse_sd = minimum(-0.5 * nodes[n], 20.0)
+                u = e * exp(log_inverse_sd)
+                logs[n] += log_inverse_sd + log_density(codes[k], constants, u)
                 top = maximum(logs[n], top)
         total = fill(top, 0.0)
         for k in range(regimes):
-            own_nodes, own_logs = skip(nodes, k * _NODES), skip(logs, k * _NODES)
-            prior = predicted[k * STATE + WEIGHT]
-            total += _update(prior, own_nodes, own_logs, top, skip(state, k * STATE))
+            regime_nodes, regime_logs = skip(nodes, k * _NODES), skip(logs, k * _NODES)
+            predicted_weight = predicted[k * STATE + WEIGHT]
+            total += _update(
+                predicted_weight, regime_nodes, regime_logs, top, skip(state, k * STATE)
+            )
         for k in range(regimes):
             state[k * STATE + WEIGHT] = state[k * STATE + WEIGHT] / total + _TINY
         density = top + log(total)

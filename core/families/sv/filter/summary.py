@@ -1,4 +1,5 @@
-"""What both filters report: the `series` table, averaged over vectors, and predictive laws."""
+"""What both filters report: the `series` table, averaged over vectors, and predictive
+innovations."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple

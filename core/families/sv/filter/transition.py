@@ -11,7 +11,7 @@ from core.compute.jit import inline
 from core.compute.simd.functions import absolute, exp, maximum
 from core.compute.simd.lanes import Lanes, Rows, fill, skip, width
 from core.families.sv.filter.inputs import Vectors
-from core.families.sv.filter.lattice import Lattices
+from core.families.sv.filter.placement import Grids
 
 # Below this variance, in squared nodes, a sampled Gaussian loses its moments; by the second
 # figure `_narrow_weights` has taken over. Blending keeps the likelihood continuous.
@@ -29,13 +29,13 @@ class Step(NamedTuple):
 
 
 @inline
-def step_of(vectors: Vectors, lattices: Lattices, b: int, k: int, table: Rows) -> Step:
+def step_of(vectors: Vectors, grids: Grids, b: int, k: int, table: Rows) -> Step:
     earlier = 0
     for i in range(k):
-        earlier += lattices.slots[b, i]
-    own = skip(table, earlier * lattices.nodes[b])
+        earlier += grids.slots[b, i]
+    regime_table = skip(table, earlier * grids.nodes[b])
     return Step(
-        lattices.shift[b, k], vectors.rho[b, k], lattices.band[b, k], lattices.slots[b, k], own
+        grids.shift[b, k], vectors.rho[b, k], grids.band[b, k], grids.slots[b, k], regime_table
     )
 
 

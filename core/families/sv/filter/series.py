@@ -10,13 +10,13 @@ from core.compute.control import Control
 from core.compute.jit import kernel
 from core.families.sv.filter import backward, forward
 from core.families.sv.filter.forward import COUNT, DAY, FIRST, HIGH, LOW, OFFSET, RECORDED, VECTOR
-from core.families.sv.filter.inputs import Days, Laws, Vectors, residual
-from core.families.sv.filter.lattice import Lattices
+from core.families.sv.filter.inputs import Days, Innovations, Vectors, residual
+from core.families.sv.filter.placement import Grids
 from core.families.sv.filter.summary import Summary
 from core.families.sv.filter.tails import cdf
 
 _RECORD_VALUES = 2**20
-_NEGLIGIBLE = 1e-13  # the weight of a node that a predictive law leaves out
+_NEGLIGIBLE = 1e-13  # the weight of a node that a predictive distribution leaves out
 
 
 @dataclass(frozen=True)
@@ -28,22 +28,22 @@ class _Checkpoint:
 
 class Sweep:
     def __init__(
-        self, days: Days, vector: Vectors, laws: Laws, lattice: Lattices, control: Control
+        self, days: Days, vector: Vectors, innovations: Innovations, grid: Grids, control: Control
     ) -> None:
-        self.days, self.vector, self.laws, self.lattice = days, vector, laws, lattice
+        self.days, self.vector, self.innovations, self.grid = days, vector, innovations, grid
         self.control = control
-        self.log_variances = lattice.log_variances(0)
-        self.store = forward.Store.for_lattices(lattice, np.float64)
-        room = _RECORD_VALUES + 2 * self.store.filtered.size
+        self.log_variances = grid.log_variances(0)
+        self.workspace = forward.Workspace.for_grids(grid, np.float64)
+        room = _RECORD_VALUES + 2 * self.workspace.filtered.size
         self.record = forward.Record.empty(room, len(days.returns))
         self.total = np.zeros(1)
         self.checkpoints: list[_Checkpoint] = []
 
     def segments(self) -> Iterator[slice]:
         """Run to the last day, or to an overflow. Yields the days that the record holds."""
-        cursor = self.store.cursor
+        cursor = self.workspace.cursor
         while cursor[VECTOR] == 0:
-            window = self.store.filtered[:, cursor[LOW] : cursor[HIGH]]
+            window = self.workspace.filtered[:, cursor[LOW] : cursor[HIGH]]
             self.checkpoints.append(_Checkpoint(cursor[DAY], cursor[LOW], window.copy()))
             yield self._advance()
 
@@ -72,7 +72,7 @@ class Sweep:
         A node stays if it matters before the day's return or after, so that the law's density
         is right at an outlier too.
         """
-        regimes = len(self.store.matrix)
+        regimes = len(self.workspace.matrix)
         for days in self.segments():
             if days.stop <= max(start, days.start):
                 continue
@@ -98,25 +98,31 @@ class Sweep:
             pass
         if not np.isfinite(self.total[0]):
             return self.vector.start.T, np.full(1, np.nan)
-        window = slice(self.store.cursor[LOW], self.store.cursor[HIGH])
-        return self.store.filtered[:, window], self.log_variances[window]
+        window = slice(self.workspace.cursor[LOW], self.workspace.cursor[HIGH])
+        return self.workspace.filtered[:, window], self.log_variances[window]
 
     def _advance(self) -> slice:
-        cursor = self.store.cursor
+        cursor = self.workspace.cursor
         start, cursor[RECORDED] = int(cursor[DAY]), 0
         self.control.poll()
         forward.advance(
-            self.days, self.vector, self.laws, self.lattice, self.store, self.total, self.record
+            self.days,
+            self.vector,
+            self.innovations,
+            self.grid,
+            self.workspace,
+            self.total,
+            self.record,
         )
         return slice(start, start + int(cursor[RECORDED]))
 
     def _smooth(self, days: slice, smoothed: Floats) -> None:
         """`days`, the last segment, is in the record. Each earlier one is filtered again."""
-        ratios, reach = np.zeros_like(self.store.filtered), np.zeros(2, dtype=np.int64)
+        ratios, reach = np.zeros_like(self.workspace.filtered), np.zeros(2, dtype=np.int64)
         self.checkpoints.pop()
         while True:
             backward.smooth(
-                *(self.days, self.vector, self.lattice, self.store, self.record),
+                *(self.days, self.vector, self.grid, self.workspace, self.record),
                 *(days.start, ratios, reach, smoothed[days]),
             )
             if not self.checkpoints:
@@ -126,9 +132,9 @@ class Sweep:
 
     def _restore(self, checkpoint: _Checkpoint) -> None:
         low, high = checkpoint.low, checkpoint.low + checkpoint.filtered.shape[1]
-        self.store.cursor[[VECTOR, DAY, LOW, HIGH]] = 0, checkpoint.day, low, high
-        self.store.filtered[:] = 0.0
-        self.store.filtered[:, low:high] = checkpoint.filtered
+        self.workspace.cursor[[VECTOR, DAY, LOW, HIGH]] = 0, checkpoint.day, low, high
+        self.workspace.filtered[:] = 0.0
+        self.workspace.filtered[:, low:high] = checkpoint.filtered
 
 
 @kernel

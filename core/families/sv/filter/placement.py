@@ -17,7 +17,7 @@ from core.families.sv.filter.inputs import Vectors
 
 _SPREAD = 5.0  # a regime covers this many of its long-run sds on either side of its level
 _WIDEST = 10.0  # the returns keep h within such a range, however far it could wander without them
-_LATTICE_RANGES = 8  # the lattice has room for this many ranges, for an outlier to pull h into
+_GRID_RANGES = 8  # the grid has room for this many ranges, for an outlier to pull h into
 _HUGE = 1e12  # an h beyond this overflows either way, and no index may come from an infinity
 _WHOLE_ROWS = 2 * lane_count(np.float32)
 
@@ -28,7 +28,7 @@ class Resolution:
     spacing: float  # and that the density of a return asks for
     budget: int  # the most nodes across the range of h: it bounds the cost of a tiny sigma
     cutoff: float  # a node's share of the mass, or a step's relative density, that counts as none
-    reach: float  # how far the lattice may extend on either side
+    reach: float  # how far the grid may extend on either side
     cost: float  # nominal nanoseconds for a day of one regime
 
     @property
@@ -46,7 +46,7 @@ RESOLUTIONS = {
 }
 
 
-class Lattices(NamedTuple):
+class Grids(NamedTuple):
     """For B vectors. Node j is at anchor + (j - nodes / 2) spacing."""
 
     anchor: Floats  # (B,)
@@ -67,7 +67,7 @@ class Lattices(NamedTuple):
 
 def place(
     vectors: Vectors, sharpness: Floats, centre: float, resolution: Resolution, lanes: int
-) -> Lattices:
+) -> Grids:
     """`centre` is the log of the pre-sample variance.
 
     `sharpness` (B,) is how many times faster than a normal's the density of a return falls in h.
@@ -83,7 +83,7 @@ def place(
     least = np.minimum(extent / resolution.budget, for_returns)
     spacing = np.maximum(1 / np.hypot(1 / for_steps, 1 / for_returns), least)
 
-    wanted = np.minimum(_LATTICE_RANGES * resolution.budget, 2 * resolution.reach / spacing)
+    wanted = np.minimum(_GRID_RANGES * resolution.budget, 2 * resolution.reach / spacing)
     nodes = _WHOLE_ROWS * np.ceil(wanted / _WHOLE_ROWS).astype(np.int64)
     # As near to the data as the start of h has any mass.
     far = (radius - 1) * sd
@@ -95,4 +95,4 @@ def place(
     touched = np.minimum(np.ceil((2 * band + 2) / lanes) + 1, nodes[:, None] / lanes)
     slots = 2 ** np.ceil(np.log2(touched)).astype(np.int64)
     shift = drift + room * (nodes[:, None] // 2)
-    return Lattices(anchor, spacing, nodes, shift, step, band, slots, resolution.cutoff, radius)
+    return Grids(anchor, spacing, nodes, shift, step, band, slots, resolution.cutoff, radius)
