@@ -1,6 +1,9 @@
 """Markov-switching stochastic volatility (Billio and Cavicchioli, 2013, equation 11).
 
-e[t] = exp(h[t] / 2) u[t],   h[t] = omega[k] + rho[k] h[t-1] + sigma[k] v[t],   k = s[t]
+    e[t] = exp(h[t] / 2) u[t],   h[t] = omega[k] + rho[k] h[t-1] + sigma[k] v[t],   k = s[t]
+
+with v standard normal. With leverage, leverage[k] u[t-1] + √(1 - leverage[k]²) v[t] takes the
+place of v[t] on every day but the first, which has no u before it.
 """
 
 from dataclasses import replace
@@ -30,6 +33,10 @@ from core.model.terms import Term, log_variance_prior, lognormal, normal
 # A zero return has a density of exp(sigma² / 8) on average, so without an upper bound on sigma a
 # single one makes the likelihood unbounded. Under the lower bound, h is as good as deterministic.
 _SIGMA_PRIOR = lognormal(0.25, 0.7, lower=0.01, upper=5.0)
+# From about -0.8 for an equity index to 0 for a currency. Nearer to ±1 than the bounds, h has so
+# little noise of its own that no grid resolves it.
+_LEVERAGE_PRIOR = normal(0.0, 0.5, lower=-0.99, upper=0.99)
+_LEVERAGE = Term("leverage", "leverage", lambda _: dict(_LEVERAGE_PRIOR), -1.0, 1.0)
 _TERMS = [
     Term("omega", "omega", log_variance_prior),
     Term("rho", "rho", lambda _: normal(0.9, 0.4, lower=-1.0, upper=1.0), -1.0, 1.0),
@@ -39,6 +46,8 @@ _MEAN_GROUPS = ("mu", "phi", "b")
 
 
 class StochasticVolatility(Family[SvState]):
+    """The family `sv`, with the exact likelihood or one of the Kim filters."""
+
     def checked(self, model: Model) -> Model:
         likelihoods = ["exact", *RULES]
         offered(model.likelihood, likelihoods, ("model", "likelihood"), "The likelihood of sv")
@@ -70,10 +79,17 @@ class StochasticVolatility(Family[SvState]):
                 f"{model.likelihood} takes the mean and variance of log u² from a normal u. "
                 "Set distribution to normal, or likelihood to exact.",
             )
+        if model.likelihood in RULES and model.leverage:
+            raise InputError(
+                ("model", "variance", "leverage"),
+                f"{model.likelihood} filters log e², which has lost the sign that leverage needs. "
+                "With leverage, use the likelihood exact. Without it, use one of: "
+                f"{', '.join(likelihoods)}.",
+            )
         return model
 
     def variance_terms(self, regime: int) -> list[Term]:
-        return _TERMS
+        return [*_TERMS, _LEVERAGE] if self.model.leverage else _TERMS
 
     def check_identified(self) -> None:
         super().check_identified()
@@ -114,11 +130,15 @@ class StochasticVolatility(Family[SvState]):
     def closed(self) -> bool:
         return self.model.likelihood in RULES
 
-    def filter(self, data: Data) -> Filter[SvState]:
+    def filter(self, data: Data) -> Filter:
         return (KimFilter if self.closed else GridFilter)(self.layout, data)
 
     def region(self, theta: Floats) -> tuple[Floats, Floats]:
-        """|rho| < 1 is each parameter's own support, so only the mean's roots are left to bound."""
+        """|rho| < 1 is the parameter's support, so only the mean's roots are left to bound.
+
+        The turbulence is log E[e² | regime]. With leverage it is that of a normal u, which orders
+        the regimes well even where the true figure is infinite.
+        """
         margin = np.ones(len(theta)) * mean_margin(self.layout, theta)
         if self.model.regimes == 1:
             return margin, np.zeros((len(theta), 1))
@@ -152,6 +172,11 @@ class StochasticVolatility(Family[SvState]):
         self, state: SvState, tomorrow: Floats, future: Data, control: Control
     ) -> ForecastMoments:
         return forecast_moments(self.layout, state.theta, tomorrow, state.past, future)
+
+    def steps_with_variance(self, theta: Floats) -> int | None:
+        """Leverage multiplies the next variance by exp(sigma leverage u), which may have no
+        mean."""
+        return 1 if stationarity.infinite_moment(self.layout, theta, 1.0).any() else None
 
     def stationarity(self, theta: Floats) -> dict[str, Any]:
         return stationarity.report(self.layout, theta)

@@ -27,31 +27,41 @@ def simulate(
 ) -> Paths:
     """See `Family.simulate`."""
     model, shape = layout.model, (len(vector), len(future))
-    filter_state = state if state and state.day else None
+    state = state if state and state.day else None
     days = Days.of(model, future)
     vectors = Vectors.of(layout, theta, days)
-    if filter_state is None:
+    regime, h = _draw_start(vectors, vector, state, rng)
+    chain, stay_first = (vectors.p, vectors.slopes, days.switches), days.stay_first and not state
+    regimes = draw_regimes(*chain, vector, regime, rng.random(shape), stay_first=stay_first)
+    u = draw_innovations(layout, theta, vector, regimes, rng, quantiles)
+    steps = rng.standard_normal(shape)
+    if model.leverage:
+        leverage, last_u = vectors.leverage[vector[:, None], regimes], np.zeros(len(vector))
+        if state:
+            last_u = state.residuals[vector, regime] * np.exp(-h / 2)
+        else:  # there is no u before the first day, so v is the whole of its step
+            leverage[:, 0] = 0.0
+        steps = leverage * np.column_stack([last_u, u[:, :-1]]) + np.sqrt(1 - leverage**2) * steps
+
+    past = state.past if state else np.full(model.ar, model.presample_mean or 0.0)
+    returns, means, sds = np.empty((3, *shape))
+    lags = (int(model.constant), past)
+    _run(days.design, vectors, vector, regimes, h, *lags, steps, u, returns, means, sds)
+    return Paths(returns, regimes, means, sds)
+
+
+def _draw_start(
+    vectors: Vectors, vector: Ints, state: SvState | None, rng: Generator
+) -> tuple[Ints, Floats]:
+    """Each path's regime and h on the day before its first, (paths,) each."""
+    if state is None:
         regime = draw_categories(vectors.start, vector, rng.random(len(vector)))
         level, sd = (values[vector, regime] for values in vectors.long_run())
-        h = level + sd * rng.standard_normal(len(vector))
-        past = np.full(model.ar, model.presample_mean or 0.0)
-    else:
-        weights = filter_state.weights.reshape(len(theta), -1)
-        chosen = draw_categories(weights, vector, rng.random(len(vector)))
-        regime, node = np.divmod(chosen, filter_state.weights.shape[2])
-        h, past = filter_state.log_variances[vector, regime, node], filter_state.past
-    chain, stay_first = (
-        (vectors.p, vectors.slopes, days.switches),
-        days.stay_first and not filter_state,
-    )
-    regimes = draw_regimes(*chain, vector, regime, rng.random(shape), stay_first=stay_first)
-
-    shocks = draw_innovations(layout, theta, vector, regimes, rng, quantiles)
-    returns, means, sds = np.empty((3, *shape))
-    steps_of_h = rng.standard_normal(shape)
-    lags = (int(model.constant), past)
-    _run(days.design, vectors, vector, regimes, h, *lags, steps_of_h, shocks, returns, means, sds)
-    return Paths(returns, regimes, means, sds)
+        return regime, level + sd * rng.standard_normal(len(vector))
+    weights = state.weights.reshape(len(state.theta), -1)
+    chosen = draw_categories(weights, vector, rng.random(len(vector)))
+    regime, node = np.divmod(chosen, state.weights.shape[2])
+    return regime, state.log_variances[vector, regime, node]
 
 
 @kernel
@@ -69,7 +79,11 @@ def _run(
     means: Floats,
     sds: Floats,
 ) -> None:
-    """The design's columns of lagged returns, from `first_lag` on, give way to the path's own."""
+    """Fill returns, means and sds (paths, days), given each day's step of h and its shock u.
+
+    `start` (paths,) is h on the day before. The design's columns from `first_lag` on hold lagged
+    returns, and give way to those of the path, or to `past` (ar,) before it.
+    """
     for n in range(len(vector)):
         b, h = vector[n], start[n]
         for t in range(len(design)):

@@ -32,6 +32,8 @@ def regressors(days):
 
 @dataclass(frozen=True)
 class Case:
+    """A model with values for its parameters. `model` adds to the request's `model`."""
+
     regimes: int
     parameters: dict
     model: dict = field(default_factory=dict)
@@ -51,10 +53,16 @@ class Case:
         return family.filter(data), family.parse(self.parameters)[None]
 
     def oracle(self, y):
-        distribution = self.model.get("distribution", "normal")
-        return oracles.process(
-            y, self.parameters, self.regimes, distribution, regressors(len(y)), 0.1
-        )
+        """The same, as the functions of `oracles` take it."""
+        name = self.model.get("distribution", "normal")
+        process = oracles.process(y, self.parameters, self.regimes, name, regressors(len(y)), 0.1)
+        initial = self.model.get("transitions", {}).get("initial")
+        return process.starting_in(initial) if initial else process
+
+    def with_leverage(self, *values):
+        """With one value for each regime."""
+        model = self.model | {"variance": {"leverage": True}}
+        return Case(self.regimes, self.parameters | by_regime(leverage=values), model)
 
 
 def by_regime(**values):
@@ -107,6 +115,39 @@ SKEWED = Case(
     | {"nu[2]": 6.0, "nu[3]": 1.6},
     {"distribution": ["skew_normal", "skew_student", "skew_ged"]},
 )
+LEVERAGE = {
+    "one regime": CASES["one regime"].with_leverage(-0.7),
+    "student": CASES["student"].with_leverage(-0.5),
+    "ged": CASES["ged"].with_leverage(0.6),
+    "two regimes": CASES["two regimes"].with_leverage(-0.5, -0.8),
+    "negative rho": CASES["negative rho"].with_leverage(0.4, -0.6),
+    "mean and varying transitions": CASES["mean and varying transitions"].with_leverage(-0.5, 0.3),
+    "shared mean": CASES["the paper's three regimes"].with_leverage(-0.6, 0.0, 0.5),
+    "a break": Case(
+        2, TWO | transitions([0.98, 0.02], [0, 1]), {"transitions": {"initial": [0.9, 0.1]}}
+    ).with_leverage(-0.5, -0.8),
+}
+
+
+def wild_vectors(theta, count):
+    """For two regimes: omega, rho and sigma (rows 1 to 3) from far out in any prior."""
+    rng, batch = np.random.default_rng(2), np.repeat(theta, count, axis=0)
+    batch[:, 2] = np.tanh(rng.normal(1, 2.5, (count, 2)))
+    batch[:, 1] = rng.normal(0, 4, (count, 2)) * (1 - batch[:, 2])
+    batch[:, 3] = np.exp(rng.uniform(-9, 2, (count, 2)))
+    return batch
+
+
+def simulated(case, paths, days, state=None, x=None):
+    family = case.family()
+    future = Data(np.zeros(days), x or regressors(days))
+    theta, vector = family.parse(case.parameters)[None], np.zeros(paths, dtype=np.int64)
+    return family.simulate(theta, vector, future, state, np.random.default_rng(3))
+
+
+def stationarity(case):
+    family = case.family()
+    return family.stationarity(family.parse(case.parameters))
 
 
 def predictive(regime_filter, theta, resolution, start, control):

@@ -1,6 +1,6 @@
 """Slow, plain filters for stochastic volatility. They share no code with the core."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -9,18 +9,26 @@ from scipy import integrate, special, stats
 
 @dataclass
 class Process:
-    """`means` is (T, K) and `moves` (T, K, K); `distributions` has a (name, nu, xi) for each
-    regime."""
+    """One parameter vector on one series."""
 
-    omega: np.ndarray
+    omega: np.ndarray  # (K,), as are the next three
     rho: np.ndarray
     sigma: np.ndarray
-    means: np.ndarray
-    moves: np.ndarray
-    distributions: list
+    leverage: np.ndarray
+    means: np.ndarray  # (T, K)
+    moves: np.ndarray  # (T, K, K): the transition matrix that leads into each day
+    distributions: list  # a (name, nu, xi) for each regime
+    initial: np.ndarray | None = None  # P(s[0]), if it is not the stationary one
+
+    def starting_in(self, initial):
+        """With these probabilities of s[1], which is then s[0] too."""
+        moves = np.concatenate([np.eye(len(initial))[None], self.moves[1:]])
+        return replace(self, moves=moves, initial=np.array(initial))
 
     @property
     def start(self):
+        if self.initial is not None:
+            return self.initial
         size = len(self.omega)
         system = np.vstack([self.moves[0].T - np.eye(size), np.ones(size)])
         return np.linalg.lstsq(system, np.eye(size + 1)[-1])[0].clip(0)
@@ -56,7 +64,7 @@ def process(y, parameters, regimes, distribution="normal", regressors=None, pres
     names = [distribution] * regimes if isinstance(distribution, str) else distribution
     distributions = list(zip(names, each("nu"), each("xi", 1.0), strict=True))
     moves /= moves.sum(axis=2, keepdims=True)
-    return Process(each("omega"), each("rho"), each("sigma"), means, moves, distributions)
+    return Process(*map(each, ("omega", "rho", "sigma", "leverage")), means, moves, distributions)
 
 
 @cache
@@ -98,18 +106,35 @@ def dense_filter(y, model, low=-12.0, high=12.0, step=0.04):
     state = (
         model.start[:, None] * stats.norm.pdf(h, model.level[:, None], model.spread[:, None]) * step
     )
+
+    def with_leverage(t):
+        """[i, j, k, m]: from node j of regime i on the day before t to node m of regime k."""
+        last_u = u[t - 1][:, :, None]
+        mean = model.omega + model.rho * h[:, None] + model.sigma * model.leverage * last_u
+        sd = (model.sigma * np.sqrt(1 - model.leverage**2))[:, None]
+        bell = np.exp(-np.minimum(((h - mean[..., None]) / sd) ** 2 / 2, 300.0))
+        return bell * (model.moves[t][:, None, :, None] * step / sd / np.sqrt(2 * np.pi))
+
+    def forwards(t, mass):
+        if t and model.leverage.any():
+            return np.tensordot(mass, with_leverage(t))
+        entering = model.moves[t].T @ mass
+        return [entering[k] @ steps[k] for k in range(size)]
+
+    def backwards(t, values):
+        if t and model.leverage.any():
+            return np.tensordot(with_leverage(t), values)
+        return model.moves[t] @ [steps[k] @ values[k] for k in range(size)]
+
     predicted, filtered, scale = np.empty_like(u), np.empty_like(u), np.empty(len(y))
     for t in range(len(y)):
-        entering = model.moves[t].T @ state
-        predicted[t] = [entering[k] @ steps[k] for k in range(size)]
+        predicted[t] = forwards(t, state)
         scale[t] = (predicted[t] * density[t]).sum()
         filtered[t] = state = predicted[t] * density[t] / scale[t]
     later, smoothed = np.ones_like(state), np.empty((len(y), size))
     for t in reversed(range(len(y))):
         smoothed[t] = (filtered[t] * later).sum(axis=1)
-        later = (
-            model.moves[t] @ [steps[k] @ (density[t, k] * later[k]) for k in range(size)] / scale[t]
-        )
+        later = backwards(t, density[t] * later) / scale[t]
     mean = (predicted.sum(axis=2) * model.means).sum(axis=1)
     square = (predicted * (np.exp(h) + model.means[:, :, None] ** 2)).sum(axis=(1, 2))
     return {
@@ -127,15 +152,19 @@ def particle_log_likelihood(y, model, count, rng):
     """A bootstrap filter with systematic resampling, for one distribution in all regimes."""
     log_pdf = innovation(*model.distributions[0])[0]
     regime = rng.choice(len(model.omega), count, p=model.start / model.start.sum())
-    h, total = rng.normal(model.level[regime], model.spread[regime]), 0.0
+    h, total, u = rng.normal(model.level[regime], model.spread[regime]), 0.0, None
     for t in range(len(y)):
         regime = (rng.random((count, 1)) > model.moves[t].cumsum(axis=1)[regime, :-1]).sum(axis=1)
-        h = rng.normal(model.omega[regime] + model.rho[regime] * h, model.sigma[regime])
-        weights = np.exp(log_pdf((y[t] - model.means[t, regime]) * np.exp(-h / 2)) - h / 2)
+        v, leverage = rng.standard_normal(count), model.leverage[regime]
+        if u is not None:
+            v = leverage * u + np.sqrt(1 - leverage**2) * v
+        h = model.omega[regime] + model.rho[regime] * h + model.sigma[regime] * v
+        u = (y[t] - model.means[t, regime]) * np.exp(-h / 2)
+        weights = np.exp(log_pdf(u) - h / 2)
         total += np.log(weights.mean())
         marks = (rng.random() + np.arange(count)) / count * weights.sum()
         chosen = np.searchsorted(weights.cumsum(), marks).clip(max=count - 1)
-        regime, h = regime[chosen], h[chosen]
+        regime, h, u = regime[chosen], h[chosen], u[chosen]
     return total
 
 
@@ -177,7 +206,7 @@ def kim_filter(y, model, approximation, offset):
 
 
 def dense_log_likelihood(y, model):
-    """The forward pass alone, for normal errors and sigma of 0.1 or more."""
+    """The forward pass alone, for normal errors, no leverage and sigma of 0.1 or more."""
     h = np.arange(-9.0, 9.0, 0.1)
     omega, rho, sigma = (x[:, None, None] for x in (model.omega, model.rho, model.sigma))
     steps = np.exp(-(((h - omega - rho * h[:, None]) / sigma) ** 2) / 2) / sigma * 0.1

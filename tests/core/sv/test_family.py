@@ -9,9 +9,9 @@ from scipy import stats
 
 from core.errors import InputError
 from core.families import build
-from core.model.data import Data
 from tests.core.sv.cases import (
     CASES,
+    LEVERAGE,
     ONE,
     SILENT,
     SKEWED,
@@ -21,6 +21,8 @@ from tests.core.sv.cases import (
     predictive,
     regressors,
     returns,
+    simulated,
+    stationarity,
     transitions,
 )
 
@@ -35,6 +37,9 @@ from tests.core.sv.cases import (
         ({"variance": {"regressors": ["x"]}}, ("variance", "regressors")),
         ({"likelihood": "kim"}, ("likelihood",)),
         ({"likelihood": "kim1", "distribution": "student"}, ("distribution",)),
+        ({"likelihood": "kim3", "variance": {"leverage": True}}, ("variance", "leverage")),
+        ({"variance": {"leverage": True}, "fixed": {"leverage": -1.0}}, ("fixed", "leverage")),
+        ({"fixed": {"leverage": -0.5}}, ("fixed", "leverage")),
         ({"fixed": {"rho": 1.0}}, ("fixed", "rho")),
         ({"fixed": {"sigma[2]": 0.0}}, ("fixed", "sigma[2]")),
         ({"shared": ["alpha1"]}, ("shared", 0)),
@@ -47,19 +52,15 @@ def test_what_does_not_apply_is_refused(options, path):
     assert refusal.value.path == ("model", *path)
 
 
-def test_a_resolved_model_is_a_valid_request():
-    model = CASES["mean and varying transitions"].family().model
+@pytest.mark.parametrize("cases", [CASES, LEVERAGE], ids=["plain", "leverage"])
+def test_a_resolved_model_is_a_valid_request(cases):
+    model = cases["mean and varying transitions"].family().model
     assert build(model.to_dict()).model == model
 
 
-def simulated(case, paths, days, state=None, x=None):
-    family = case.family()
-    future = Data(np.zeros(days), x or regressors(days))
-    theta, vector = family.parse(case.parameters)[None], np.zeros(paths, dtype=np.int64)
-    return family.simulate(theta, vector, future, state, np.random.default_rng(3))
-
-
-@pytest.mark.parametrize("case", [CASES["mean and varying transitions"], SKEWED])
+@pytest.mark.parametrize(
+    "case", [CASES["mean and varying transitions"], SKEWED, SKEWED.with_leverage(-0.8, -0.6, 0.7)]
+)
 def test_the_filter_finds_simulated_returns_uniform(case):
     paths = simulated(case, 1, 8000)
     regime_filter, theta = case.bind(paths.returns[0])
@@ -90,14 +91,9 @@ def test_paths_from_a_filter_state_follow_the_predictive_distribution(likelihood
     assert paths.regimes.mean() == pytest.approx(mixture.weights[0, 0] @ mixture.regimes, abs=0.01)
 
 
-def figures(case):
-    family = case.family()
-    return family.stationarity(family.parse(case.parameters))
-
-
 @pytest.mark.parametrize("rho", [0.98, 0.9995, -0.9])
 def test_one_regime_has_lognormal_moments(rho):
-    result = figures(Case(1, ONE | {"rho": rho, "nu": 5.0}, {"distribution": "student"}))
+    result = stationarity(Case(1, ONE | {"rho": rho, "nu": 5.0}, {"distribution": "student"}))
     level, variance = 0.005 / (1 - rho), 0.18**2 / (1 - rho**2)
     assert result["variance"] == pytest.approx(np.exp(level + variance / 2))
     assert result["moments"][0]["value"] == pytest.approx(9 * np.exp(2 * level + 2 * variance))
@@ -116,7 +112,7 @@ def test_regime_variances_equal_a_sum_over_regime_paths(rhos):
         mean = model.omega[k] + model.rho[k] * mean
         variance = model.sigma[k] ** 2 + model.rho[k] ** 2 * variance
     expected = np.bincount(paths[:, -1], chances * np.exp(mean + variance / 2)) / model.start
-    result = figures(case)
+    result = stationarity(case)
     assert_allclose(result["regime_variances"], expected, rtol=1e-7)
     radius = np.abs(np.linalg.eigvals(model.moves[0] * model.rho**2)).max()
     assert result["spectral_radius"] == pytest.approx(radius)
@@ -130,10 +126,10 @@ def test_persistent_regimes_have_the_variance_of_a_long_simulation():
     case = Case(2, TWO | {"mu[1]": 0.0, "mu[2]": 0.0})
     paths = simulated(case, 4000, 400)
     means = (paths.sds[:, 150:] ** 2).mean(axis=1)
-    assert figures(case)["variance"] == pytest.approx(means.mean(), abs=4 * stats.sem(means))
+    assert stationarity(case)["variance"] == pytest.approx(means.mean(), abs=4 * stats.sem(means))
 
 
 def test_a_regime_that_is_never_visited_has_no_variance():
-    result = figures(Case(2, TWO | transitions([1, 0], [0.3, 0.7])))
+    result = stationarity(Case(2, TWO | transitions([1, 0], [0.3, 0.7])))
     assert result["regime_variances"][1] is None
     assert result["variance"] == pytest.approx(np.exp(-0.5 + 0.15**2 / 0.19 / 2))

@@ -116,8 +116,9 @@ def test_a_quasi_likelihood_is_never_ranked_against_a_true_one(service):
 
 
 def test_the_requests_in_the_manual(service):
-    exact, quasi = results(service, "sv")
-    assert exact["converged"] and quasi["converged"]
+    exact, leverage, quasi = results(service, "sv")
+    assert exact["converged"] and leverage["converged"] and quasi["converged"]
+    assert leverage["parameters"]["leverage[1]"]["quantiles"]["0.975"] < 0
     codes = {warning["code"] for warning in quasi["warnings"]}
     assert codes >= {"quasi_likelihood", "mean_by_least_squares"}
     assert "mu[1]" in quasi["model"]["fixed"]

@@ -9,13 +9,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from core.errors import InputError
-from core.families.sv.filter import series
+from core.families.sv.filter import passes
 from core.model.data import Data
 from core.model.filter import Trace
 from core.model.filtering import run_filter
 from tests.core.sv import oracles
 from tests.core.sv.cases import (
     CASES,
+    LEVERAGE,
     ONE,
     SILENT,
     SKEWED,
@@ -24,6 +25,7 @@ from tests.core.sv.cases import (
     by_regime,
     predictive,
     returns,
+    wild_vectors,
 )
 from tests.core.threads import Threads
 
@@ -70,8 +72,9 @@ def test_every_resolution_is_within_its_target_in_both_precisions(name):
             assert result == pytest.approx(expected, abs=0.02), (resolution, fast)
 
 
-def test_a_particle_filter_agrees():
-    y, case, rng = returns(150), CASES["two regimes"], np.random.default_rng(1)
+@pytest.mark.parametrize("cases", [CASES, LEVERAGE], ids=["plain", "leverage"])
+def test_a_particle_filter_agrees(cases):
+    y, case, rng = returns(150), cases["two regimes"], np.random.default_rng(1)
     runs = [
         oracles.particle_log_likelihood(y, case.oracle(y), 4000, rng) for _ in range(24)
     ]  # enough for an sd
@@ -146,20 +149,12 @@ def test_the_unit_of_the_returns_only_shifts_the_likelihood(unit):
     )
 
 
-def test_later_days_change_nothing():
-    y, case = returns(200), CASES["mean and varying transitions"]
+@pytest.mark.parametrize("cases", [CASES, LEVERAGE], ids=["plain", "leverage"])
+def test_later_days_change_nothing(cases):
+    y, case = returns(200), cases["mean and varying transitions"]
     short, long = reference_trace(case, y[:120]), reference_trace(case, np.r_[y, 80.0])
     for column in set(COLUMNS) - {"smoothed"}:
         assert_array_equal(getattr(short, column), getattr(long, column)[:120])
-
-
-def wild_vectors(theta, count):
-    """Rows mu, omega, rho, sigma and p, from far out in any prior."""
-    rng, batch = np.random.default_rng(2), np.repeat(theta, count, axis=0)
-    batch[:, 2] = np.tanh(rng.normal(1, 2.5, (count, 2)))
-    batch[:, 1] = rng.normal(0, 4, (count, 2)) * (1 - batch[:, 2])
-    batch[:, 3] = np.exp(rng.uniform(-9, 2, (count, 2)))
-    return batch
 
 
 @pytest.mark.parametrize("fast", [True, False])
@@ -176,9 +171,10 @@ def test_a_vector_does_not_depend_on_its_batch_or_the_threads(fast):
     assert (together[5:7] == -np.inf).all()
 
 
-def test_the_likelihood_is_smooth_enough_for_a_numerical_hessian():
-    regime_filter, theta = CASES["two regimes"].bind(returns(1000))
-    for row in range(4):
+@pytest.mark.parametrize("cases", [CASES, LEVERAGE], ids=["plain", "leverage"])
+def test_the_likelihood_is_smooth_enough_for_a_numerical_hessian(cases):
+    regime_filter, theta = cases["two regimes"].bind(returns(1000))
+    for row in range(regime_filter.layout.rows("p").start):
         curvatures = []
         for resolution, step in (("grid1", 1e-5), ("grid4", 1e-4)):
             batch = np.repeat(theta, 3, axis=0)
@@ -189,14 +185,15 @@ def test_the_likelihood_is_smooth_enough_for_a_numerical_hessian():
         assert curvatures[0] == pytest.approx(curvatures[1], rel=0.05), row
 
 
-def test_segments_do_not_change_the_series(monkeypatch):
-    y, case = returns(300), CASES["mean and varying transitions"]
+@pytest.mark.parametrize("cases", [CASES, LEVERAGE], ids=["plain", "leverage"])
+def test_segments_do_not_change_the_series(monkeypatch, cases):
+    y, case = returns(300), cases["mean and varying transitions"]
     regime_filter, theta = case.bind(y)
     whole, mixture = (
         reference_trace(case, y),
         predictive(regime_filter, theta, "grid2", 130, SILENT),
     )
-    monkeypatch.setattr(series, "_RECORD_VALUES", 5000)
+    monkeypatch.setattr(passes, "_RECORD_VALUES", 5000)
     cut = reference_trace(case, y)
     for column in COLUMNS:
         assert_array_equal(getattr(cut, column), getattr(whole, column))

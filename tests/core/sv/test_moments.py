@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.core.sv.cases import CASES, ONE, SILENT, SKEWED, Case, returns
+from tests.core.sv.cases import CASES, LEVERAGE, ONE, SILENT, SKEWED, Case, returns, wild_vectors
 from tests.core.sv.test_fits import fitted
-from tests.core.sv.test_grid import wild_vectors
 from tests.core.threads import Threads
 
+EVERY_CASE = CASES | {"skewed": SKEWED} | {f"{name}, leverage": c for name, c in LEVERAGE.items()}
 
-@pytest.mark.parametrize("case", [*CASES.values(), SKEWED], ids=[*CASES, "skewed"])
+
+@pytest.mark.parametrize("case", EVERY_CASE.values(), ids=EVERY_CASE)
 def test_it_is_near_the_grid_in_both_precisions(case):
     regime_filter, theta = case.bind(returns(1000))
     exact = regime_filter.log_densities(theta, "grid2", SILENT)

@@ -1,74 +1,107 @@
 """Smoothed regime probabilities, backwards through the recorded days of one vector.
 
-smoothed[i, j] = filtered[i, j] Σ_k p[i,k] Σ_m step_k(j, m) smoothed'[k, m] / predicted'[k, m],
-where ' marks the next day.
+    smoothed[i, j] = filtered[i, j] Σ_k p[i,k] Σ_m weight_k(j → m) ratios[k, m]
+
+Here i and k are regimes, j and m nodes, and `ratios` is smoothed / predicted of the next day.
+With leverage the weight depends on i too.
 """
 
 from core.arrays import Floats, Ints
 from core.compute.jit import inline, kernel
 from core.compute.simd.lanes import Rows, fill, rows, width
 from core.compute.simd.reductions import lane_sum
-from core.families.sv.filter.forward import COUNT, FIRST, OFFSET, Record, Workspace, regime_rows
 from core.families.sv.filter.inputs import Days, Vectors, write_transitions
+from core.families.sv.filter.leverage import (
+    expectation_with_leverage,
+    leverage_step,
+    load_residuals,
+)
 from core.families.sv.filter.placement import Grids
+from core.families.sv.filter.record import (
+    COUNT,
+    FILTERED,
+    FIRST,
+    OF_DAY,
+    PREDICTED,
+    Record,
+    row_start,
+)
 from core.families.sv.filter.transition import Step, covering, step_of
+from core.families.sv.filter.workspace import Workspace, regime_rows
+
+_LEAST_PREDICTED = 1e-300  # a node that was never predicted has the ratio 0, and not 0 / 0
 
 
 @inline
-def _pull_back(step: Step, node: int, nodes: int, ratios: Rows, reach: Ints) -> float:
-    lanes, mean = width(ratios), step.shift + step.rho * node
-    first, stop = covering(mean - step.band, mean + step.band, nodes, lanes)
-    total = fill(ratios[0], 0.0)
-    for block in range(max(first, reach[0] // lanes), min(stop, reach[1] // lanes)):
-        total += step.table[node * step.slots + (block & (step.slots - 1))] * ratios[block]
+def _expectation(step: Step, node: int, values: Rows, first: int, stop: int) -> float:
+    """Σ_m weight(node → m) values[m] by the table, over the blocks from `first` to before
+    `stop`."""
+    lanes, mean = width(values), step.shift + step.rho * node
+    begin, end = covering(mean - step.band, mean + step.band, stop * lanes, lanes)
+    total = fill(values[0], 0.0)
+    for block in range(max(begin, first), end):
+        total += step.table[node * step.slots + (block & (step.slots - 1))] * values[block]
     return lane_sum(total)
 
 
 @kernel
 def smooth(
     days: Days,
-    vectors: Vectors,
-    grids: Grids,
+    vector: Vectors,
+    grid: Grids,
+    impacts: Floats | None,
     workspace: Workspace,
     record: Record,
-    start: int,
     ratios: Floats,
-    reach: Ints,
+    ratio_blocks: Ints,
     smoothed: Floats,
 ) -> None:
-    """Fill smoothed (n, K) for the n recorded days from `start` on.
+    """Fill smoothed (n, K) for the record's n entries.
 
-    `ratios` (K, nodes) holds smoothed / predicted of the day after, on the nodes `reach`. Both
-    are left as the days before need them.
+    `ratios` (K, nodes) is that of the day after them, in the range of blocks `ratio_blocks` (2,).
+    Both are left as the days before them need them.
     """
-    regimes, joint = len(workspace.matrix), workspace.logs
-    for day in range(len(smoothed) - 1, -1, -1):
-        offset, first = record.extents[day, OFFSET], record.extents[day, FIRST]
-        count, is_last = record.extents[day, COUNT], start + day + 1 == len(days.returns)
+    regimes, lanes, joint = len(workspace.matrix), width(rows(ratios)), workspace.logs
+    for entry in range(len(smoothed) - 1, -1, -1):
+        t = record.entries[entry, OF_DAY]
+        first, count = record.entries[entry, FIRST], record.entries[entry, COUNT]
+        is_last, (begin, end) = t + 1 == len(days.returns), ratio_blocks
         if not is_last:
-            write_transitions(days, vectors, 0, start + day + 1, workspace.matrix)
+            write_transitions(days, vector, 0, t + 1, workspace.matrix)
+        if impacts is not None:
+            load_residuals(days, vector, grid, 0, t, workspace)
         for j in range(count):
-            mass = 0.0
+            node, mass = first + j, 0.0
             for i in range(regimes):
-                mass += record.values[offset + (regimes + i) * count + j]
+                mass += record.values[row_start(record, entry, FILTERED, regimes, i) + j]
                 joint[i, j] = 1.0 if is_last else 0.0
             if is_last or mass == 0:  # only a node with mass is sure to have been tabulated
                 continue
             for k in range(regimes):
-                step = step_of(vectors, grids, 0, k, rows(workspace.table))
-                later = _pull_back(step, first + j, grids.nodes[0], regime_rows(ratios, k), reach)
-                for i in range(regimes):
-                    joint[i, j] += workspace.matrix[i, k] * later
+                values = regime_rows(ratios, k)
+                if impacts is None:
+                    step = step_of(vector, grid, 0, k, rows(workspace.table))
+                    later = _expectation(step, node, values, begin, end)
+                    for i in range(regimes):
+                        joint[i, j] += workspace.matrix[i, k] * later
+                else:
+                    moving = leverage_step(vector, grid, impacts, 0, k)
+                    for i in range(regimes):
+                        later = expectation_with_leverage(
+                            moving, i, node, values, begin, end, workspace
+                        )
+                        joint[i, j] += workspace.matrix[i, k] * later
         total = 0.0
         for i in range(regimes):
-            smoothed[day, i] = 0.0
+            filtered, smoothed[entry, i] = row_start(record, entry, FILTERED, regimes, i), 0.0
             for j in range(count):
-                joint[i, j] *= record.values[offset + (regimes + i) * count + j]
-                smoothed[day, i] += joint[i, j]
-            total += smoothed[day, i]
+                joint[i, j] *= record.values[filtered + j]
+                smoothed[entry, i] += joint[i, j]
+            total += smoothed[entry, i]
         for i in range(regimes):
-            smoothed[day, i] /= total
+            predicted = row_start(record, entry, PREDICTED, regimes, i)
+            smoothed[entry, i] /= total
             for j in range(count):
-                predicted = max(record.values[offset + i * count + j], 1e-300)
-                ratios[i, first + j] = joint[i, j] / total / predicted
-        reach[0], reach[1] = first, first + count
+                weight = max(record.values[predicted + j], _LEAST_PREDICTED)
+                ratios[i, first + j] = joint[i, j] / total / weight
+        ratio_blocks[0], ratio_blocks[1] = first // lanes, (first + count) // lanes

@@ -1,7 +1,7 @@
 """Kim's recursions on log e² = E log u² + h + noise (Billio and Cavicchioli, 2013, section 6).
 
 A Kalman step runs for each pair of regimes (i, k), and the pairs are then collapsed over i.
-A *state* is (K, 3): each regime's probability, and the mean and variance of h in it.
+A state is (K, FIELDS): each regime's probability, and the mean and variance of h in it.
 """
 
 import math
@@ -13,7 +13,8 @@ from core.arrays import Floats
 from core.compute.jit import inline, kernel
 from core.families.sv.filter.inputs import Days, Vectors, residual, write_transitions
 
-WEIGHT, MEAN, VARIANCE = range(3)
+WEIGHT, MEAN, VARIANCE, FIELDS = range(4)
+# Those of log u², for a normal u.
 _NOISE_MEAN, _NOISE_VARIANCE = -(np.euler_gamma + math.log(2)), math.pi**2 / 2
 
 
@@ -41,19 +42,24 @@ def _collapse(weights: Floats, pairs: Floats, k: int, state: Floats) -> None:
 
 
 @kernel
-def run(days: Days, vectors: Vectors, rule: Collapse, densities: Floats, states: Floats) -> None:
-    """Fill the log densities (B, T). States (B, T + 1, K, 3) has the start; with one day in place
-    of T + 1, each day overwrites the last."""
+def run(
+    days: Days, vectors: Vectors, rule: Collapse, start: int, densities: Floats, states: Floats
+) -> None:
+    """Filter the n days from `start` on, and fill their log densities (B, n).
+
+    states[:, 0] is the state before them. If `states` is (B, n + 1, K, FIELDS), each day's state
+    is kept. If it is (B, 1, K, FIELDS), each day overwrites the last.
+    """
     regimes, keep = vectors.omega.shape[1], states.shape[1] > 1
     matrix, predicted = np.empty((regimes, regimes)), np.empty((regimes, regimes))
-    filtered, heights = np.empty((regimes, regimes)), np.empty((regimes, regimes))
-    pairs, state = np.empty((regimes, regimes, 3)), np.empty((regimes, 3))
+    filtered, exponents = np.empty((regimes, regimes)), np.empty((regimes, regimes))
+    pairs, state = np.empty((regimes, regimes, FIELDS)), np.empty((regimes, FIELDS))
     for b in range(len(densities)):
         for k in range(regimes):
-            for n in range(3):
+            for n in range(FIELDS):
                 state[k, n] = states[b, 0, k, n]
-        for t in range(len(days.returns)):
-            if t <= 1 or days.switches.shape[1]:
+        for t in range(start, start + densities.shape[1]):
+            if t <= max(start, 1) or days.switches.shape[1]:
                 write_transitions(days, vectors, b, t, matrix)
             peak, total = -math.inf, 0.0
             for k in range(regimes):
@@ -68,22 +74,22 @@ def run(days: Days, vectors: Vectors, rule: Collapse, densities: Floats, states:
                     pairs[i, k, VARIANCE] = (1 - gain) * variance
                     predicted[i, k] = state[i, WEIGHT] * matrix[i, k]
                     filtered[i, k] = predicted[i, k] * math.sqrt(inverse_variance / (2 * math.pi))
-                    heights[i, k] = (
+                    exponents[i, k] = (
                         -0.5 * error * error * inverse_variance if predicted[i, k] else -math.inf
                     )
-                    peak = max(peak, heights[i, k])
+                    peak = max(peak, exponents[i, k])
             for k in range(regimes):
                 state[k, WEIGHT] = 0.0
                 for i in range(regimes):
-                    filtered[i, k] *= math.exp(heights[i, k] - peak)
+                    filtered[i, k] *= math.exp(exponents[i, k] - peak)
                     state[k, WEIGHT] += filtered[i, k]
                 total += state[k, WEIGHT]
-            densities[b, t] = math.log(total) + peak
+            densities[b, t - start] = math.log(total) + peak
             for k in range(regimes):
                 state[k, WEIGHT] /= total
                 _collapse(filtered if rule.updated_weights else predicted, pairs, k, state)
-                for n in range(3):
-                    states[b, (t + 1) * keep, k, n] = state[k, n]
+                for n in range(FIELDS):
+                    states[b, (t - start + 1) * keep, k, n] = state[k, n]
 
 
 @kernel

@@ -6,6 +6,7 @@ variance.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,8 +17,8 @@ from core.compute.parallel import map_blocks
 from core.errors import WarningMessage
 from core.families.sv.filter import kalman
 from core.families.sv.filter.inputs import Days, Vectors
-from core.families.sv.filter.kalman import MEAN, VARIANCE, WEIGHT
-from core.families.sv.filter.state import SvState, last_returns
+from core.families.sv.filter.kalman import FIELDS, MEAN, VARIANCE, WEIGHT
+from core.families.sv.filter.state import SvState, last_residuals, last_returns
 from core.families.sv.filter.summary import Summary, average, mixture
 from core.model.chain import transitions_at
 from core.model.data import Data
@@ -27,13 +28,25 @@ from core.model.layout import Layout
 # Whether the day's return updates the state that is carried, and the weights that collapse it.
 RULES = {"kim1": (True, True), "kim2": (False, True), "kim3": (True, False), "kim4": (False, False)}
 _OFFSET = 1e-4  # of the pre-sample variance: a zero is read as a hundredth of an sd
+# Gauss-Hermite nodes for a Gaussian h. The return's cdf is smooth in h, so two dozen are plenty.
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 _WEIGHTS /= _WEIGHTS.sum()
-_PAIRS_BETWEEN_POLLS = 5_000_000
-_PAIRS_IN_MEMORY = 40_000
+# Both count pairs of regimes on a day.
+_PAIRS_BETWEEN_POLLS = 5_000_000  # about a tenth of a second
+_PAIRS_IN_MEMORY = 40_000  # with their nodes, 8 MB an array
+_NS_A_DAY, _NS_A_PAIR = 25.0, 10.0  # nominal, for `cost`
 
 
-class KimFilter(Filter[SvState]):
+@dataclass(frozen=True)
+class KimState(SvState):
+    """Its nodes and weights are Gauss-Hermite rules for the `gaussians`."""
+
+    gaussians: Floats  # (B, K, FIELDS): a state of `kalman` for each vector
+
+
+class KimFilter(Filter[KimState]):
+    """A Kalman filter on log e² with Kim's collapse, by the rule that `model.likelihood` names."""
+
     quasi = True
 
     def __init__(self, layout: Layout, data: Data) -> None:
@@ -43,7 +56,7 @@ class KimFilter(Filter[SvState]):
         self._rule = kalman.Collapse(*RULES[self.model.likelihood], math.log(self._offset))
 
     def cost(self, resolution: str) -> float:
-        return 25.0 + 10.0 * self.model.regimes**2
+        return _NS_A_DAY + _NS_A_PAIR * self.model.regimes**2
 
     def log_likelihood(
         self, theta: Floats, resolution: str, control: Control, *, fast: bool = False
@@ -55,11 +68,13 @@ class KimFilter(Filter[SvState]):
 
     def log_densities(self, theta: Floats, resolution: str, control: Control) -> Floats:
         densities = np.empty((len(theta), len(self.days.returns)))
+        whole = slice(0, len(self.days.returns))
         for part in self._parts(len(theta)):
             control.poll()
 
             def work(share: slice, part: slice = part) -> None:
-                densities[part][share] = self._run(theta[part][share], history=False)[1]
+                vectors = Vectors.of(self.layout, theta[part][share], self.days)
+                densities[part][share] = self._run(vectors, _before_sample(vectors), whole)[0]
 
             map_blocks(work, len(theta[part]), 1, control)
         return np.where(np.isfinite(densities), densities, -np.inf)
@@ -68,52 +83,38 @@ class KimFilter(Filter[SvState]):
         summaries = (self._summary(vector, control) for vector in theta)
         return average(summaries, self.model.presample_mean or 0.0)
 
-    def start(self, theta: Floats, resolution: str) -> SvState:
-        nodes = np.empty((len(theta), self.model.regimes, 0))
-        return SvState(theta, resolution, 0, nodes, nodes, last_returns(self.model, np.empty(0)))
+    def start(self, theta: Floats, resolution: str) -> KimState:
+        gaussians = _before_sample(Vectors.of(self.layout, theta, self.days))
+        return self._state(theta, resolution, 0, gaussians)
 
-    def advance(self, state: SvState, days: int, control: Control) -> SvState:
-        shorter = type(self)(self.layout, self.data[: state.day + days])
-        return shorter._last_state(state.theta, state.resolution, control)
-
-    def predict(self, state: SvState, days: int, control: Control) -> Predictive:
-        shorter = type(self)(self.layout, self.data[: state.day + days])
-        return shorter._predictive(state.theta, state.resolution, state.day, control)
-
-    def _predictive(
-        self, theta: Floats, resolution: str, start: int, control: Control
-    ) -> Predictive:
-        weights, log_variances, means = [], [], []
-        for one in theta:
+    def advance(self, state: KimState, days: int, control: Control) -> KimState:
+        span, gaussians = slice(state.day, state.day + days), np.empty_like(state.gaussians)
+        for part in self._parts(len(state.theta)):
             control.poll()
-            vector, _, states = self._run(one[None], history=True)
-            predicted, mean, variance = self._pairs(vector, states[0], slice(start, None))
-            shape = (len(predicted), self.model.regimes, self.model.regimes * len(_NODES))
-            weights.append((predicted[..., None] * _WEIGHTS).reshape(shape))
-            log_variances.append(_nodes(mean, variance).reshape(shape))
-            means.append(self.days.design[start:] @ vector.coefficients[0])
-        return mixture(np.array(weights), np.array(log_variances), np.array(means))
+            vectors = Vectors.of(self.layout, state.theta[part], self.days)
+            gaussians[part] = self._run(vectors, state.gaussians[part], span)[1][:, 0]
+        return self._state(state.theta, state.resolution, span.stop, gaussians)
 
-    def _last_state(self, theta: Floats, resolution: str, control: Control) -> SvState:
-        ends = []
-        for part in self._parts(len(theta)):
-            control.poll()
-            ends.append(self._run(theta[part], history=False)[2][:, 0])
-        last = np.concatenate(ends)
-        weights = last[..., WEIGHT, None] * _WEIGHTS
-        nodes = _nodes(last[..., MEAN], last[..., VARIANCE])
-        past = last_returns(self.model, self.days.returns)
-        return SvState(theta, resolution, len(self.data), weights, nodes, past)
+    def predict(self, state: KimState, days: int, control: Control) -> Predictive:
+        control.poll()
+        span, regimes = slice(state.day, state.day + days), self.model.regimes
+        vectors = Vectors.of(self.layout, state.theta, self.days)
+        states = self._run(vectors, state.gaussians, span, history=True)[1]
+        weight, mean, variance = self._pairs(vectors, states[:, :-1], span)
+        shape = (len(state.theta), days, regimes, regimes * len(_NODES))
+        return mixture(
+            (weight[..., None] * _WEIGHTS).reshape(shape),
+            _nodes(mean, variance).reshape(shape),
+            self.days.design[span] @ vectors.coefficients,
+        )
 
     def warnings(self, theta: Floats) -> list[WarningMessage]:
         quasi = (
             f"{self.model.likelihood} gives the Gaussian quasi likelihood of log e², not the "
             "likelihood of the returns. Do not rank it, or its criteria, against a true one."
         )
-        warnings, zero = (
-            [WarningMessage("quasi_likelihood", quasi)],
-            np.zeros(len(self.days.returns), bool),
-        )
+        warnings = [WarningMessage("quasi_likelihood", quasi)]
+        zero = np.zeros(len(self.days.returns), dtype=bool)
         for coefficients in Vectors.of(self.layout, theta, self.days).coefficients:
             zero |= (self.days.design @ coefficients == self.days.returns[:, None]).any(axis=1)
         if zero.any():
@@ -125,31 +126,56 @@ class KimFilter(Filter[SvState]):
             warnings.append(WarningMessage("log_offset", message))
         return warnings
 
+    def _state(self, theta: Floats, resolution: str, day: int, gaussians: Floats) -> KimState:
+        seen = self.days.until(day)
+        return KimState(
+            theta,
+            resolution,
+            day,
+            weights=gaussians[..., WEIGHT, None] * _WEIGHTS,
+            log_variances=_nodes(gaussians[..., MEAN], gaussians[..., VARIANCE]),
+            residuals=last_residuals(self.layout, theta, seen),
+            past=last_returns(self.model, seen.returns),
+            gaussians=gaussians,
+        )
+
     def _parts(self, count: int) -> list[slice]:
+        """Of a batch of so many vectors, each short enough to run between two polls."""
         size = max(_PAIRS_BETWEEN_POLLS // (len(self.days.returns) * self.model.regimes**2), 1)
         return [slice(first, first + size) for first in range(0, count, size)]
 
-    def _run(self, theta: Floats, *, history: bool) -> tuple[Vectors, Floats, Floats]:
-        """The log densities (B, T), and the states: every day's from the start, or the last."""
-        vectors, days = Vectors.of(self.layout, theta, self.days), len(self.days.returns)
-        densities = np.empty((len(theta), days))
-        states = np.empty((len(theta), 1 + days * history, self.model.regimes, 3))
-        with np.errstate(all="ignore"):
-            level, sd = vectors.long_run()
-            states[:, 0] = np.stack([vectors.start, level, sd**2], axis=-1)
-        kalman.run(self.days, vectors, self._rule, densities, states)
-        return vectors, densities, states
+    def _run(
+        self, vectors: Vectors, before: Floats, span: slice, *, history: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Filter the n days of `span` from the states (B, K, FIELDS) before them.
 
-    def _pairs(self, vector: Vectors, states: Floats, days: slice) -> tuple[Floats, Floats, Floats]:
-        """Each pair's predicted weight, and mean and variance of h: (n, K, K before)."""
-        before, p, slopes = states[:-1][days, None], vector.p[0], vector.slopes[0]
-        if slopes.size:
-            p = np.array([transitions_at(p, slopes, x) for x in self.days.switches[days]])
-        if self.days.stay_first and days.start == 0:
-            p = np.broadcast_to(p, (len(before), *p.shape[-2:])).copy()
-            p[0] = np.eye(self.model.regimes)
+        Gives the log densities (B, n), and the states: (B, n + 1, K, FIELDS) from `before` on with
+        `history`, or else the last alone, (B, 1, K, FIELDS).
+        """
+        days = len(self.days.returns[span])
+        densities = np.empty((len(before), days))
+        states = np.empty((len(before), 1 + days * history, self.model.regimes, FIELDS))
+        states[:, 0] = before
+        kalman.run(self.days, vectors, self._rule, span.start, densities, states)
+        return densities, states
+
+    def _pairs(
+        self, vectors: Vectors, before: Floats, span: slice
+    ) -> tuple[Floats, Floats, Floats]:
+        """Each pair's predicted weight, and its mean and variance of h: (B, n, K, K the day
+        before).
+
+        `before` (B, n, K, FIELDS) has the state before each day of `span`.
+        """
+        p = np.repeat(vectors.p[:, None], before.shape[1], axis=1)
+        if vectors.slopes.size:
+            for day, x in enumerate(self.days.switches[span]):
+                p[:, day] = transitions_at(vectors.p, vectors.slopes, x)
+        if self.days.stay_first and span.start == 0:
+            p[:, :1] = np.eye(self.model.regimes)
+        before = before[:, :, None]
         omega, rho, sigma = (
-            values[0, :, None] for values in (vector.omega, vector.rho, vector.sigma)
+            values[:, None, :, None] for values in (vectors.omega, vectors.rho, vectors.sigma)
         )
         return (
             before[..., WEIGHT] * np.swapaxes(p, -1, -2),
@@ -158,7 +184,9 @@ class KimFilter(Filter[SvState]):
         )
 
     def _summary(self, theta: Floats, control: Control) -> Summary:
-        vector, densities, states = self._run(theta[None], history=True)
+        """For one vector (rows, K)."""
+        vector, whole = Vectors.of(self.layout, theta[None], self.days), slice(0, len(self.data))
+        densities, states = self._run(vector, _before_sample(vector), whole, history=True)
         summary = Summary.blank(self.days.design @ vector.coefficients[0])
         summary.log_density[:], summary.filtered[:] = densities[0], states[0, 1:, :, WEIGHT]
         kalman.smooth(self.days, vector, summary.filtered, summary.smoothed)
@@ -167,7 +195,8 @@ class KimFilter(Filter[SvState]):
         for first in range(0, len(residuals), length):
             control.poll()
             days = slice(first, first + length)
-            predicted, mean, variance = self._pairs(vector, states[0], days)
+            pairs = self._pairs(vector, states[:, :-1][:, days], days)
+            predicted, mean, variance = (values[0] for values in pairs)
             below = ndtr(residuals[days, :, None, None] * np.exp(-_nodes(mean, variance) / 2))
             summary.predicted[days] = predicted.sum(axis=2)
             summary.squares[days] = (predicted * np.exp(mean + variance / 2)).sum(axis=2)
@@ -175,5 +204,13 @@ class KimFilter(Filter[SvState]):
         return summary
 
 
+def _before_sample(vectors: Vectors) -> Floats:
+    """(B, K, FIELDS): h[0] has its regime's long-run mean and variance."""
+    with np.errstate(all="ignore"):
+        level, sd = vectors.long_run()
+        return np.stack([vectors.start, level, sd**2], axis=-1)
+
+
 def _nodes(mean: Floats, variance: Floats) -> Floats:
+    """The Gauss-Hermite nodes of each Gaussian, on a new last axis."""
     return mean[..., None] + np.sqrt(variance)[..., None] * _NODES

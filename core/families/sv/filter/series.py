@@ -1,6 +1,9 @@
-"""One vector's pass over the days, in segments, so that memory does not grow with their number."""
+"""One vector's part of the `series` table, by a forward and a backward pass on its grid.
 
-from collections.abc import Iterator
+The record holds one segment of the days at a time. So the forward pass leaves a checkpoint before
+each segment, and the smoother filters each again from there.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,15 +11,21 @@ import numpy as np
 from core.arrays import Floats
 from core.compute.control import Control
 from core.compute.jit import kernel
-from core.families.sv.filter import backward, forward
-from core.families.sv.filter.forward import COUNT, DAY, FIRST, HIGH, LOW, OFFSET, RECORDED, VECTOR
-from core.families.sv.filter.inputs import Days, Innovations, Vectors, residual
-from core.families.sv.filter.placement import Grids
+from core.families.sv.filter import backward
+from core.families.sv.filter.inputs import Days, Vectors, residual
+from core.families.sv.filter.passes import Batch, ForwardPass
+from core.families.sv.filter.record import (
+    COUNT,
+    FILTERED,
+    FIRST,
+    OF_DAY,
+    PREDICTED,
+    Record,
+    row_start,
+)
 from core.families.sv.filter.summary import Summary
 from core.families.sv.filter.tails import cdf
-
-_RECORD_VALUES = 2**20
-_NEGLIGIBLE = 1e-13  # the weight of a node that a predictive distribution leaves out
+from core.families.sv.filter.workspace import DAY, HIGH, LOW, VECTOR, Windows, Workspace
 
 
 @dataclass(frozen=True)
@@ -25,145 +34,89 @@ class _Checkpoint:
     low: int
     filtered: Floats  # (K, window)
 
+    @classmethod
+    def of(cls, workspace: Workspace) -> "_Checkpoint":
+        day, low, high = workspace.cursor[[DAY, LOW, HIGH]]
+        return cls(day, low, workspace.filtered[:, low:high].astype(float))
 
-class Sweep:
-    def __init__(
-        self, days: Days, vector: Vectors, innovations: Innovations, grid: Grids, control: Control
-    ) -> None:
-        self.days, self.vector, self.innovations, self.grid = days, vector, innovations, grid
-        self.control = control
-        self.log_variances = grid.log_variances(0)
-        self.workspace = forward.Workspace.for_grids(grid, np.float64)
-        room = _RECORD_VALUES + 2 * self.workspace.filtered.size
-        self.record = forward.Record.empty(room, len(days.returns))
-        self.total = np.zeros(1)
-        self.checkpoints: list[_Checkpoint] = []
+    def restore(self, workspace: Workspace) -> None:
+        high = self.low + self.filtered.shape[1]
+        workspace.cursor[[VECTOR, DAY, LOW, HIGH]] = 0, self.day, self.low, high
+        workspace.filtered[:] = 0.0
+        workspace.filtered[:, self.low : high] = self.filtered
 
-    def segments(self) -> Iterator[slice]:
-        """Run to the last day, or to an overflow. Yields the days that the record holds."""
-        cursor = self.workspace.cursor
-        while cursor[VECTOR] == 0:
-            window = self.workspace.filtered[:, cursor[LOW] : cursor[HIGH]]
-            self.checkpoints.append(_Checkpoint(cursor[DAY], cursor[LOW], window.copy()))
-            yield self._advance()
 
-    def log_densities(self) -> Floats:
-        values = np.full(len(self.days.returns), -np.inf)
-        for days in self.segments():
-            values[days] = self.record.log_density[: days.stop - days.start]
-        return values
+def summarise(
+    days: Days, batch: Batch, tails: Floats, least_weight: float, control: Control
+) -> Summary:
+    """For a batch of one vector, whose `tails` are those of `tabulate_tails`.
 
-    def summary(self, tails: Floats) -> Summary:
-        summary = Summary.blank(self.days.design @ self.vector.coefficients[0])
-        sds = np.exp(self.log_variances / 2)
-        for days in self.segments():
-            _summarise(
-                self.days, self.vector, self.record, days.start, days.stop, sds, tails, summary
-            )
-        if len(tails) == 1:
-            summary.smoothed[:] = summary.filtered
-        elif np.isfinite(self.total[0]):
-            self._smooth(days, summary.smoothed)
-        return summary
+    The variance counts the nodes whose predicted weight is above `least_weight`.
+    """
+    summary = Summary.blank(days.design @ batch.vectors.coefficients[0])
+    nodes = np.arange(batch.grids.nodes[0])[None]
+    sds = np.exp(batch.grids.log_variances(np.zeros(1, dtype=np.int64), nodes)[0] / 2)
+    run, checkpoints = ForwardPass(days, batch, Windows.before_sample(1), 0, np.float64), []
+    while not run.finished:
+        control.poll()
+        checkpoints.append(_Checkpoint.of(run.workspace))
+        entries = run.run_segment()
+        _summarise(days, batch.vectors, run.record, entries, sds, tails, least_weight, summary)
+    if len(tails) == 1:
+        summary.smoothed[:] = summary.filtered
+    elif np.isfinite(run.totals[0]):
+        _smooth(run, checkpoints, summary.smoothed, control)
+    return summary
 
-    def predicted(self, start: int) -> Iterator[tuple[slice, Floats, Floats]]:
-        """For some of the days from `start` on: the weights (n, K, C) of nodes h (n, C).
 
-        A node stays if it matters before the day's return or after, so that the law's density
-        is right at an outlier too.
-        """
-        regimes = len(self.workspace.matrix)
-        for days in self.segments():
-            if days.stop <= max(start, days.start):
-                continue
-            index = self.record.extents[max(start - days.start, 0) : days.stop - days.start + 1]
-            offsets, counts = index[:-1, OFFSET], index[:-1, COUNT]
-            values = self.record.values[: index[-1, OFFSET]]
-            places = offsets[0] + np.flatnonzero(values[offsets[0] :] > _NEGLIGIBLE)
-            edges = np.searchsorted(places, offsets)
-            day = np.searchsorted(offsets, places, side="right") - 1
-            nodes = (places - offsets[day]) % counts[day]
-            low, high = np.minimum.reduceat(nodes, edges), np.maximum.reduceat(nodes, edges)
-            wanted = low[:, None] + np.arange((high - low).max() + 1)
-            kept = np.minimum(wanted, high[:, None])
-            rows = offsets[:, None] + counts[:, None] * np.arange(regimes)
-            weights = values[rows[:, :, None] + kept[:, None, :]] * (wanted == kept)[:, None, :]
-            weights /= weights.sum(axis=(1, 2), keepdims=True)
-            h = self.log_variances[index[:-1, FIRST, None] + kept]
-            yield slice(max(days.start - start, 0), days.stop - start), weights, h
-
-    def last_filtered(self) -> tuple[Floats, Floats]:
-        """After the last day: the weights (K, C) of nodes h (C,), which are NaN on an overflow."""
-        for _ in self.segments():
-            pass
-        if not np.isfinite(self.total[0]):
-            return self.vector.start.T, np.full(1, np.nan)
-        window = slice(self.workspace.cursor[LOW], self.workspace.cursor[HIGH])
-        return self.workspace.filtered[:, window], self.log_variances[window]
-
-    def _advance(self) -> slice:
-        cursor = self.workspace.cursor
-        start, cursor[RECORDED] = int(cursor[DAY]), 0
-        self.control.poll()
-        forward.advance(
-            self.days,
-            self.vector,
-            self.innovations,
-            self.grid,
-            self.workspace,
-            self.total,
-            self.record,
-        )
-        return slice(start, start + int(cursor[RECORDED]))
-
-    def _smooth(self, days: slice, smoothed: Floats) -> None:
-        """`days`, the last segment, is in the record. Each earlier one is filtered again."""
-        ratios, reach = np.zeros_like(self.workspace.filtered), np.zeros(2, dtype=np.int64)
-        self.checkpoints.pop()
-        while True:
-            backward.smooth(
-                *(self.days, self.vector, self.grid, self.workspace, self.record),
-                *(days.start, ratios, reach, smoothed[days]),
-            )
-            if not self.checkpoints:
-                return
-            self._restore(self.checkpoints.pop())
-            days = self._advance()
-
-    def _restore(self, checkpoint: _Checkpoint) -> None:
-        low, high = checkpoint.low, checkpoint.low + checkpoint.filtered.shape[1]
-        self.workspace.cursor[[VECTOR, DAY, LOW, HIGH]] = 0, checkpoint.day, low, high
-        self.workspace.filtered[:] = 0.0
-        self.workspace.filtered[:, low:high] = checkpoint.filtered
+def _smooth(
+    run: ForwardPass, checkpoints: list[_Checkpoint], smoothed: Floats, control: Control
+) -> None:
+    """Fill smoothed (T, K), after a pass whose last segment is still in its record."""
+    vector, _, grid, impacts = run.batch
+    inputs = (run.days, vector, grid, impacts, run.workspace, run.record)
+    ratios, ratio_blocks = np.zeros(run.workspace.filtered.shape), np.zeros(2, dtype=np.int64)
+    stop = len(smoothed)
+    for checkpoint in reversed(checkpoints):
+        control.poll()
+        if stop < len(smoothed):
+            checkpoint.restore(run.workspace)
+            run.run_segment()
+        backward.smooth(*inputs, ratios, ratio_blocks, smoothed[checkpoint.day : stop])
+        stop = checkpoint.day
 
 
 @kernel
 def _summarise(
     days: Days,
     vector: Vectors,
-    record: forward.Record,
-    start: int,
-    stop: int,
+    record: Record,
+    entries: int,
     sds: Floats,
     tails: Floats,
+    least_weight: float,
     summary: Summary,
 ) -> None:
+    """Fill the summary's rows for the record's days. `sds` is exp(h / 2) at each node."""
     regimes = len(tails)
-    for t in range(start, stop):
-        offset, first = record.extents[t - start, OFFSET], record.extents[t - start, FIRST]
-        count, total = record.extents[t - start, COUNT], 0.0
+    for entry in range(entries):
+        t, first = record.entries[entry, OF_DAY], record.entries[entry, FIRST]
+        count, total = record.entries[entry, COUNT], 0.0
         for j in range(regimes * count):
-            total += record.values[offset + j]
+            total += record.values[row_start(record, entry, PREDICTED, regimes, 0) + j]
         for k in range(regimes):
             e = residual(days, vector, 0, t, k)
+            before = row_start(record, entry, PREDICTED, regimes, k)
+            after = row_start(record, entry, FILTERED, regimes, k)
             predicted = filtered = square = below = 0.0
             for j in range(count):
-                weight, sd = record.values[offset + k * count + j], sds[first + j]
+                weight, sd = record.values[before + j], sds[first + j]
                 if weight > 0:
                     predicted += weight
-                    filtered += record.values[offset + (regimes + k) * count + j]
-                    square += weight * sd * sd
+                    filtered += record.values[after + j]
                     below += weight * cdf(tails, k, e / sd)
+                if weight > least_weight:
+                    square += weight * sd * sd
             summary.predicted[t, k], summary.filtered[t, k] = predicted / total, filtered
             summary.squares[t, k], summary.below[t, k] = square / total, below / total
-        summary.log_density[t] = record.log_density[t - start]
+        summary.log_density[t] = record.log_density[entry]

@@ -1,8 +1,7 @@
-"""What both filters report: the `series` table, averaged over vectors, and predictive
-innovations."""
+"""What both filters report: the `series` table, and the predictive distribution."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +10,12 @@ from core.model.filter import Predictive, Trace
 
 
 class Summary(NamedTuple):
-    """By day and regime, (T, K). Days after an overflow stay NaN."""
+    """One vector's figures by day and regime, (T, K). Days after an overflow stay NaN."""
 
-    predicted: Floats
+    predicted: Floats  # these three are the regime's probabilities
     filtered: Floats
     smoothed: Floats
-    means: Floats
+    means: Floats  # of the return, given the regime
     squares: Floats  # E[exp(h); regime], given the days before
     below: Floats  # P(a return below the day's; regime), likewise
     log_density: Floats  # (T,)
@@ -30,8 +29,11 @@ class Summary(NamedTuple):
 
 
 def average(summaries: Iterable[Summary], centre: float) -> Trace:
-    """The equal mixture of the vectors. `centre`, near the mean, spares the variance its digits."""
-    sums: list[Any] = [0.0] * 6
+    """The equal mixture of the vectors.
+
+    Moments are taken about `centre`, which is near the mean, so that the variance loses no digits.
+    """
+    sums: list[Floats] = [np.zeros(())] * 6
     count, log_density = 0, np.array(-np.inf)
     for one in summaries:
         gaps = one.means - centre

@@ -1,7 +1,8 @@
-"""The step of h between nodes, as a banded table that is filled as the filter reaches them.
+"""The Gaussian step of h between nodes. Means and variances here are counted in nodes.
 
-A *block* is as many neighbouring nodes as a row has lanes. The weights from node j into block n
-stand in row j slots + n mod slots of a regime's table, so a block gathers at a constant stride.
+Without leverage the step is the same every day. Its weights then stand in a banded table, which
+is filled as the filter reaches new nodes. The weights from node j into block n are in row
+j slots + n mod slots of a regime's table, so a block gathers them at a constant stride.
 """
 
 import math
@@ -13,13 +14,15 @@ from core.compute.simd.lanes import Lanes, Rows, fill, skip, width
 from core.families.sv.filter.inputs import Vectors
 from core.families.sv.filter.placement import Grids
 
-# Below this variance, in squared nodes, a sampled Gaussian loses its moments; by the second
-# figure `_narrow_weights` has taken over. Blending keeps the likelihood continuous.
+# Below the first variance, a Gaussian that is sampled at the nodes loses its moments. By the
+# second, `_narrow_weights` has taken over. Blending the two keeps the likelihood continuous.
 _RESOLVED, _UNRESOLVED = 0.5, 0.3
+_NO_ALIASING = 2.0  # above this variance, `aliasing` is under the rounding error of a double
+_LEAST_SLOPE = 1e-9  # stands in for a rho of zero, where `sources` divides by it
 
 
 class Step(NamedTuple):
-    """One regime of one vector, counted in nodes."""
+    """One regime of one vector. The fields are those of `Grids`, with the regime's table."""
 
     shift: float
     rho: float
@@ -30,6 +33,7 @@ class Step(NamedTuple):
 
 @inline
 def step_of(vectors: Vectors, grids: Grids, b: int, k: int, table: Rows) -> Step:
+    """Regime k's step. In `table`, its rows follow those of the regimes before it."""
     earlier = 0
     for i in range(k):
         earlier += grids.slots[b, i]
@@ -51,7 +55,7 @@ def covering(low: float, high: float, nodes: int, lanes: int) -> tuple[int, int]
 def sources(step: Step, block: int, nodes: int) -> tuple[int, int]:
     """The nodes that can step into a block: the first, and one past the last."""
     lanes = width(step.table)
-    slope = math.copysign(max(abs(step.rho), 1e-9), step.rho)
+    slope = math.copysign(max(abs(step.rho), _LEAST_SLOPE), step.rho)
     one = (block * lanes - step.band - step.shift) / slope
     other = (block * lanes + lanes - 1 + step.band - step.shift) / slope
     return covering(min(one, other) + 1.0, max(one, other), nodes, 1)
@@ -72,25 +76,44 @@ def _narrow_weights(distance: Lanes, mean: float, variance: float) -> Lanes:
 
 
 @inline
-def normal_weights(places: Lanes, first: int, mean: float, variance: float, cutoff: float) -> Lanes:
-    """N(mean, variance) on the nodes first + places. Over all the integers it sums to one."""
-    distance = places + (first - mean)
-    share = min(max((variance - _UNRESOLVED) / (_RESOLVED - _UNRESOLVED), 0.0), 1.0)
-    weights = fill(places, 0.0)
+def gaussian_share(variance: float) -> float:
+    """The sampled Gaussian's part of the weights, from 0 to 1. The rest are `_narrow_weights`."""
+    return min(max((variance - _UNRESOLVED) / (_RESOLVED - _UNRESOLVED), 0.0), 1.0)
+
+
+@inline
+def aliasing(variance: float) -> float:
+    """Over all integers, a normal density sums to 1 + aliasing cos(2π mean), by Poisson's
+    formula."""
+    return 2 * math.exp(-2 * math.pi**2 * variance) if variance < _NO_ALIASING else 0.0
+
+
+@inline
+def blended_weights(
+    distance: Lanes, mean: float, variance: float, cutoff: float, share: float, height: float
+) -> Lanes:
+    """The weights of nodes at these distances from the mean. `height` is the Gaussian's peak."""
+    weights = fill(distance, 0.0)
     if share > 0:
-        mass = math.sqrt(2 * math.pi * variance)
-        if variance < 2:  # Poisson's summation formula
-            mass *= 1 + 2 * math.exp(-2 * math.pi**2 * variance) * math.cos(2 * math.pi * mean)
         bell = exp(distance * distance * (-0.5 / variance))
-        weights = maximum(bell - cutoff, 0.0) * (share / mass)
+        weights = maximum(bell - cutoff, 0.0) * height
     if share < 1:
         weights += (1.0 - share) * _narrow_weights(distance, mean, variance)
     return weights
 
 
 @inline
+def normal_weights(places: Lanes, first: int, mean: float, variance: float, cutoff: float) -> Lanes:
+    """N(mean, variance) on the nodes first + places. Over all the integers it sums to one."""
+    share, mass = gaussian_share(variance), math.sqrt(2 * math.pi * variance)
+    if variance < _NO_ALIASING:
+        mass *= 1 + aliasing(variance) * math.cos(2 * math.pi * mean)
+    return blended_weights(places + (first - mean), mean, variance, cutoff, share, share / mass)
+
+
+@inline
 def tabulate(step: Step, sd: float, cutoff: float, node: int, nodes: int, places: Lanes) -> None:
-    """Fill a node's rows. A node's margin past the band absorbs the rounding in `sources`."""
+    """Fill a node's rows. Half a node past the band absorbs the rounding in `sources`."""
     lanes, mean = width(step.table), step.shift + step.rho * node
     first, stop = covering(mean - step.band - 0.5, mean + step.band + 0.5, nodes, lanes)
     for block in range(first, stop):
@@ -100,7 +123,7 @@ def tabulate(step: Step, sd: float, cutoff: float, node: int, nodes: int, places
 
 @inline
 def gather(step: Step, mass: Rows, first: int, stop: int, block: int, zero: Lanes) -> Lanes:
-    """What the nodes first..stop-1 send into a block. `mass` points at scalars."""
+    """Σ mass[j] weights(j, block) over the nodes first <= j < stop. `mass` points at scalars."""
     column, stride = skip(step.table, block & (step.slots - 1)), step.slots
     even, odd = zero, zero  # two sums, so that each waits half as often for its last term
     node = first
