@@ -62,6 +62,7 @@ SV = {
     "rho": {"type": "uniform", "lower": 0.3, "upper": 0.95},
     "sigma": {"type": "gamma", "shape": 8, "rate": 20, "lower": 0.15, "upper": 1},
 }
+LEVERAGE = {"leverage": {"type": "uniform", "lower": -0.85, "upper": 0.5}}
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,8 @@ CASES = {
     ),
     "sv_1": case("sv", SV, regimes=1),
     "sv_2": case("sv", SV | CHAIN, shared=["mu"]),
+    "sv_leverage_1": case("sv", SV | LEVERAGE, regimes=1, variance={"leverage": True}),
+    "sv_leverage_2": case("sv", SV | LEVERAGE | CHAIN, shared=["mu"], variance={"leverage": True}),
 }
 
 
@@ -187,11 +190,13 @@ def simulate(case: Case, values: dict[str, float], rng: np.random.Generator) -> 
     mu, omega, rho, sigma = ([plain.get(name, k) for k in range(plain.size)] for name in SV)
     k = rng.choice(plain.size, p=stationary(plain.p))
     h = rng.normal(omega[k] / (1 - rho[k]), sigma[k] / math.sqrt(1 - rho[k] ** 2))
-    returns = np.empty(DAYS)
+    returns, u = np.empty(DAYS), 0.0
     for t in range(DAYS):
         k = rng.choice(plain.size, p=plain.p[k])
-        h = rng.normal(omega[k] + rho[k] * h, sigma[k])
-        returns[t] = rng.normal(mu[k], math.exp(h / 2))
+        leverage = plain.get("leverage", k) if t else 0.0  # the first day has no u before it
+        step = rng.normal(leverage * u, math.sqrt(1 - leverage**2))
+        h, u = omega[k] + rho[k] * h + sigma[k] * step, rng.normal()
+        returns[t] = mu[k] + math.exp(h / 2) * u
     return Data(returns)
 
 

@@ -29,7 +29,7 @@ _MOMENTS = "moments"
 _NAMES = (_MOMENTS, *RESOLUTIONS)
 # For `cost`, as measured: the nanoseconds of `moments` for a day of one regime; the power of the
 # number of regimes by which a grid's cost grows; and how many times dearer leverage makes a grid.
-_MOMENTS_COST, _COST_POWER, _LEVERAGE_COST = 5.0, 1.5, 8.0
+_MOMENTS_COST, _COST_POWER, _LEVERAGE_COST = 5.0, 1.5, 15.0
 _NEGLIGIBLE = 1e-13  # the weight of a node that a predictive distribution leaves out
 # With leverage and heavy tails, a very improbable low h means a huge u, and so a next variance that
 # is larger than it is improbable. The volatility is then that of the nodes with more weight than
