@@ -45,7 +45,10 @@ class Distribution:
         """With each parameter's array indexed so: some of the draws, or one more axis."""
         chosen = {one.name: getattr(self.base, one.name)[index] for one in self.base.parameters}
         xi = self.xi[index] if self.skewed else self.xi
-        return Distribution(replace(self.base, **chosen), self.skewed, xi)
+        indexed = Distribution(replace(self.base, **chosen), self.skewed, xi)
+        if self.skewed:  # a simulation repeats each draw thousands of times, and these are costly
+            vars(indexed)["standardisation"] = tuple(x[index] for x in self.standardisation)
+        return indexed
 
     def mirrored(self) -> "Distribution":
         """The distribution of -u."""
