@@ -17,6 +17,7 @@ from service.runtime.identity import this_process
 from service.schemas.problems import Problem, from_input_error
 from service.settings import Settings
 from service.store import disk, tables, transitions, workers
+from service.store.compression import compressed
 from service.store.database import UNAVAILABLE, Database
 from service.store.jobs import JobRow, Priority
 from service.store.stored import StoredJob
@@ -150,7 +151,7 @@ class Runner:
 
 
 def _succeeding(outcome: Outcome) -> Transition:
-    parts = {"result": outcome.result.model_dump_json(by_alias=True).encode()}
+    parts = {"result": compressed(outcome.result.model_dump_json(by_alias=True).encode())}
     for name, columns in outcome.tables.items():
         parts[f"table/{name}"] = tables.to_stored(tables.to_arrow(columns))
     parts |= {f"blob/{name}": content for name, content in outcome.blobs.items()}

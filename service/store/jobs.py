@@ -10,6 +10,7 @@ from sqlalchemy import Connection, bindparam, delete, exists, func, insert, sele
 
 from service import logs
 from service.store import outbox
+from service.store.compression import decompressed
 from service.store.database import Now
 from service.store.schema import AnyRow, job_labels, job_needs, job_parts, jobs, new_id
 
@@ -129,7 +130,8 @@ def remove_part(db: Connection, job_id: str, name: str) -> None:
 
 
 def part(db: Connection, job_id: str, name: str) -> bytes | None:
-    return db.scalar(_PART, {"id": job_id, "name": name})
+    stored = db.scalar(_PART, {"id": job_id, "name": name})
+    return decompressed(stored) if stored and name == "result" else stored
 
 
 def warnings(db: Connection, job_id: str) -> list[dict[str, str]]:

@@ -13,6 +13,8 @@ import pyarrow.parquet as pq
 Columns = Mapping[str, Any]  # each an array or a list
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _CSV_ROWS = 20_000
+# Brotli packs rounded numbers a tenth tighter than Zstandard, in four times the time.
+_SMALL_BYTES = 300_000
 
 
 def to_arrow(columns: Columns) -> pa.Table:
@@ -43,13 +45,15 @@ def to_stored(table: pa.Table) -> bytes:
             encodings[field.name] = "BYTE_STREAM_SPLIT"
         elif pa.types.is_integer(field.type) or pa.types.is_date(field.type):
             encodings[field.name] = "DELTA_BINARY_PACKED"
+    codec, level = ("brotli", 4) if table.nbytes < _SMALL_BYTES else ("zstd", 1)
     sink = io.BytesIO()
     pq.write_table(
         table,
         sink,
         use_dictionary=[name for name in table.column_names if name not in encodings],
         column_encoding=encodings,
-        compression="zstd",
+        compression=codec,
+        compression_level=level,
         write_statistics=False,
         store_schema=False,
     )

@@ -6,9 +6,9 @@ from core.arrays import Floats
 from core.estimation.posterior.target import Target
 from core.estimation.update.prior_change import within_bounds
 
-# A step is at most this share of the narrowest decile: a 10,000th of an sd for a normal posterior,
+# A step is at most this share of the narrowest decile: a 4,000th of an sd for a normal posterior,
 # and less for one with a narrow mode. It is also at most this share of the value itself.
-_STEPS_IN_A_DECILE = 2048
+_STEPS_IN_A_DECILE = 1024
 
 
 def rounded(target: Target, theta: Floats) -> Floats:
