@@ -25,6 +25,7 @@ from core.estimation.refit import refit
 from core.families import build
 from core.model.data import Data
 from core.risk.forecast import ForecastSettings, forecast
+from core.risk.precision import ess_for_var
 from core.risk.tails import Risk
 from tests.shared import SHARED
 
@@ -51,7 +52,7 @@ LIMITS = Gaps(0.25, 0.01, 0.3)
 def stocks(count: int) -> Iterator[tuple[str, np.ndarray, Floats]]:
     """The name, dates and returns of evenly spaced columns of the panel."""
     table = csv.read_csv(PANEL)
-    for column in np.linspace(1, table.num_columns, count, endpoint=False).astype(int):
+    for column in np.linspace(1, table.num_columns, count, endpoint=False).astype(int).tolist():
         prices = table.column(column).to_numpy().astype(float)
         known = np.isfinite(prices)
         dates = table.column(0).to_numpy()[known][1:]
@@ -103,7 +104,9 @@ def main() -> int:
         for night, end in enumerate(range(first, first + options.nights + 1)):
             data = Data(returns[end - WINDOW : end])
             family, began = build(MODELS[options.model], data), time.process_time()
-            found, following = refit(family, data, {}, Method(), night, Control(), earlier)
+            found, following = refit(
+                family, data, {}, Method(), night, Control(), earlier, ess_for_var
+            )
             earlier = following if found.converged or earlier is None else earlier
             if not night:
                 continue

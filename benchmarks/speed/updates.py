@@ -17,6 +17,7 @@ _PERIODS = {"October 2019": "2019-10", "March 2020": "2020-03"}
 _NIGHTS_PER_FIT = 7  # the earlier release fits every seventh window, since each costs seconds
 _SCHEDULES_A_SEED, _NIGHT = 200, 1000
 _SERIES_A_SEED, _NIGHTS = 2, 10
+_WARM_UPS = 6  # forecasts, so that each of the worker's processes has loaded their kernels
 
 
 def beside_a_cold_fit(seeds: Sequence[int]) -> Iterator[str]:
@@ -60,6 +61,8 @@ def night(seeds: Sequence[int]) -> Iterator[str]:
             for _, dates, y in stocks(_SERIES_A_SEED * len(seeds))
             for request in _next_nights(service, dates, y)
         ]
+        for job in service.listed()[:_WARM_UPS]:
+            service.run("forecasts", {"fit": job["id"], "horizon": 10, "paths": 1000})
         count = _SCHEDULES_A_SEED * len(seeds)
         stored, spent, began = _stored_bytes(service), service.cpu_seconds(), time.perf_counter()
         fits = _batch(service, "fit", [requests[n % len(requests)] for n in range(count)])

@@ -17,6 +17,7 @@ from core.estimation.update.earlier import CannotUpdateError, Earlier, History, 
 from core.estimation.update.eligibility import next_history
 from core.estimation.update.optimum import update_optimum
 from core.estimation.update.posterior import update_posterior
+from core.estimation.update.size import WantedEss
 from core.families import build
 from core.model.data import Data
 from core.model.family import Family
@@ -44,15 +45,19 @@ def refit(
     seed: int,
     control: Control,
     earlier: Earlier | None,
+    wanted_ess: WantedEss | None = None,
 ) -> Refitted:
-    """As `fit`, from `earlier` if there is one. The estimate's details say which way it went."""
+    """As `fit`, from `earlier` if there is one. The estimate's details say which way it went.
+
+    `wanted_ess` may ask an update for more effective draws than `method` does.
+    """
     reason = None
     if earlier is None:
         found = fit(family, data, prior, method, seed, control)
         result = Refitted(found, _as_earlier(found, data, prior, method))
     else:
         try:
-            result = _update(family, data, prior, method, seed, control, earlier)
+            result = _update(family, data, prior, method, seed, control, earlier, wanted_ess)
         except CannotUpdateError as refusal:
             reason, span = refusal.reason, Span(control, _ATTEMPTED, 1.0)
             found = _full_fit(family, data, prior, method, seed, span, earlier, reason)
@@ -74,6 +79,7 @@ def _update(
     seed: int,
     control: Control,
     earlier: Earlier,
+    wanted_ess: WantedEss | None,
 ) -> Refitted:
     with np.errstate(all="ignore"):
         control = Span(control, 0.0, 1.0)
@@ -84,7 +90,7 @@ def _update(
         rng = np.random.default_rng([seed, history.updates, zlib.crc32(data.returns.tobytes())])
         span, posterior = Span(control, 0.0, _ATTEMPTED), None
         if method.type == "mcmc":
-            posterior = update_posterior(earlier, history, target, method, rng, span)
+            posterior = update_posterior(earlier, history, target, method, wanted_ess, rng, span)
             estimate, history = posterior.estimate, posterior.history
         else:
             estimate, history = update_optimum(earlier, history, target, method, rng, span)

@@ -6,6 +6,7 @@ from core.diagnostics.convergence import Convergence, check_convergence
 from core.estimation.posterior.results import Fit
 from core.estimation.refit import refit
 from core.families import build
+from core.risk.precision import ess_for_var
 from service.jobs.inputs.earlier import UPDATE, earlier_fit, update_blob, without_nulls
 from service.jobs.inputs.estimation import core_method
 from service.jobs.inputs.fitted_model import FITTED_MODEL, FittedModel
@@ -25,7 +26,9 @@ def run(request: FitRequest, context: Context) -> Outcome:
     start = request.method.start
     earlier = earlier_fit(context.job(start.fit)) if isinstance(start, EarlierFit) else None
     method, prior = core_method(request.method, family), without_nulls(plain(request.prior))
-    refitted = refit(family, series.data, prior, method, request.seed, context, earlier)
+    refitted = refit(
+        family, series.data, prior, method, request.seed, context, earlier, ess_for_var
+    )
     estimated = refitted.fit
     result = {
         "observations": len(series),

@@ -29,13 +29,11 @@ from core.estimation.update.eligibility import LEAST_ESS_SHARE
 from core.estimation.update.move import MOST_ROUNDS, STEPS_PER_ROUND, move
 from core.estimation.update.prior_change import prior_change
 from core.estimation.update.rounding import rounded
+from core.estimation.update.size import Size, WantedEss, size_of_update
 from core.estimation.update.weights import ess_share, pareto_shape, systematic_copies
 from core.families import build
 from core.model.filtering import TOLERANCE
 
-# With this many particles for each effective draw that is asked for, the weights can decay for
-# some nights between two moves. R-hat needs as many as the default min_ess gives.
-_PARTICLES_PER_ESS = 4
 _FEWEST_PARTICLES = 20  # for the weights' tail to be judged
 _FEWEST_TO_MOVE = 800  # half of them must be enough to fit a proposal to
 # Draws that cannot be moved are only reweighted while they keep this share of their effective size.
@@ -82,6 +80,7 @@ def update_posterior(
     history: History,
     target: Target,
     method: Method,
+    wanted_ess: WantedEss | None,
     rng: Generator,
     control: Control,
 ) -> UpdatedPosterior:
@@ -90,17 +89,17 @@ def update_posterior(
     `history` is the update's own, as `next_history` gives it.
     """
     control.checkpoint(0.0, "reweighting")
-    ess = max(method.min_ess, Method.min_ess)
-    count = method.chains * (method.draws or math.ceil(_PARTICLES_PER_ESS * ess / method.chains))
+    resolution = _resolution(earlier, target)
+    size = size_of_update(earlier, target, method, resolution, wanted_ess)
     old = _earlier_target(earlier, target)
-    theta, log_offsets = _earlier_particles(earlier, old, count)
+    theta, log_offsets = _earlier_particles(earlier, old, size.draws)
 
     change = prior_change(old, target, theta)
     log_offsets = log_offsets + change.log_ratios
     wanted = np.isfinite(log_offsets)
     if not wanted.any():
         raise CannotUpdateError(Reason.BOUNDS_MOVED)
-    resolution, error = target.accurate_resolution(theta[wanted], _resolution(earlier, target))
+    resolution, error = target.accurate_resolution(theta[wanted], resolution)
     log_likelihood = target.log_likelihood(theta, resolution, wanted)
     log_weights = np.where(wanted, log_offsets + log_likelihood, -np.inf)
     log_ratio = float(special.logsumexp(log_weights)) - math.log(len(theta))  # of the evidences
@@ -117,15 +116,15 @@ def update_posterior(
     evidence_se = math.hypot(carried_se, _error_of_mean(weights))
     history = replace(history, uncovered_mass=uncovered, evidence_se=carried_se)
 
-    copies = systematic_copies(weights, count, rng)
+    copies = systematic_copies(weights, size.draws, rng)
     particles = _Particles(theta, log_likelihood, log_weights - log_ratio, copies)
     mixing = _mixing(particles.draws(target, method.chains))
-    if not earlier.converged or count < _FEWEST_TO_MOVE:
-        if heavy or share < _LEAST_UNMOVED_SHARE or len(theta) < count:
+    if not earlier.converged or size.draws < _FEWEST_TO_MOVE:
+        if heavy or share < _LEAST_UNMOVED_SHARE or len(theta) < size.draws:
             raise CannotUpdateError(Reason.TOO_FEW_DRAWS)
-    elif heavy or convergence.shortfall(mixing, method.min_ess) > 1:
+    elif heavy or size.shortfall(mixing) > 1:
         span = Span(control, _REWEIGHTED, 1.0)
-        particles, mixing = _moved(particles, target, method, resolution, rng, span)
+        particles, mixing = _moved(particles, target, method.chains, size, resolution, rng, span)
         history = replace(history, ess_share=history.ess_share * share, evidence_se=evidence_se)
 
     estimate = _estimate(particles, mixing, target, method, resolution, error, earlier.converged)
@@ -172,7 +171,8 @@ def _earlier_particles(earlier: Earlier, old: Target, count: int) -> tuple[Float
 def _moved(
     particles: _Particles,
     target: Target,
-    method: Method,
+    chains: int,
+    size: Size,
     resolution: str,
     rng: Generator,
     control: Control,
@@ -186,9 +186,9 @@ def _moved(
             break
         theta = rounded(target, moved.theta)
         particles = _Particles(theta, moved.log_likelihood, *equal, moved.steps, moved.acceptance)
-        mixing = _mixing(particles.draws(target, method.chains))
+        mixing = _mixing(particles.draws(target, chains))
         aim = _AIMED_SHORTFALL if moved.steps < _PATIENT_STEPS else 1.0
-        if convergence.shortfall(mixing, method.min_ess) <= aim:
+        if size.shortfall(mixing) <= aim:
             return particles, mixing
     raise CannotUpdateError(Reason.UPDATE_NOT_CONVERGED)
 

@@ -8,7 +8,7 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy import special, stats
 
-from benchmarks.updates import LIMITS, gaps, route
+from benchmarks.updates import LIMITS, gaps, one_day_risk, route
 from core.compute.control import Control
 from core.estimation.fit import prepare
 from core.estimation.posterior.results import Method
@@ -20,6 +20,7 @@ from core.estimation.update.rounding import rounded
 from core.estimation.update.weights import pareto_shape, systematic_copies
 from core.families import build
 from core.model.data import Data
+from core.risk.precision import ess_for_var
 from tests.core.threads import Threads
 from tests.sp500 import RETURNS
 
@@ -116,6 +117,17 @@ def test_a_higher_min_ess_is_met():
     found = fitted(GARCH, Y[:501], garch(), min_ess=2500).fit
     assert found.converged and found.estimate.details["updated"]
     assert min(x["ess_tail"] for x in found.estimate.parameters.values()) >= 2500
+
+
+def test_an_update_keeps_the_draws_that_an_uncertain_var_needs():
+    data = Data(np.r_[Y[:501], -7.0, 7.0])
+    earlier = fitted(GARCH, data[:-1]).as_earlier
+    errors = []
+    for wanted in (None, ess_for_var):
+        found, _ = refit(build(GARCH, data), data, {}, Method(), 1, Control(), earlier, wanted)
+        risk = one_day_risk(found, data)
+        errors.append(risk.var_se / risk.var)
+    assert found.estimate.details["updated"] and errors[1] < 0.003 < errors[0]
 
 
 def test_threads_leave_an_update_alone():

@@ -8,6 +8,7 @@ from core.estimation.posterior.results import Method
 from core.estimation.refit import refit
 from core.families import build
 from core.model.data import Data
+from core.risk.precision import ess_for_var
 from tests.running import Service, until
 from tests.service.jobs.cases import GARCH, ML, RETURNS, days
 
@@ -33,7 +34,9 @@ def test_a_stored_fit_carries_all_that_the_next_update_needs(service, method):
             assert service.delete(f"/v1/jobs/{before['id']}").status_code == 204
         data = Data(np.array(RETURNS[first : first + 400]))
         family = build(GARCH, data)
-        found, earlier = refit(family, data, PRIOR, Method(**method), 1, Control(), earlier)
+        found, earlier = refit(
+            family, data, PRIOR, Method(**method), 1, Control(), earlier, ess_for_var
+        )
         assert (estimator(job)["updated"], estimator(job)["updates_since_search"]) == (
             night > 0,
             night,
