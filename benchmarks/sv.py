@@ -81,6 +81,7 @@ def stochvol(y: Floats) -> bool:
     """The posterior with leverage beside `svlsample`'s, under one prior. False if they differ."""
     if not peers.available("stochvol"):
         return True
+    # With a mean, stochvol's posterior of it is narrower than a dense grid's: see docs/sv.md.
     y, model = y - y.mean(), sv(1, True) | {"mean": {"constant": False}}
     result, seconds = timed_fit(y, model, peers.SVLSAMPLE_PRIOR, Method(min_ess=OUR_ESS))
     peer = peers.svlsample(y, 1, PEER_DRAWS, PEER_WARMUP)
