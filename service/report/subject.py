@@ -39,7 +39,8 @@ class Subject:
 
     @cached_property
     def series(self) -> Series | None:
-        """The job's own copy of its returns. A comparison leaves that to its fits."""
+        """The job's own copy of its returns. A forecast may keep only the last of them, and a
+        comparison leaves them to its fits."""
         try:
             return Series.from_bytes(self.job.blob(SERIES))
         except Problem:

@@ -14,7 +14,8 @@ def run(request: ForecastRequest, context: Context) -> Outcome:
     fitted = FittedModel.from_bytes(context.blob(FITTED_MODEL))
     if request.fit and not len(fitted.values):
         fitted = fitted.with_all_draws(context.job(request.fit))
-    series = Series.from_bytes(context.blob(SERIES))
+    holder = context.job(request.fit) if request.fit and request.data is None else context
+    series = Series.from_bytes(holder.blob(SERIES))
     future = future_data(request.future_regressors, request.horizon)
     settings = ForecastSettings(
         future, request.levels, request.paths, context.settings.max_cells, request.seed

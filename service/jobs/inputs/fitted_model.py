@@ -85,11 +85,9 @@ class FittedModel:
 
     def without_draws(self) -> Self:
         """For a job that will read them from the fit, which cannot be deleted until it ends."""
-        return (
-            self
-            if len(self.values) == 1 or not self.names
-            else replace(self, values=self.values[:0])
-        )
+        if len(self.values) == 1 or not self.names:
+            return self
+        return replace(self, values=self.values[:0])
 
     def is_quick(self, series: Series) -> bool:
         """Whether filtering it takes a second or two at most."""

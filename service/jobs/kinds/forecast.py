@@ -22,6 +22,7 @@ from service.schemas.results import ResultWarning
 from service.settings import Settings
 
 _QUICK_HORIZON, _QUICK_CELLS = 30, 5_000_000
+_REPORTED_DAYS = 100  # more than its chart shows, and enough to tell how the dates are spaced
 _STANDARD_ERROR = "Of the simulation; 0 where the figure is exact."
 _RISK_ERROR = "Of the simulation and of a finite posterior sample; 0 where there is neither."
 
@@ -98,6 +99,8 @@ def resolve(request: ForecastRequest, scope: Scope) -> Resolved:
     series = require_data(series)
     check_future(fitted.family, request.future_regressors, horizon, "future_regressors")
     quick = horizon <= _QUICK_HORIZON and cells <= _QUICK_CELLS and fitted.is_quick(series)
+    if request.fit and request.data is None:  # it runs on the fit's; this is for its report
+        series = series[-max(_REPORTED_DAYS, 2 * horizon) :]
     return Resolved(request, quick, inputs_of(fitted.without_draws(), series))
 
 
