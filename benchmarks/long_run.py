@@ -1,4 +1,4 @@
-"""Posterior means and sds by a run that looks for modes much harder than a fit does.
+"""Posterior means and sds by a run that searches three times as long as a fit, in other ways.
 
 Three searches are pooled: tempering from the prior with four times a fit's particles, tempering
 from a flattened prior, which a fit does not do, and optimisation from many starts. Importance
@@ -8,7 +8,9 @@ sampler, but none of its phases.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -28,20 +30,39 @@ FLATTENED = 0.3  # the prior's power, which about doubles its sds
 BLOCKS, STEPS = 5, 6  # of the last population; its proposal is refitted before each block
 # Levels of resolution: while tempering is hot, for the rest of the searches, and for the pool.
 HOT_LEVEL, SEARCH_LEVEL, POOL_LEVEL, HIGHEST_LEVEL = 1, 2, 3, 6
-FINE_LEVEL = 5  # with more effort, for the optimiser and the pool: a coarse one can hide a mode
+SETTLING_LEVEL = 5  # finer, since a coarse likelihood can hide a mode
 UNIT = 4  # of the optimiser's coordinates, in z
 
 
-def long_run(target: Target, rng: Generator, effort: int = 1) -> tuple[Floats, Floats]:
-    """The means and the sds, in the order of `layout.names`. `effort` multiplies every size."""
-    count, levels = PARTICLES * effort, target.smooth_resolutions
-    plain, flattened = _temper(target, 2 * count, 1.0, rng), _temper(target, count, FLATTENED, rng)
+class Summary(NamedTuple):
+    mean: Floats  # in the order of `layout.names`
+    sd: Floats
+    z: Floats  # draws (PARTICLES, D)
+
+
+def long_run(target: Target, rng: Generator) -> Summary:
+    """The posterior, from the three searches."""
+    plain = _temper(target, 2 * PARTICLES, 1.0, rng)
+    flattened = _temper(target, PARTICLES, FLATTENED, rng)
     samples = plain[-1], np.vstack(plain), flattened[-1], np.vstack(flattened[::2])
-    parts: list[TransformedMixture | Mixture] = [
-        *(TransformedMixture.fitted(z, None, 8, 6, rng) for z in samples),
-        _laplace(target, STARTS * effort, levels[FINE_LEVEL if effort > 1 else SEARCH_LEVEL], rng),
-    ]
-    level = FINE_LEVEL if effort > 1 else POOL_LEVEL
+    laplace = _laplace(target, STARTS, target.smooth_resolutions[SEARCH_LEVEL], rng)
+    return _weigh(target, [*_fitted(samples, rng), laplace], POOL_LEVEL, rng)
+
+
+def settle(target: Target, samples: Sequence[Floats], rng: Generator) -> Summary:
+    """The posterior over every mode in the draws z of runs that disagree, each given its mass."""
+    return _weigh(target, _fitted(samples, rng), SETTLING_LEVEL, rng)
+
+
+def _fitted(samples: Sequence[Floats], rng: Generator) -> list[TransformedMixture]:
+    return [TransformedMixture.fitted(z, None, 8, 6, rng) for z in samples]
+
+
+def _weigh(
+    target: Target, parts: Sequence[TransformedMixture | Mixture], level: int, rng: Generator
+) -> Summary:
+    """Importance sampling from the even mixture of `parts`, and Metropolis steps from there."""
+    count, levels = PARTICLES, target.smooth_resolutions
     metropolis = Metropolis(target, levels[level])
     pool = metropolis.evaluate(rng.permutation(np.vstack([q.draw(3 * count, rng) for q in parts])))
     log_weights = metropolis.log_density(pool)
@@ -69,7 +90,7 @@ def long_run(target: Target, rng: Generator, effort: int = 1) -> tuple[Floats, F
         sample = np.vstack([points, *visited[-3:-2], minor])
         metropolis, acceptance = metropolis.adapted(sample, acceptance, 8, 6, rng), Acceptance()
         points = metropolis.with_proposal_density(points)
-        for _ in range(STEPS * min(effort, 2)):
+        for _ in range(STEPS):
             points, counts = metropolis.step(points, rng)
             acceptance += counts
             visited.append(points)
@@ -77,7 +98,8 @@ def long_run(target: Target, rng: Generator, effort: int = 1) -> tuple[Floats, F
     weights = special.softmax(finer(kept) - kept[:, LIKELIHOOD])
     values = target.layout.report(target.space.decode(kept[:, Z])[0])
     mean = weights @ values
-    return mean, np.sqrt(weights @ (values - mean) ** 2)
+    z = kept[rng.choice(len(kept), count, p=weights), Z]
+    return Summary(mean, np.sqrt(weights @ (values - mean) ** 2), z)
 
 
 @dataclass(frozen=True)

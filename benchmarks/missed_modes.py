@@ -3,8 +3,9 @@
 python -m benchmarks.missed_modes [NUMBER ...] [--seed 0] [--cache FOLDER]
 
 Each of 200 windows of real series is fitted, and set against a long run (`long_run.py`). Where a
-mean differs by more than 0.3 posterior sd, a run four times as large replaces the long one. The
-command exits with 1 unless under 0.5% of the windows are converged and still that far off.
+mean differs by more than 0.3 posterior sd, either may have missed a mode. A further run then weighs
+the modes of both on a finer likelihood, and replaces the long one. The command exits with 1 unless
+under 0.5% of the windows are converged and still that far off.
 
 It takes about an hour of one core. Every run is cached, so it can be stopped and resumed, and after
 a change to `core` only the default fits are run again.
@@ -21,11 +22,11 @@ from typing import Any
 import numpy as np
 
 import core
-from benchmarks.long_run import long_run
+from benchmarks.long_run import Summary, long_run, settle
 from benchmarks.windows import Window, windows
 from core.compute.control import Control
 from core.estimation.fit import fit
-from core.estimation.posterior.results import Method
+from core.estimation.posterior.results import Fit, Method
 from core.estimation.posterior.target import Target
 from core.families import build
 from core.model.data import Data
@@ -37,7 +38,6 @@ Json = dict[str, Any]
 MODEL = {"family": "path_dependent"}
 FAR_OFF = 0.3  # in posterior sds: six Monte Carlo errors of a fit with the least ESS allowed
 MOST_WRONG = 0.005
-SETTLING_EFFORT = 4
 # A long run stays valid while the figures of its prior and pre-sample values are within this share.
 # Even in a mode 3 prior sds out, 2% of that sd changes the odds by under a fifth.
 SAME_SETTING = 0.02
@@ -49,32 +49,39 @@ def default_fit(window: Window, seed: int, cache: Path) -> Json:
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
     path = cache / f"fits-{digest}-{seed}" / f"{window.name}.json"
     if not path.exists():
-        data, began = Data(window.returns), time.process_time()
-        result = fit(build(MODEL, data), data, {}, Method(), seed, Control())
+        began, result = time.process_time(), _fit(window, seed)
         summary = {"converged": result.converged, "parameters": result.estimate.parameters}
         _save(path, summary | {"seconds": time.process_time() - began, **result.estimate.details})
     return json.loads(path.read_text())
 
 
-def reference(window: Window, effort: int, cache: Path) -> Json:
-    """A long run of at least this effort, under the present default prior."""
-    data = Data(window.returns)
-    family = build(MODEL, data)
-    prior = resolve_prior(family.layout, data, {})
-    setting = _figures([prior, family.model.presample_variance])
-    path = cache / "long" / f"{window.name}.json"
+def reference(window: Window, cache: Path) -> Json:
+    """The long run under the present default prior."""
+    target, path = _target(window), cache / "long" / f"{window.name}.json"
+    setting = _figures([target.space.prior, target.family.model.presample_variance])
     if path.exists():
         run = json.loads(path.read_text())
-        earlier = _figures([run["prior"], run["presample_variance"]])
-        same = len(earlier) == len(setting) and np.allclose(earlier, setting, SAME_SETTING, 0)
-        if same and run["effort"] >= effort:
+        earlier = run["setting"]
+        if len(earlier) == len(setting) and np.allclose(earlier, setting, SAME_SETTING, 0):
             return run
-    target, began = Target(family, data, prior, Control()), time.process_time()
     with np.errstate(all="ignore"):
-        mean, sd = long_run(target, np.random.default_rng(effort), effort)
-    run = {"mean": mean.tolist(), "sd": sd.tolist(), "effort": effort, "prior": prior}
-    run |= {"presample_variance": family.model.presample_variance}
-    _save(path, run | {"seconds": time.process_time() - began, "evaluations": target.evaluations})
+        run = _as_json(long_run(target, np.random.default_rng(1))) | {"setting": setting}
+    _save(path, run)
+    return run
+
+
+def settled_reference(window: Window, seed: int, cache: Path) -> Json:
+    """The long run, with the modes of the fit of this seed weighed in. It replaces the first."""
+    target, run = _target(window), reference(window, cache)
+    if seed in run.get("settled_with", []):
+        return run
+    draws = _fit(window, seed).estimate.draws
+    assert draws is not None
+    samples = np.array(run["z"]), target.space.encode(target.layout.assemble(np.concatenate(draws)))
+    with np.errstate(all="ignore"):
+        run |= _as_json(settle(target, samples, np.random.default_rng(2)))
+    run["settled_with"] = [*run.get("settled_with", []), seed]
+    _save(cache / "long" / f"{window.name}.json", run)
     return run
 
 
@@ -82,6 +89,21 @@ def worst_gap(fitted: Json, run: Json) -> float:
     """The largest difference of a posterior mean, in the long run's sds."""
     means = np.array([summary["estimate"] for summary in fitted["parameters"].values()])
     return float((np.abs(means - run["mean"]) / run["sd"]).max())
+
+
+def _fit(window: Window, seed: int) -> Fit:
+    data = Data(window.returns)
+    return fit(build(MODEL, data), data, {}, Method(), seed, Control())
+
+
+def _target(window: Window) -> Target:
+    data = Data(window.returns)
+    family = build(MODEL, data)
+    return Target(family, data, resolve_prior(family.layout, data, {}), Control())
+
+
+def _as_json(summary: Summary) -> Json:
+    return {name: values.tolist() for name, values in summary._asdict().items()}
 
 
 def _figures(value: Any) -> list[float]:
@@ -112,9 +134,9 @@ def main() -> None:
     for number in arguments.numbers or range(len(every)):
         window = every[number]
         fitted = default_fit(window, arguments.seed, arguments.cache)
-        gap = worst_gap(fitted, reference(window, 1, arguments.cache))
+        gap = worst_gap(fitted, reference(window, arguments.cache))
         if gap > FAR_OFF:
-            gap = worst_gap(fitted, reference(window, SETTLING_EFFORT, arguments.cache))
+            gap = worst_gap(fitted, settled_reference(window, arguments.seed, arguments.cache))
         rows.append((fitted["converged"], gap, fitted["seconds"]))
         verdict = "converged" if fitted["converged"] else "flagged"
         print(f"{number:3} {window.name:22} {verdict:9} {gap:.2f} sd", flush=True)
