@@ -46,24 +46,26 @@ def long_run(target: Target, rng: Generator) -> Summary:
     flattened = _temper(target, PARTICLES, FLATTENED, rng)
     samples = plain[-1], np.vstack(plain), flattened[-1], np.vstack(flattened[::2])
     laplace = _laplace(target, STARTS, target.smooth_resolutions[SEARCH_LEVEL], rng)
-    return _weigh(target, [*_fitted(samples, rng), laplace], POOL_LEVEL, rng)
+    fitted = [TransformedMixture.fitted(z, None, 8, 6, rng) for z in samples]
+    return _equilibrate(target, *_weigh(target, [*fitted, laplace], rng), POOL_LEVEL, rng)
 
 
 def settle(target: Target, samples: Sequence[Floats], rng: Generator) -> Summary:
-    """The posterior over every mode in the draws z of runs that disagree, each given its mass."""
-    return _weigh(target, _fitted(samples, rng), SETTLING_LEVEL, rng)
+    """The posterior over every mode in the draws z of runs that disagree.
 
-
-def _fitted(samples: Sequence[Floats], rng: Generator) -> list[TransformedMixture]:
-    return [TransformedMixture.fitted(z, None, 8, 6, rng) for z in samples]
+    The population starts with an equal share of each, and its jumps give each mode its mass.
+    """
+    metropolis = Metropolis(target, target.smooth_resolutions[SETTLING_LEVEL])
+    z = np.vstack([rng.choice(sample, 2 * PARTICLES // len(samples)) for sample in samples])
+    points, others = np.split(metropolis.evaluate(rng.permutation(z)), 2)
+    return _equilibrate(target, points, others, SETTLING_LEVEL, rng)
 
 
 def _weigh(
-    target: Target, parts: Sequence[TransformedMixture | Mixture], level: int, rng: Generator
-) -> Summary:
-    """Importance sampling from the even mixture of `parts`, and Metropolis steps from there."""
-    count, levels = PARTICLES, target.smooth_resolutions
-    metropolis = Metropolis(target, levels[level])
+    target: Target, parts: Sequence[TransformedMixture | Mixture], rng: Generator
+) -> tuple[Floats, Floats]:
+    """A population by importance sampling from `parts`, and one in which minor modes count more."""
+    count, metropolis = PARTICLES, Metropolis(target, target.smooth_resolutions[POOL_LEVEL])
     pool = metropolis.evaluate(rng.permutation(np.vstack([q.draw(3 * count, rng) for q in parts])))
     log_weights = metropolis.log_density(pool)
     log_weights -= special.logsumexp([q.log_density(pool[:, Z]) for q in parts], axis=0)
@@ -71,9 +73,16 @@ def _weigh(
     # Truncated as Ionides (2008) does, so that no one draw fills the population.
     log_weights = np.minimum(log_weights, special.logsumexp(log_weights) - math.log(len(pool)) / 2)
     points = pool[rng.choice(len(pool), count, p=special.softmax(log_weights))]
-    # Flatter weights keep minor modes in the proposal, and an infinite density marks none as stuck.
-    minor = pool[rng.choice(len(pool), count // 2, p=special.softmax(log_weights / 2))]
-    minor[:, PROPOSAL] = np.inf
+    return points, pool[rng.choice(len(pool), count // 2, p=special.softmax(log_weights / 2))]
+
+
+def _equilibrate(
+    target: Target, points: Floats, others: Floats, level: int, rng: Generator
+) -> Summary:
+    """Metropolis steps of `points`, by a proposal that is also fitted to `others`."""
+    levels = target.smooth_resolutions
+    metropolis = Metropolis(target, levels[level])
+    others[:, PROPOSAL] = np.inf  # so that none counts as stuck
 
     def finer(points: Floats) -> Floats:
         return target.log_likelihood_at(points[:, Z], levels[min(level + 2, len(levels) - 1)])
@@ -87,7 +96,7 @@ def _weigh(
             level += 1
             metropolis = replace(metropolis, resolution=levels[level])
             points = metropolis.evaluate(points[:, Z])
-        sample = np.vstack([points, *visited[-3:-2], minor])
+        sample = np.vstack([points, *visited[-3:-2], others])
         metropolis, acceptance = metropolis.adapted(sample, acceptance, 8, 6, rng), Acceptance()
         points = metropolis.with_proposal_density(points)
         for _ in range(STEPS):
@@ -98,7 +107,7 @@ def _weigh(
     weights = special.softmax(finer(kept) - kept[:, LIKELIHOOD])
     values = target.layout.report(target.space.decode(kept[:, Z])[0])
     mean = weights @ values
-    z = kept[rng.choice(len(kept), count, p=weights), Z]
+    z = kept[rng.choice(len(kept), PARTICLES, p=weights), Z]
     return Summary(mean, np.sqrt(weights @ (values - mean) ** 2), z)
 
 
