@@ -19,6 +19,8 @@ from core.model.spec import Model
 _JUMP, _BULK = 7.0, 0.95
 # Jumps are set aside once they inflate the variance this much. Less is within the priors' spread.
 _INFLATION = 10.0
+# Where they do, the mean absolute deviation is at most √(1/10) + √(5%) sds, which is under this.
+_JUMP_FREE = 0.56
 # The floor, as a share of the variance: no market's regimes are 300 times apart in sd, and a floor
 # above a twentieth would cut into ordinary calm regimes.
 _LEAST_SHARE, _MOST_SHARE = 1e-5, 0.05
@@ -87,6 +89,11 @@ class Scale:
     @cached_property
     def variance(self) -> float:
         """The residual variance, less that of the jumps where a few of them dominate it."""
+        y = self.data.returns
+        if not (self.model.ar or self.model.mean_regressors):  # most requests, so worth a short cut
+            variance, median = float(y.var()), np.partition(y, len(y) // 2)[len(y) // 2]
+            if np.abs(y - median).sum() > _JUMP_FREE * math.sqrt(variance) * len(y):
+                return variance
         days, regression = self._ordinary
         return float(np.mean(regression.residuals[days] ** 2))
 
