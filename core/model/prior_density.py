@@ -18,7 +18,7 @@ A, B, LOWER, UPPER, LOG_CONSTANT = range(5)
 # where r is what the slopes add to the mean at a given point.
 PLAIN, MAGNIFIED, SHEARED, LEVEL, CENTRED = range(5)
 LEAST_ROOM = 0.05  # where the shear of a positive omega stops, so that beta may pass 1
-_LENS = 0.02
+_LENS = 0.02  # the distance from 1 within which `magnify` is linear
 
 
 class Coordinates(NamedTuple):
@@ -94,9 +94,9 @@ def decode(c: Coordinates, z: Floats, theta: Floats, values: Floats, log_prior: 
             elif c.modes[j] >= SHEARED:
                 for cell in range(len(c.template)):
                     room -= c.persistence[j, cell] * theta[b, cell]
-            position, stretch = z[b, j], 0.0
+            position, log_shear = z[b, j], 0.0
             if c.modes[j] == SHEARED and lower == -np.inf:
-                position, stretch = position * room, math.log(room)
+                position, log_shear = position * room, math.log(room)
             elif c.modes[j] == SHEARED:
                 room = max(room, LEAST_ROOM)
                 position += math.log(room)
@@ -105,7 +105,7 @@ def decode(c: Coordinates, z: Floats, theta: Floats, values: Floats, log_prior: 
             else:
                 x, log_slope = _bounded(position, lower, upper)
             total += log_kernel(c.kinds[j], c.marginals[j, A], c.marginals[j, B], x)
-            total += c.marginals[j, LOG_CONSTANT] + log_slope + stretch
+            total += c.marginals[j, LOG_CONSTANT] + log_slope + log_shear
             if not (lower < x < upper and room > 0):
                 total = -np.inf
             values[b, j] = x

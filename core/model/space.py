@@ -25,6 +25,9 @@ from core.model.prior_density import (
 from core.model.priors import LEAST_MASS, PRIOR_FAMILIES, Marginal
 from core.model.terms import Prior
 
+# omega is sheared along 1 - 0.93 beta, so that an explosive regime keeps its omega as beta nears 1.
+_SHEAR = 0.93
+
 
 @dataclass(frozen=True)
 class Scalar:
@@ -221,7 +224,7 @@ class Space:
         if scalar.mode >= SHEARED:
             weights[rows, regimes] = 1 / len(regimes)
         if scalar.mode == SHEARED and math.isfinite(scalar.marginal.lower):
-            weights *= 0.93  # an explosive regime keeps its omega as beta nears 1
+            weights *= _SHEAR
         return weights.ravel()
 
     def _leaning(self, scalar: Scalar) -> Scalar:

@@ -24,7 +24,8 @@ class Term:
     upper: float = math.inf
     closed: bool = False
     absent: float = 0.0  # what theta holds in a regime that lacks it
-    unit_power: str = ""  # a parameter, if this one is in the returns' unit to that power
+    has_unit: bool = False  # whether it changes with the unit of the data
+    unit_power: str = ""  # if that unit is raised to an estimated power, the name of that parameter
 
     def allows(self, value: float) -> bool:
         return self.lower < value < self.upper or (self.closed and value == self.lower)
@@ -83,7 +84,7 @@ def regressor_terms(
     group: str, names: tuple[str, ...], prior: Callable[[Scale, str], Prior]
 ) -> list[Term]:
     def term(name: str) -> Term:
-        return Term(f"{group}_{name}", group, lambda scale: prior(scale, name))
+        return Term(f"{group}_{name}", group, lambda scale: prior(scale, name), has_unit=True)
 
     return [term(name) for name in names]
 

@@ -32,7 +32,7 @@ def bounds_as_prior(family: Family, data: Data, given: Mapping[str, Prior]) -> d
         if name in given or term.name in given:
             continue
         if term.group == "omega" and term.lower == 0 and model.garch:
-            prior[name] = {**present, "lower": present["lower"] * _LEAST_OMEGA}
+            prior[name] = {**present, "lower": present.get("lower", 0.0) * _LEAST_OMEGA}
         elif present.get("type") == "beta" and model.regimes > 1 and len(parameter.cells) == 1:
             if term.group != "beta":
                 prior[name] = {

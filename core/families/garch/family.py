@@ -218,10 +218,14 @@ class Haas(GarchFamily):
 def _check_shared_units(model: Model) -> None:
     types = recursion_types(model)
     switching = {name for kind in types for name in kind.lag_parameters} - set(model.shared)
-    if len({kind.power for kind in types}) == 1 and not (switching and model.regimes > 1):
-        return
+    units: dict[str, set[object]] = {}
+    for k, kind in enumerate(types):
+        for term in kind.terms(model) if model.shared else ():
+            # A power that switches gives each regime a unit of its own.
+            unit = (kind.power, k if term.unit_power in switching else None)
+            units.setdefault(term.name, set()).add(unit if term.has_unit else None)
     for index, name in enumerate(model.shared):
-        if name == "omega" or name.startswith("c_"):
+        if len(units.get(name, ())) > 1:
             raise InputError(
                 ("model", "shared", index),
                 f"{name} has a different unit in each of these regimes, so a fit would depend on "

@@ -20,6 +20,7 @@ Branch = namedtuple("Branch", "log_weight path seen mean level sd")
 # The shock of aparch and nagarch holds gamma, so from WHOLE on there is a row for each regime and
 # lag that may read it.
 LEVEL, FIRST, SECOND, RESIDUAL, SPREAD, WHOLE = range(6)
+KNOWN = {"garch", "gjr", "tgarch", "egarch", "aparch", "nagarch", "igarch"}
 
 
 class Law:
@@ -104,6 +105,7 @@ class Plain:
         self.ar = mean.get("ar", 0)
         self.depth = max(mean.get("ma", 0), variance.get("arch", 1), variance.get("garch", 1), 1)
         self.types = self._each(variance.get("type", "garch"))
+        assert set(self.types) <= KNOWN, "the plain implementation lacks this recursion"
         self.laws = [
             Law(name, self.get("nu", k), self.get("xi", k, 1.0) if "skew" in name else 1.0)
             for k, name in enumerate(self._each(model.get("distribution", "normal")))

@@ -8,6 +8,7 @@ import pytest
 
 from core.compute.control import Control
 from core.errors import InputError
+from core.families.garch.recursions import RECURSIONS as REGISTERED
 from core.model.data import Data
 from tests.core.garch.cases import (
     COLLAPSED,
@@ -20,7 +21,10 @@ from tests.core.garch.cases import (
 )
 
 REPEATS = range(3)
-REMEMBER_THE_PATH = {"egarch", "nagarch", "igarch"}  # even with garch 0, or have no such order
+# With garch 0, these depend on the last few regimes alone. An integrated one has no such order.
+FORGETFUL = [
+    x for x, kind in REGISTERED.items() if not (kind.shocks_use_variance or kind.integrated)
+]
 KIM = {"family": "path_dependent", "likelihood": "kim"}
 
 
@@ -71,7 +75,7 @@ def test_the_least_and_the_most_regimes(family, regimes):
 
 
 @pytest.mark.parametrize("repeat", REPEATS)
-@pytest.mark.parametrize("recursion", [x for x in RECURSIONS if x not in REMEMBER_THE_PATH])
+@pytest.mark.parametrize("recursion", FORGETFUL)
 @pytest.mark.parametrize("family", ["swarch", "path_dependent"])
 def test_with_no_lagged_variance_the_filter_is_enumeration(family, recursion, repeat):
     rng = stream(family, recursion, repeat)

@@ -8,6 +8,7 @@ from scipy import integrate, stats
 from core.compute.control import Control
 from core.errors import InputError
 from core.families import build
+from core.families.garch.recursions import RECURSIONS
 from core.model.data import Data
 from core.model.filtering import run_filter
 from core.model.priors import resolve_prior
@@ -67,9 +68,13 @@ def test_ewma_is_that_of_arch():
     assert ours.converged and not ours.stationarity["covariance_stationary"]
 
 
-@pytest.mark.parametrize("method", ["ml", "mcmc"])
 @pytest.mark.parametrize(
-    "model", [one("aparch"), one("nagarch"), one("igarch"), one(mean={"in_mean": "variance"})]
+    ("model", "method"),
+    [
+        *((one(recursion), "ml") for recursion in RECURSIONS),
+        *((one(recursion), "mcmc") for recursion in ("aparch", "nagarch", "igarch")),
+        *((one(mean={"in_mean": "variance"}), method) for method in ("ml", "mcmc")),
+    ],
 )
 def test_a_fit_does_not_depend_on_the_unit(model, method):
     percent, decimal = (fitted(model, Y[:600] / unit, type=method) for unit in (1, 100))
@@ -79,6 +84,20 @@ def test_a_fit_does_not_depend_on_the_unit(model, method):
     if method == "mcmc":
         shifted = decimal.criteria["log_evidence"] - 600 * np.log(100)
         assert shifted == pytest.approx(percent.criteria["log_evidence"], abs=0.15)
+
+
+@pytest.mark.parametrize("name", [x for x, kind in RECURSIONS.items() if kind.linear_in_variance])
+def test_a_recursion_that_claims_to_be_linear_has_its_persistence_and_no_constant(name):
+    case = random_case(one(name, distribution="skew_normal"), 1, np.random.default_rng(0))
+    layout, theta = case.family.layout, case.theta[0]
+    recursion, distribution = (
+        RECURSIONS[name](layout.of_regimes(theta, 0)),
+        layout.distribution(theta, 0),
+    )
+    assert not np.any(recursion.expected_shocks(*np.zeros(3)))
+    shocks = recursion.expected_shocks(*np.array([1, 1, distribution.negative_square]))
+    expected = np.dot(shocks, recursion.weights()) + recursion.betas()
+    assert sum(recursion.persistence(distribution)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("delta", [0.6, 1.0, 1.5, 2.0, 3.0])

@@ -5,11 +5,12 @@ from arch.data import sp500
 
 from core.compute.control import Control
 from core.families import FAMILIES, build
+from core.families.garch.recursions import RECURSIONS
 from core.model.data import Data
 from core.risk.forecast import ForecastSettings, forecast
 from core.risk.scenarios import Scenarios
 from core.risk.simulation import Simulator
-from tests.core.garch.cases import RECURSIONS, random_case
+from tests.core.garch.cases import random_case
 from tests.core.risk import plain
 from tests.core.threads import Threads
 
@@ -129,7 +130,7 @@ def test_each_recursions_moments_are_those_of_its_simulated_returns(name, recurs
     last = found.cumulative[-1]
     assert last.mean == pytest.approx(totals.mean(), abs=0.025 * totals.std())
     assert last.volatility == pytest.approx(totals.std(), rel=0.025)
-    closed = recursion in ("garch", "gjr", "nagarch", "igarch")
+    closed = RECURSIONS[recursion].linear_in_variance
     assert found.simulated == (
         ("mean", "volatility") if in_mean else ("volatility",) * (not closed)
     )

@@ -91,6 +91,8 @@ class GarchFilter(Filter[GarchState]):
         return self.reference
 
     def cost(self, resolution: str) -> float:
+        """From timings: a branch takes 0.5 ns and 0.3 for each node in lanes, or 12 ns in bins, and
+        eight lags double that. About an eighth of the vectors fall back on bins."""
         if resolution.startswith("mended"):
             return sum(map(self.cost, _pair(resolution))) + self.cost(self.reference) / 8
         engine = self._engine(resolution)

@@ -85,13 +85,13 @@ class Aparch(Recursion):
                 sd = REGRESSOR_SHARE / scale.regressor_sd(name)
                 return normal(0.0, sd, unit=math.sqrt(scale.variance))
 
-            return Term(f"c_{name}", "c", prior, unit_power="delta")
+            return Term(f"c_{name}", "c", prior, has_unit=True, unit_power="delta")
 
         def gamma(lag: int) -> Term:
             return Term(f"gamma{lag}", "gamma", lambda _: dict(_GAMMA_PRIOR), -1.0, 1.0)
 
         return [
-            Term("omega", "omega", omega_prior, lower=0.0, unit_power="delta"),
+            Term("omega", "omega", omega_prior, lower=0.0, has_unit=True, unit_power="delta"),
             *(term for term in positive_terms(model) if term.group in ("alpha", "beta")),
             *map(gamma, range(1, model.arch + 1)),
             *map(slope, model.variance_regressors),

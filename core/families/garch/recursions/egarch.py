@@ -50,7 +50,7 @@ class Egarch(Recursion):
             return normal(0.0, 0.2 / scale.regressor_sd(name))
 
         return [
-            Term("omega", "omega", log_variance_prior),
+            Term("omega", "omega", log_variance_prior, has_unit=True),
             *lag_terms("alpha", model.arch, lambda lag: normal(0.15 * (lag == 1), 0.25)),
             *lag_terms("gamma", model.arch, lambda lag: normal(0.0, 0.2)),
             *lag_terms("beta", model.garch, beta_prior),

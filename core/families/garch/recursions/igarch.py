@@ -35,7 +35,7 @@ class Igarch(Garch):
             return lognormal(_OMEGA_SHARE * scale.variance, spread, lower=scale.floor)
 
         return [
-            Term("omega", "omega", omega_prior, lower=0.0, closed=True),
+            Term("omega", "omega", omega_prior, lower=0.0, closed=True, has_unit=True),
             # Its mean is 0.1, near the 0.06 of RiskMetrics.
             Term("alpha1", "alpha", lambda _: beta(1.0, 9.0), lower=0.0, upper=1.0, closed=True),
             *(term for term in positive_terms(model) if term.group == "c"),

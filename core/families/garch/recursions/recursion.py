@@ -5,6 +5,9 @@ to three *shock terms*, which are functions of one day's residual and variance:
 
     v[t] = omega + Σ_j beta_j v[t-j] + Σ_n Σ_i w_n,i shock_n[t-i] + Σ c_x x[t]
 
+e is the residual and u = e / √h. In `haas` each regime divides by its own h on every day, even when
+another regime drew e, so u need not have variance 1 there.
+
 The weights w may be any function of the parameters. The shock terms may not depend on parameters
 that switch, because in most families one regime reads the lags that another has left.
 """
@@ -48,7 +51,8 @@ class Recursion(ABC):
     shocks_use_variance: ClassVar[bool]
 
     # The defaults from here on claim nothing: they cost closed forms, and never give a wrong one.
-    # Whether `expected_shocks` holds, so that E h follows a linear recursion.
+    # Whether the mean of each shock term is a multiple of E h, E e² and E[e²; e < 0], with no
+    # constant. `expected_shocks` then gives it, and `persistence` is exact.
     linear_in_variance: ClassVar[bool] = False
     # Whether the shock terms are multiples of e², whatever the sign of e.
     symmetric: ClassVar[bool] = False
@@ -59,7 +63,7 @@ class Recursion(ABC):
     integrated: ClassVar[bool] = False
     # Parameters that the level or the shock terms depend on. Regimes that share lags share these.
     lag_parameters: ClassVar[tuple[str, ...]] = ()
-    constraint: ClassVar[str] = ""  # what `margin` asks, for the message that refuses parameters
+    constraint: ClassVar[str] = ""  # what `margin` asks, in words, for the message that refuses
 
     def __init__(self, parameters: RegimeParameters) -> None:
         self.parameters = parameters
@@ -108,14 +112,14 @@ class Recursion(ABC):
 
     @abstractmethod
     def presample(self, variance: float) -> tuple[Values, ...]:
-        """The level and each shock term before the sample, at the pre-sample variance."""
+        """The level, and each shock term's mean under a symmetric u, where h is `variance`."""
 
     @abstractmethod
     def persistence(self, distribution: Distribution) -> tuple[Floats, Floats]:
         """The alpha and beta, (..., lags) each, of the plain GARCH whose variance lasts as long.
 
         They bound the region of covariance stationarity. `distribution` is that of the regime that
-        the lags come from.
+        the lags come from. A shock term that does not grow with h adds nothing.
         """
 
     def expected_shocks(self, level: Floats, square: Floats, fall: Floats) -> tuple[Floats, ...]:
@@ -154,7 +158,10 @@ def omega_share(model: Model) -> float:
 
 
 def positive_terms(model: Model, power: float = 1.0) -> list[Term]:
-    """omega, alpha, beta and c, for a level h^power that has to stay positive."""
+    """omega, alpha, beta and c, for a level h^power that has to stay positive.
+
+    alpha has no unit here, which suits a shock term in the unit of the level.
+    """
 
     def omega_prior(scale: Scale) -> Prior:
         median = omega_share(model) * scale.variance**power
@@ -169,7 +176,7 @@ def positive_terms(model: Model, power: float = 1.0) -> list[Term]:
         return beta(2.0, 1.0) if lag == 1 else beta(1.0, 5.0 * model.garch)
 
     return [
-        Term("omega", "omega", omega_prior, lower=0.0),
+        Term("omega", "omega", omega_prior, lower=0.0, has_unit=True),
         *shock_weight_terms("alpha", model),
         *lag_terms("beta", model.garch, beta_prior, lower=0.0),
         *regressor_terms("c", model.variance_regressors, slope_prior),

@@ -46,9 +46,8 @@ class GarchRegion:
             margin = np.ones(len(theta))
         margin = np.maximum(margin, 0.0) * mean_margin(self.layout, theta)
         for _, recursion in recursions:
-            if recursion.constraint:
-                for of_one_regime in recursion.margin().T:
-                    margin *= of_one_regime
+            for of_one_regime in np.atleast_2d(recursion.margin()).T:
+                margin *= of_one_regime
         if self.regressors is not None:
             margin *= self._positivity(theta, self.regressors)
         if self.layout.rows("g").stop:
