@@ -36,7 +36,7 @@ class MethodSpec(Schema):
     )
     draws: int | None = optional("For each chain, in place of `min_ess`.", ge=1, lt=2**53)
     chains: int | None = optional("4 by default.", ge=1, le=1024)
-    warmup: int | None = optional("Discarded draws of each chain.", ge=0, lt=2**53)
+    warmup: int | None = optional("Extra warm-up steps of each chain.", ge=0, lt=2**53)
     start: Start | None = optional(
         'Parameters, or `{"fit": id}`, which is updated if its model and most days are the same.'
     )

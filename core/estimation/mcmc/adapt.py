@@ -38,6 +38,7 @@ def adapt(state: State, run: Run) -> State:
     length, new_length = kept.shape[1], run.round_length(len(kept))
     far_short = not diagnosis.shortfall < _FAR_SHORT  # NaN too, from walkers that never moved
     if far_short and diagnosis.steps_left > _FAR_SHORT * length * thinning:
+        # Rounded to the nearest whole number.
         thinning = math.ceil(_ROUND_GROWTH * length * thinning / new_length - 0.5)
         return drop_needless_surrogate(replace(state, kept=None, thinning=thinning), run.rng)
     if not diagnosis.in_equilibrium and diagnosis.steps_left > new_length * thinning:
@@ -62,9 +63,9 @@ def _move_walkers_to_candidates(state: State, run: Run) -> State:
 
 
 def _tune_for_fixed_draws(state: State, run: Run) -> State:
-    """There will be only one round, so a pilot run sets its thinning."""
-    state, pilot = draw(replace(state, held_out=state.metropolis.proposal), run, LEAST_DRAWS)
-    ess = np.nan_to_num(diagnose(state, run, pilot).mixing.ess_bulk.min(), nan=1.0)
-    thinning = math.ceil(state.thinning * pilot[..., 0].size / ess / _DRAWS_PER_ESS)
+    """There will be only one round, so a short trial sets its thinning."""
+    state, trial = draw(replace(state, held_out=state.metropolis.proposal), run, LEAST_DRAWS)
+    ess = np.nan_to_num(diagnose(state, run, trial).mixing.ess_bulk.min(), nan=1.0)
+    thinning = math.ceil(state.thinning * trial[..., 0].size / ess / _DRAWS_PER_ESS)
     state = replace(state, thinning=min(thinning, _MOST_THINNING))
     return refit_proposal(improve_surrogate(state, run.rng), run.rng)

@@ -13,7 +13,7 @@ from core.estimation.posterior import convergence
 from core.estimation.posterior.results import Method
 
 _LEAST_ESS_PER_WALKER = 10  # so that each walker has forgotten where it started
-# A mode with less than a tenth of the mass cannot move a mean by 0.3 sd, however far away it is.
+# A mode with less than a tenth of the mass moves a mean by at most a third of the true sd.
 _MOST_MISSED_MASS = 0.1
 # The candidates are set against this many draws, and count where they are rarer than this share.
 _COMPARED_DRAWS, _THINLY_REACHED = 512, 0.01
@@ -58,6 +58,7 @@ def _misses_mode(state: State, run: Run, draws: Floats) -> bool:
         return False
     theta, log_prior = run.target.prior(state.candidates.z)
     log_density = log_prior + run.target.log_likelihood(theta, state.resolution)
+    # An odd stride, so that it does not fall in step with the even length of a walker's record.
     points = pooled(draws)[:: math.ceil(len(pooled(draws)) / _COMPARED_DRAWS) | 1]
     missed = unreached(state.candidates, log_density, points, state.held_out, _THINLY_REACHED).sum()
     return bool(missed / (1 + missed) > _MOST_MISSED_MASS)

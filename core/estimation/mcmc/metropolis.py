@@ -17,6 +17,7 @@ from core.estimation.mcmc.proposal.cross_fitted import Proposal
 from core.estimation.mcmc.surrogate import SurrogateCorrection
 from core.estimation.posterior.target import Target
 
+# From an independent draw down to a step that is nearly always accepted, about halving the move.
 STEP_SIZES = np.array([1.0, 0.65, 0.35, 0.12])
 # How often each is tried until acceptance rates are known.
 _FIRST_PROBABILITIES = np.array([0.45, 0.35, 0.15, 0.05])

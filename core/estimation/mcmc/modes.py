@@ -37,6 +37,7 @@ _ITERATIONS_PER_DIMENSION, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 4, 20, 80  # m
 # An optimum this far below the highest is dropped. That leaves room for a wide mode beside a
 # narrow one, and for the coarse likelihood's error.
 _LOWEST_OPTIMUM = 12.0
+_MOST_LOG_MASS = 12.0  # of what was missed, relative to the rest, so that it cannot overflow
 _MOST_MODES = 12  # which bounds the cost of weighing them
 # Curvature is differenced over this share of a conditional sd, which is well above the noise of
 # single precision. A trial step, in spreads, finds those sds.
@@ -117,7 +118,7 @@ def unreached(
     beyond = log_density - proposal.pooled_log_density(sample.z) > highest
     # Capped, since it makes no difference by how much a missed mode outweighs the rest.
     log_masses = np.where(beyond, log_density + sample.log_volumes - log_mass, -np.inf)
-    return np.exp(log_masses - max(special.logsumexp(log_masses) - _LOWEST_OPTIMUM, 0.0))
+    return np.exp(log_masses - max(special.logsumexp(log_masses) - _MOST_LOG_MASS, 0.0))
 
 
 class _Surface:

@@ -6,7 +6,7 @@ columns. A row's index also puts it in two groups, so rows are never reordered:
 
 - row n is in *half* n mod 2, and each half has its own proposal (`proposal/cross_fitted.py`);
 - row n is on *island* n mod 4. Islands resample apart (Vergé et al., 2015), so chains that come
-  from different islands are independent checks on each other.
+  from different islands check each other, although their proposals couple them.
 """
 
 import numpy as np

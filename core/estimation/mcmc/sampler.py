@@ -10,11 +10,7 @@ sequence of phases over one `State` (state.py). Each phase is a file of the same
     adapt      if they fall short, the steps are tuned, and the round is extended or discarded
     refine     if they pass, the likelihood's numerical error is measured, and lowered if need be
 
-    search → warm_up → sample → check → refine → done
-                          ↑       ↓        ↓
-                          ├──── adapt      │
-                          └────────────────┘
-
+Most runs go through them in that order, and back from check by adapt to sample until they pass.
 `next_phase` holds every such decision. docs/estimation.md gives the reasons for the design.
 """
 
@@ -115,7 +111,8 @@ def _estimate(state: State, run: Run, stages: int) -> Estimate:
         + ("" if diagnosis.misses_mode else " Or raise it.")
         if method.draws
         else f"The sampler stopped at its cap of {cap} steps for each walker. Use "
-        "fewer regimes, share or fix parameters, tighten the priors, or raise min_ess to lift it."
+        "fewer regimes, share or fix parameters, tighten the priors, or ask for a long run with "
+        "method.draws, which has no cap."
     )
     objection = _MISSED_MODE if diagnosis.misses_mode else _DRIFT if diagnosis.drifts else None
     converged, warnings = convergence.verdict(

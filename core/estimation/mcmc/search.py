@@ -41,6 +41,7 @@ def search(run: Run, control: Control) -> tuple[State, int]:
     """The sampler's first state, and the number of tempering stages that led to it.
 
     It sets out from the prior even with `method.start`, whose draws lack any mode that is new.
+    One particle of each island starts at an earlier draw.
     """
     target, rng, size = run.target, run.rng, run.target.space.dimension
     blocks = min(max(size * size // _ENTRIES_PER_BLOCK, _FEWEST_BLOCKS), _MOST_BLOCKS)

@@ -72,7 +72,7 @@ def warm_up(state: State, run: Run) -> State:
             state,
             walkers=state.walkers[:count],
             log_likelihood=state.log_likelihood[:count],
-            thinning=2 * state.thinning,
+            thinning=2 * state.thinning,  # the fine likelihood is computed once for each draw
         )
         if not method.draws and cost(needed) > _PILOT_COST_RATIO * cost(
             state.metropolis.resolution
