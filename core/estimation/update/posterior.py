@@ -20,6 +20,7 @@ from scipy import special
 
 from core.arrays import Floats, Ints
 from core.compute.control import Control, Span
+from core.errors import WarningMessage
 from core.estimation.mcmc.metropolis import STEP_SIZES, Acceptance
 from core.estimation.posterior import convergence
 from core.estimation.posterior.results import Estimate, Method
@@ -41,6 +42,7 @@ _LEAST_UNMOVED_SHARE = 0.8
 # The weights' tail is heavy past Vehtari et al.'s shape. As a shape has no scale, a weight must
 # also reach this many times the mean. Heavy weights have collapsed below this share of the ESS.
 _HEAVY_SHAPE, _HEAVY_WEIGHT, _LEAST_HEAVY_SHARE = 0.7, 3.0, 0.5
+_QUIET_SHARE = 0.5  # of the effective size since the search; a month of ordinary days keeps more
 _MOST_UNCOVERED_MASS = 0.02  # which would shift a mean by about 0.05 sd
 # A move aims at this shortfall, so that tomorrow needs none. After so many steps, 1 will do.
 _AIMED_SHORTFALL, _PATIENT_STEPS = 0.7, 16
@@ -107,7 +109,8 @@ def update_posterior(
 
     share, shape = ess_share(weights), pareto_shape(weights)
     heavy = (shape or 0.0) > _HEAVY_SHAPE and weights.max() > _HEAVY_WEIGHT
-    if not share * history.ess_share >= LEAST_ESS_SHARE or (heavy and share < _LEAST_HEAVY_SHARE):
+    since_search = share * history.ess_share
+    if not since_search >= LEAST_ESS_SHARE or (heavy and share < _LEAST_HEAVY_SHARE):
         raise CannotUpdateError(Reason.WEIGHTS_COLLAPSED)
     uncovered = history.uncovered_mass + float(np.mean(weights * change.near_widened_bound))
     if uncovered > _MOST_UNCOVERED_MASS:
@@ -133,12 +136,24 @@ def update_posterior(
         criteria |= {"log_evidence": earlier.log_evidence + log_ratio}
         criteria |= {"log_evidence_se": evidence_se}
     details = estimate.details | {"weight_ess_share": share, "pareto_k": shape}
+    warnings = estimate.warnings + _may_lag(since_search)
     return UpdatedPosterior(
-        replace(estimate, criteria=criteria, details=details),
+        replace(estimate, criteria=criteria, details=details, warnings=warnings),
         target.layout.report(particles.theta),
         _weights(particles),
         history,
     )
+
+
+def _may_lag(share: float) -> list[WarningMessage]:
+    if share >= _QUIET_SHARE:
+        return []
+    message = (
+        "The posterior has moved far since the last full search, as it does in a crash: the "
+        f"weights keep {share:.0%} of its effective size. An update can then lag, and leave the "
+        "VaR a few percent low. Where that matters, fit again without method.start and compare."
+    )
+    return [WarningMessage("update_may_lag", message)]
 
 
 def _earlier_target(earlier: Earlier, target: Target) -> Target:

@@ -236,3 +236,12 @@ def test_resampling_is_unbiased_and_takes_no_particle_without_weight():
     copies = np.array([systematic_copies(weights, 7, rng) for _ in range(4000)])
     assert (copies.sum(axis=1) == 7).all() and not copies[:, weights == 0].any()
     np.testing.assert_allclose(copies.mean(axis=0), 7 * weights / 5, atol=0.03)
+
+
+@pytest.mark.parametrize(("shock", "warns"), [(0.0, False), (-6.5, True)])
+def test_an_update_warns_once_the_posterior_has_moved_far(shock, warns):
+    y = np.random.default_rng(0).standard_normal(500)
+    earlier = fitted(CONSTANT, y).as_earlier
+    update = fitted(CONSTANT, np.append(y, shock), earlier).fit
+    assert update.estimate.details["updated"]
+    assert ("update_may_lag" in {warning.code for warning in update.warnings}) == warns
