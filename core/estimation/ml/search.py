@@ -33,6 +33,9 @@ _STARTS_PER_SURVIVOR = 3  # the rest are dropped after the first few iterations
 _RESULTS_PER_START = 4  # kept over the rounds, which is more than they can add
 # Further rounds follow until this many runs reach the best optimum, and later until one more does.
 _MOST_EXTRA_ROUNDS, _RECURRENCES = 4, 3
+# With spikes and several regimes there are so many maxima that a lower one often recurs first, and
+# the highest may draw one start in a hundred. So all of this many rounds are run.
+_RUGGED_ROUNDS = 12
 # The stages of a round. The barrier fades as the runs near their optima. The first stage has this
 # many iterations and one for each parameter, which BFGS needs to learn the curvature.
 _FIRST_ITERATIONS = 8
@@ -91,11 +94,11 @@ class Search:
         runs, nested = self._random_runs(count), self._nested_starts()
         if nested is not None:
             runs = runs.joined(self.runs_at(nested))
-        progress = np.linspace(0.5, 1.0, _MOST_EXTRA_ROUNDS + 1).tolist()
-        runs = self._round(runs, survivors, 0.0, progress[0])
-        # A likelihood with spikes has so many maxima that a lower one often recurs first.
         rugged = model.regimes > 1 and self._has_spikes
-        for extra in range(_MOST_EXTRA_ROUNDS):
+        rounds = _RUGGED_ROUNDS if rugged else _MOST_EXTRA_ROUNDS
+        progress = np.linspace(0.5, 1.0, rounds + 1).tolist()
+        runs = self._round(runs, survivors, 0.0, progress[0])
+        for extra in range(rounds):
             recurrences = (runs.value > runs.value[0] - SAME_OPTIMUM).sum()
             if not rugged and recurrences >= _RECURRENCES + extra // 2:
                 break

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.calibration import scipy_law
+from benchmarks.calibration import scipy_distribution
 from core.errors import InputError
 from core.families import build
 from core.model.data import Data
@@ -58,7 +58,7 @@ def densities(space, names):
 def test_a_scalar_prior_is_cut_to_its_bounds_and_the_support(prior, cut, name, other, least):
     prior = prior | cut
     space = space_of(CONSTANT | {"regimes": 1, "fixed": {other: 1.0}}, {name: prior})
-    law = scipy_law(prior)
+    law = scipy_distribution(prior)
     low, high = law.cdf([prior.get("lower", least), prior.get("upper", math.inf)])
     (values,), found = densities(space, [f"{name}[1]"])
     assert found == pytest.approx(law.logpdf(values) - math.log(high - low), abs=1e-6)
@@ -100,11 +100,11 @@ def test_omegas_coordinate_leans_on_beta_and_leaves_the_prior_as_it_is(recursion
     space = space_of(model | {"fixed": {"mu": 0}}, {"omega": own | {"of": of}, "beta1": SCALARS[6]})
     (omega, beta), found = densities(space, ["omega[1]", "beta1[1]"])
     room = 1 - beta if of == "level" else 1.0
-    expected = scipy_law(own).logpdf(omega / room) - np.log(room)
-    assert found == pytest.approx(expected + scipy_law(SCALARS[6]).logpdf(beta), abs=1e-6)
+    expected = scipy_distribution(own).logpdf(omega / room) - np.log(room)
+    assert found == pytest.approx(expected + scipy_distribution(SCALARS[6]).logpdf(beta), abs=1e-6)
     draws = drawn(space)
     room = 1 - draws["beta1[1]"] if of == "level" else 1.0
-    assert stats.kstest(draws["omega[1]"] / room, scipy_law(own).cdf).pvalue > LEVEL
+    assert stats.kstest(draws["omega[1]"] / room, scipy_distribution(own).cdf).pvalue > LEVEL
 
 
 @pytest.mark.parametrize("prior", SCALARS[:-1], ids=lambda prior: prior["type"])
@@ -113,7 +113,7 @@ def test_a_beta_that_may_pass_one_keeps_its_prior_and_omegas(recursion, prior):
     model = {"family": "klaassen", "regimes": 1, "variance": {"type": recursion, "arch": 0}}
     space = space_of(model | {"fixed": {"mu": 0}}, {"omega": SCALARS[2], "beta1": prior})
     (omega, beta), found = densities(space, ["omega[1]", "beta1[1]"])
-    own, law = scipy_law(SCALARS[2]), scipy_law(prior)
+    own, law = scipy_distribution(SCALARS[2]), scipy_distribution(prior)
     assert beta.min() < 1 < beta.max()
     assert found == pytest.approx(own.logpdf(omega) + law.logpdf(beta) - law.logsf(0), abs=1e-6)
     draws = drawn(space)
