@@ -68,12 +68,14 @@ class Family(ABC, Generic[State]):
         )
         if model.regimes > 1:  # so that a result has the whole of p, as estimated or as fixed
             implied = {name: p for name, p in self.layout.fixed.items() if name.startswith("p[")}
-            self.model = replace(self.model, fixed=implied | dict(self.model.fixed))
-            self._check_duration()
+            if implied:
+                self.model = replace(self.model, fixed=implied | dict(self.model.fixed))
+            if model.least_stay:
+                self._check_duration()
 
     def _check_duration(self) -> None:
         model, path = self.model, ("model", "transitions", "min_duration")
-        if model.least_stay and model.independent:
+        if model.independent:
             raise InputError(
                 path,
                 "Independent regimes are drawn afresh each day, so they cannot be made to last. "

@@ -25,8 +25,9 @@ def suspect_values(series: Series) -> list[WarningMessage]:
         return [f"observation {at + 1}" if days is None else str(days[at]) for at in shown]
 
     warnings = list(_calendar(days)) if days is not None else []
-    moving = np.abs(moves[moves != 0])
-    typical = 1.4826 * np.median(moving) if moving.size else 0.0  # a robust sd
+    moving = np.sort(np.abs(moves[moves != 0]))
+    middle = moving[(len(moving) - 1) // 2 : len(moving) // 2 + 1]  # quicker than np.median
+    typical = 1.4826 * middle.sum() / len(middle) if moving.size else 0.0  # a robust sd
     splits = _splits(moves, typical) if kind == "prices" else np.array([], np.int64)
     if splits.size:
         ratios = np.exp(moves[splits])
@@ -35,7 +36,9 @@ def suspect_values(series: Series) -> list[WarningMessage]:
         ]
         message = f"The price jumps as in a split or a change of unit: {_join(described, splits)}."
         warnings.append(WarningMessage("possible_split", f"{message} If so, use adjusted prices."))
-    outliers = np.setdiff1d(np.flatnonzero(np.abs(moves) > 25 * typical), splits)
+    large = np.abs(moves) > 25 * typical
+    large[splits] = False
+    outliers = np.flatnonzero(large)
     if outliers.size and len(moves) >= 10:
         where = _join(places(outliers), outliers)
         message = f"A return is over 25 times the usual size: {where}. Check for a wrong entry."

@@ -67,8 +67,8 @@ class GarchFamily(Family[GarchState]):
                 f"In {model.family} a regime takes over another's lags, so all need one recursion. "
                 f"Name one of {', '.join(RECURSIONS)}, or use the family haas for a list.",
             )
-        if model.regimes > 1 and not self.parallel:
-            common = RECURSIONS[model.recursions[0]].lag_parameters
+        common = RECURSIONS[model.recursions[0]].lag_parameters
+        if common and model.regimes > 1 and not self.parallel:
             model = replace(model, shared=tuple(dict.fromkeys([*model.shared, *common])))
         _check_shared_units(model)
         subject = f"The likelihood of {model.family}"

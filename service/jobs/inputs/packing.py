@@ -9,18 +9,18 @@ import orjson
 from service.store.compression import compressed, decompressed
 
 
-def pack(head: dict[str, Any], *arrays: np.ndarray) -> bytes:
+def pack(head: dict[str, Any], *arrays: np.ndarray, compress: bool = True) -> bytes:
     sink = io.BytesIO()
     sink.write(orjson.dumps(head, option=orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY))
     for array in arrays:
         np.save(sink, array, allow_pickle=False)
-    return compressed(sink.getvalue())
+    return compressed(sink.getvalue()) if compress else sink.getvalue()
 
 
 def unpack(content: bytes) -> tuple[dict[str, Any], list[np.ndarray]]:
     content = decompressed(content)
-    fitted = io.BytesIO(content)
-    head, arrays = orjson.loads(fitted.readline()), []
-    while fitted.tell() < len(content):
-        arrays.append(np.load(fitted))
+    stream = io.BytesIO(content)
+    head, arrays = orjson.loads(stream.readline()), []
+    while stream.tell() < len(content):
+        arrays.append(np.load(stream))
     return head, arrays

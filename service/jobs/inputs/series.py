@@ -64,7 +64,10 @@ class Series:
         names = list(self.data.regressors)
         dates = np.empty(0, "datetime64[D]") if self.dates is None else self.dates
         head = {"regressors": names, "warnings": self.warnings, "kind": self.kind}
-        return pack(head, self.data.returns, dates, self.data.columns(names).T)
+        # Dates and dummies shrink well. Returns alone hardly do, and a submission would wait for
+        # it.
+        arrays = self.data.returns, dates, self.data.columns(names).T
+        return pack(head, *arrays, compress=bool(len(dates) or names))
 
     @classmethod
     def from_bytes(cls, content: bytes) -> Self:
