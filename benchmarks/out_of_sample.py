@@ -43,7 +43,17 @@ MODELS: dict[str, dict[str, Any]] = {
     "`swarch`, t": {"family": "swarch", **T},
     "`sv`, one regime": {"family": "sv", "regimes": 1},
 }
-HEADINGS = ["log score", "(t)", "FZ loss", "(t)", "99% hits", "Kupiec p", "DQ p", "ES p", "doubts"]
+HEADINGS = [
+    "log score",
+    "(t)",
+    "FZ loss",
+    "(t)",
+    "99% hits",
+    "Kupiec p",
+    "DQ p",
+    "ES p",
+    "unsound refits",
+]
 
 
 def data_of(prices: Any) -> dict[str, Any]:
