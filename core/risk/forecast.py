@@ -10,11 +10,12 @@ import numpy as np
 from core.arrays import Floats
 from core.compute.control import Control, Span
 from core.errors import WarningMessage
+from core.estimation.posterior.convergence import evenly_spaced
 from core.model.data import Data
 from core.model.family import Family, ForecastMoments
 from core.model.filter import Filter, FilterState
 from core.risk.mixture import Mixture
-from core.risk.posterior_error import effective_size, error_of_mean, evenly_spaced
+from core.risk.posterior_error import effective_size, error_of_mean
 from core.risk.scenarios import Scenarios
 from core.risk.simulation import Simulator
 from core.risk.tails import Risk, sample_risks
@@ -108,6 +109,13 @@ def forecast(
     return Forecast(daily, cumulative, probabilities, counts[0], warnings, simulated)
 
 
+def with_next_day(data: Data, future: Data) -> Data:
+    """The data and one more day, with the first regressors of `future`, for a filter to predict.
+    That day's return is not read."""
+    regressors = {name: np.r_[x, future.regressors[name][0]] for name, x in data.regressors.items()}
+    return Data(np.r_[data.returns, data.returns[-1]], regressors)
+
+
 class _FirstStep(NamedTuple):
     state: FilterState  # after the last day, for the draws in use
     forecast: StepForecast
@@ -124,10 +132,7 @@ def _first_step(
     control: Control,
 ) -> _FirstStep:
     """Tomorrow's forecast, from as many of the draws as its precision needs."""
-    tomorrow = {
-        x: np.r_[data.regressors[x], settings.future.regressors[x][0]] for x in data.regressors
-    }
-    longer = family.filter(Data(np.r_[data.returns, data.returns[-1]], tomorrow))
+    longer = family.filter(with_next_day(data, settings.future))
     resolution = resolution or longer.reference
     most = max(int(_MOST_WORK / (longer.cost(resolution) * len(data))), _LEAST_DRAWS)
     draws, count = evenly_spaced(draws, most), _FIRST_DRAWS

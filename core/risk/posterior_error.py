@@ -28,9 +28,3 @@ def error_of_mean(influence: Floats) -> float:
     if len(influence) == 1:
         return 0.0
     return float(np.std(influence, ddof=1) / math.sqrt(effective_size(influence)))
-
-
-def evenly_spaced(sample: Floats, count: int) -> Floats:
-    """At most `count` of the draws, in their order."""
-    count = min(count, len(sample))
-    return sample[np.arange(count) * len(sample) // count]

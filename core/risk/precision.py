@@ -1,12 +1,10 @@
 """How many effective draws tomorrow's VaR needs."""
 
-import numpy as np
-
 from core.arrays import Floats
 from core.compute.control import Control
 from core.model.data import Data
 from core.model.family import Family
-from core.risk.forecast import POSTERIOR_ERROR
+from core.risk.forecast import POSTERIOR_ERROR, with_next_day
 from core.risk.mixture import Mixture
 
 _LEVEL = 0.99  # the higher of the default levels, which is the less precise
@@ -20,8 +18,7 @@ def ess_for_var(
     That error is sd(influence) / √ESS, and a few hundred draws (N, rows, K) give the sd. Tomorrow's
     regressors are not known, so today's stand in. NaN where the variance overflows.
     """
-    regressors = {name: np.r_[x, x[-1]] for name, x in data.regressors.items()}
-    longer = family.filter(Data(np.r_[data.returns, data.returns[-1]], regressors))
+    longer = family.filter(with_next_day(data, data[-1:]))
     state = longer.state_after(sample, resolution, len(data), control)
     mixture = Mixture(family, sample, longer.predict(state, 1, control))
     var, _ = mixture.risk(_LEVEL)

@@ -137,6 +137,12 @@ def _sd_mcse(draws: Floats) -> Floats:
         return squares.std(axis=(0, 1)) / np.sqrt(4 * squares.mean(axis=(0, 1)) * mean_ess(squares))
 
 
+def evenly_spaced(sample: Floats, count: int) -> Floats:
+    """At most `count` of the draws, in their order."""
+    count = min(count, len(sample))
+    return sample[np.arange(count) * len(sample) // count]
+
+
 def _halves(draws: Floats) -> Floats:
     """(parameters, 2 chains, draws / 2)."""
     half = draws.shape[1] // 2

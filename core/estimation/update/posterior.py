@@ -176,8 +176,7 @@ def _earlier_particles(earlier: Earlier, old: Target, count: int) -> tuple[Float
         return old.layout.assemble(values), earlier.weights.log_offsets
     if earlier.weights is not None:  # fewer draws are asked for than last time
         values = np.repeat(values, earlier.weights.copies, axis=0)
-    count = min(count, len(values))
-    theta = old.layout.assemble(values[np.arange(count) * len(values) // count])
+    theta = old.layout.assemble(convergence.evenly_spaced(values, count))
     theta = rounded(old, old.relabel(theta))  # another release may have ordered regimes otherwise
     log_likelihood = old.log_likelihood(theta, earlier.resolution or old.filter.reference)
     return theta, np.where(np.isfinite(log_likelihood), -log_likelihood, -np.inf)
