@@ -73,7 +73,7 @@ class Sampler:
             )
 
         remedy = (
-            "ForecastSettings for more draws"
+            "Ask for more draws"
             if method.draws
             else f"The run stopped at its cap of {MAX_SWEEPS} sweeps a chain. Give it fixed draws"
         ) + ", or set sampler to auto, which mixes far better."
