@@ -1,4 +1,7 @@
-"""One-step forecasts of days that the model had not seen.
+"""Forecasts of days that the model had not seen.
+
+The days after the first window are cut into periods of `horizon` days, which do not overlap. A
+period is forecast from the days before it, with the last refit that is due by its first day.
 
 Each refit is a whole fit of its window and of nothing else, so neither scaling, pre-sample values,
 default priors nor start values can carry a later day into an earlier forecast. The refits are then
@@ -10,13 +13,14 @@ so there is still no look-ahead, but the refits must run one after another.
 """
 
 import logging
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.compute.control import Control
 from core.compute.parallel import ordered_map
 from core.errors import InputError, WarningMessage
@@ -26,15 +30,26 @@ from core.estimation.refit import Refitted, refit
 from core.estimation.update.earlier import Earlier
 from core.families import build
 from core.model.data import Data
+from core.model.family import Family
+from core.model.filter import Filter
 from core.model.spec import Model
 from core.model.terms import Prior
 from core.risk import held
 from core.risk.mixture import Mixture
+from core.risk.periods import PERIOD_PATHS, period_figures
+from core.risk.side import Side
+from core.risk.simulation import Simulator
 
 log = logging.getLogger(__name__)
 
 # Bounds the memory of one call for the predictive mixtures, whose size only the filter knows.
 _COMPONENTS_AT_ONCE, _COMPONENTS_OF_A_REGIME = 2_000_000, 100
+_NO_VARIANCE = WarningMessage(
+    "infinite_variance",
+    "The sum over a period has no variance, so its volatility is null: the log variance takes in a "
+    "shock whose tail is heavier than exponential. VaR is sound. ES is that of the simulated "
+    "paths, which miss the far tail that makes it infinite too.",
+)
 
 
 @dataclass(frozen=True)
@@ -48,6 +63,10 @@ class Design:
     refit_every: int
     levels: Sequence[float]
     update: bool = False
+    horizon: int = 1
+    side: Side = "long"
+    paths: int = PERIOD_PATHS  # for each period of several days
+    regressors_known: bool = False  # for a whole period; otherwise they keep its first day's values
 
     @property
     def columns(self) -> list[str]:
@@ -57,6 +76,29 @@ class Design:
     def start_of(self, day: int) -> int:
         """Of the window whose last day is the one before `day`."""
         return 0 if self.expanding else day - self.window
+
+    def periods(self, days: int) -> range:
+        """The first day of each whole period, in data of so many days."""
+        return range(self.window, days - self.horizon + 1, self.horizon)
+
+    def refit_days(self, days: int) -> list[int]:
+        """The days on which a refit is due, without those that no period would use."""
+        due = (day - (day - self.window) % self.refit_every for day in self.periods(days))
+        return list(dict.fromkeys(due))
+
+    def rows_of(self, refit_day: int, days: int) -> slice:
+        """The periods that start from this day until the next refit is due."""
+        periods = self.periods(days)
+        return slice(*(bisect_left(periods, refit_day + x) for x in (0, self.refit_every)))
+
+    def last_days(self, days: int) -> Ints:
+        """The last day of each period, which dates it."""
+        return np.array(self.periods(days), dtype=np.int64) + self.horizon - 1
+
+    def period_sums(self, returns: Floats) -> Floats:
+        """(periods,): what the forecasts are tested against."""
+        stop = self.window + len(self.periods(len(returns))) * self.horizon
+        return returns[self.window : stop].reshape(-1, self.horizon).sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -74,7 +116,7 @@ class Progress:
     """All that a backtest needs to go on from `day`. Days count from the start of the data."""
 
     day: int
-    figures: Floats  # (len(data) - window, len(columns)), NaN for a day without a forecast
+    figures: Floats  # (periods, len(columns)), NaN for a period without a forecast
     last: Refit | None = None
     failures: list[dict[str, Any]] = field(default_factory=list)  # day, reason, used (a day)
     unconverged: list[int] = field(default_factory=list)
@@ -85,7 +127,8 @@ class Progress:
 
     @classmethod
     def begin(cls, design: Design, data: Data) -> "Progress":
-        return cls(design.window, np.full((len(data) - design.window, len(design.columns)), np.nan))
+        shape = len(design.periods(len(data))), len(design.columns)
+        return cls(design.window, np.full(shape, np.nan))
 
 
 @dataclass(frozen=True)
@@ -117,7 +160,7 @@ def run_backtest(
     design: Design, data: Data, progress: Progress, control: Control
 ) -> Iterator[Progress]:
     """Fills `progress` in, and yields it after each refit."""
-    days = range(progress.day, len(data), design.refit_every)
+    days = [day for day in design.refit_days(len(data)) if day >= progress.day]
     within = _Within(control, alone=len(days) == 1 or design.update)
     refitter = _Refitter(design, data, within)
     outcomes: Iterator[_Success | str]
@@ -127,7 +170,7 @@ def run_backtest(
         outcomes = ordered_map(refitter.attempt, days, control)
     for day, outcome in zip(days, outcomes, strict=True):
         progress.day = min(day + design.refit_every, len(data))
-        rows = slice(day - design.window, progress.day - design.window)
+        rows = design.rows_of(day, len(data))
         if isinstance(outcome, _Success):
             progress.last, progress.figures[rows] = outcome.refit, outcome.figures
             progress.unconverged += [day] * (not outcome.converged)
@@ -159,7 +202,10 @@ class _Refitter:
         fitted = refitted.fit
         used = Refit(day, fitted.sample, fitted.resolution, Model.from_dict(fitted.model).initial)
         figures = _forecasts(self.design, self.data, used, day, self.control)
-        return _Success(used, fitted.converged, fitted.warnings, figures, refitted.as_earlier)
+        warnings = fitted.warnings
+        if self.design.horizon > 1 and not _has_variance(build(fitted.model), used, self.design):
+            warnings = [*warnings, _NO_VARIANCE]
+        return _Success(used, fitted.converged, warnings, figures, refitted.as_earlier)
 
     def _window(self, day: int) -> Data:
         return self.data[self.design.start_of(day) : day]
@@ -228,15 +274,62 @@ def _forecasts(design: Design, data: Data, used: Refit, day: int, control: Contr
     """From `day` to the next refit, filtered on from the start of the fit's own window."""
     start, stop = design.start_of(used.day), min(day + design.refit_every, len(data))
     family = build(replace(design.model, initial=used.initial), data[start : used.day])
+    seen = family.filter(data[start:stop])
+    if design.horizon > 1:
+        return _of_periods(design, data, family, seen, used, day, control)
     components = len(used.sample) * design.model.regimes * _COMPONENTS_OF_A_REGIME
     stride = max(_COMPONENTS_AT_ONCE // components, 20)
-    seen, parts = family.filter(data[start:stop]), []
-    state = seen.start(used.sample, used.resolution)
+    state, parts = seen.start(used.sample, used.resolution), []
     for first in range(day, stop, stride):
         state = seen.advance(state, first - start - state.day, control)
         y = data.returns[first : min(first + stride, stop)]
         mixture = Mixture(family, used.sample, seen.predict(state, len(y), control))
-        risks = [figure for level in design.levels for figure in mixture.risk(level)]
+        earned = mixture.of_side(design.side)
+        risks = [figure for level in design.levels for figure in earned.risk(level)]
         moments = mixture.mean, mixture.volatility
         parts.append(np.column_stack([*moments, mixture.log_density(y), mixture.cdf(y), *risks]))
     return np.concatenate(parts)
+
+
+def _of_periods(
+    design: Design,
+    data: Data,
+    family: Family,
+    seen: Filter,
+    used: Refit,
+    day: int,
+    control: Control,
+) -> Floats:
+    """Simulated forecasts of the periods that the refit of `day` serves. Each has its own random
+    stream, so that their simulation errors average out in the tests."""
+    rows, start = design.rows_of(day, len(data)), design.start_of(used.day)
+    state, figures = seen.start(used.sample, used.resolution), []
+    for first in design.periods(len(data))[rows]:
+        state = seen.advance(state, first - start - state.day, control)
+        period = data[first : first + design.horizon]
+        ahead = {
+            name: x if design.regressors_known else np.full_like(x, x[0])
+            for name, x in period.regressors.items()
+        }
+        figures.append(
+            period_figures(
+                Simulator(family, used.sample, state, design.seed),
+                seen,
+                Data(np.zeros(design.horizon), ahead),
+                float(period.returns.sum()),
+                design.levels,
+                design.side,
+                design.paths,
+                first,
+                control,
+            )
+        )
+    table = np.array(figures)
+    if not _has_variance(family, used, design):
+        table[:, design.columns.index("volatility")] = np.nan
+    return table
+
+
+def _has_variance(family: Family, used: Refit, design: Design) -> bool:
+    steps = family.steps_with_variance(used.sample)
+    return steps is None or steps >= design.horizon

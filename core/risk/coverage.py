@@ -9,6 +9,7 @@ from scipy import special
 from core.arrays import Bools, Floats
 from core.diagnostics.significance import Significance, chi_square
 from core.risk.dynamic_quantile import dynamic_quantile
+from core.risk.side import Side
 
 _GREEN_BELOW, _RED_FROM = 0.95, 0.9999
 
@@ -37,8 +38,16 @@ class Coverage:
     fz_loss: float | None
 
 
-def assess(level: float, returns: Floats, var: Floats, es: Floats, pit: Floats) -> Coverage:
-    """VaR and ES are positive losses. There is at least one day, and every value is finite."""
+def assess(
+    level: float, returns: Floats, var: Floats, es: Floats, pit: Floats, side: Side = "long"
+) -> Coverage:
+    """VaR and ES are positive losses of this side, and `pit` is P(return < the observed one).
+
+    A "day" may be a period of several, if none overlap. There is at least one, and every value is
+    finite.
+    """
+    if side == "short":
+        returns, pit = -returns, 1 - pit
     tail, hits = 1 - level, -returns > var
     days, count = len(hits), int(hits.sum())
     return Coverage(

@@ -22,7 +22,7 @@ from core.risk.tails import Risk, sample_risks
 
 # By default, paths are added until the ES of the sum over so many days has this relative error.
 NEAR_DAYS, TARGET_LEVEL, TARGET_ERROR = 10, 0.975, 0.005
-_FIRST_PATHS, _TAIL_PATHS, _LEAST_TAIL_PATHS = 60_000, 200, 10
+_FIRST_PATHS, TAIL_PATHS, LEAST_TAIL_PATHS = 60_000, 200, 10
 _DOUBTFUL_ERROR = 0.05
 # Posterior draws are added until the one-day VaR has this relative error. Most series need no more
 # than the first lot. The cap on work, in nominal nanoseconds, holds a very long series to seconds.
@@ -202,7 +202,7 @@ def _draw(
     days = min(horizon, NEAR_DAYS)
     near = Scenarios(simulator, settings.future[:days], 0, centre)
     most = max(settings.max_cells // days // (1 if days == horizon else 2), 1)
-    wanted = max(_FIRST_PATHS, math.ceil(_TAIL_PATHS / (1 - max(settings.levels))))
+    wanted = max(_FIRST_PATHS, math.ceil(TAIL_PATHS / (1 - max(settings.levels))))
     while len(near) < min(wanted, most):
         near.grow(min(wanted, most), Span(control, 0, 0.5))
         with np.errstate(all="ignore"):
@@ -291,7 +291,7 @@ def _imprecision(
     cumulative: list[StepForecast], paths: int, levels: Sequence[float]
 ) -> list[WarningMessage]:
     warnings = []
-    if paths * (1 - max(levels)) < _LEAST_TAIL_PATHS:
+    if paths * (1 - max(levels)) < LEAST_TAIL_PATHS:
         message = (
             f"Only {paths * (1 - max(levels)):.2g} of {paths} paths are expected beyond the level "
             f"{max(levels)}, too few for its VaR and ES after step 1. Raise paths."

@@ -1,7 +1,8 @@
 """The one-step predictive distribution, with its own quantile and tail mean."""
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from core.arrays import Floats, Ints
 from core.distributions.distribution import Distribution
 from core.model.family import Family
 from core.model.filter import Predictive
+from core.risk.side import Side
 
 OVERFLOW = 1e70  # no return or sd is this large; its fourth power is about the most a double holds
 _MOST_STEPS = 2200  # enough to bisect the whole range of a double
@@ -71,6 +73,19 @@ class Mixture:
         self.volatility = np.sqrt(
             self._expect(lambda c: c.sd**2 + (c.mean - self.mean[c.day]) ** 2)
         )
+
+    def of_side(self, side: Side) -> "Mixture":
+        """The distribution of what a position on this side earns: y, or -y if it is short."""
+        if side == "long":
+            return self
+        negated = copy.copy(self)
+        negated.mean, negated._parts = -self.mean, []
+        for c in self._parts:
+            mirrored = c.by_vector.mirrored()
+            negated._parts.append(
+                replace(c, by_vector=mirrored, distribution=mirrored[c.vector], mean=-c.mean)
+            )
+        return negated
 
     def cdf(self, y: Floats) -> Floats:
         return np.minimum(self._expect(lambda c: c.cdf(y)), 1.0)

@@ -1,5 +1,7 @@
 """The report of a backtest."""
 
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
@@ -23,26 +25,38 @@ _TESTS = {
 }
 
 
+class _Tested(NamedTuple):
+    """What one row of the series is."""
+
+    step: str  # "day", or "10-day period"
+    noun: str  # "return", or "10-day return"
+    sign: int  # of the position
+
+
 def backtest_page(subject: Subject) -> Page:
     result, units = subject.result, subject.units
-    series = subject.job.table("series")
+    series, short = subject.job.table("series"), wording.is_short(result)
     worst = max(result["levels"], key=_gravity)
-    model, period = wording.describe_model(result["model"]), wording.describe_period(result)
-    subtitle = f"{model}. Out of sample: {period}."
+    tested = _tested(result, units)
+    dates = f", {result['first_date']} to {result['last_date']}" if result["last_date"] else ""
+    subtitle = (
+        f"{wording.describe_model(result['model'])}. {wording.SHORT * short}"
+        f"Out of sample: {wording.count(result['observations'], tested.noun)}{dates}."
+    )
     figures = [
         (f"Breaches of VaR {level(worst['level'])}", f"{worst['hits']:,}"),
         ("Expected", fixed(worst["expected_hits"], 1)),
         ("Basel zone", worst["traffic_light"].capitalize()),
-        (f"{units.step.capitalize()}s tested", f"{result['observations']:,}"),
+        (f"{tested.step.capitalize()}s tested", f"{result['observations']:,}"),
     ]
     charts: list[str | Table | Chart] = [
-        Chart(_breaches(series, each["level"], units), _breach_caption(each))
+        Chart(_breaches(series, each["level"], units, tested), _breach_caption(each))
         for each in result["levels"][:_CHARTED_LEVELS]
     ]
     sections = [
         Section("Coverage", [_coverage(result["levels"])]),
         Section("VaR and its breaches", charts),
-        *_largest_breaches(series, result["levels"][0]["level"], units),
+        *_largest_breaches(series, result["levels"][0]["level"], units, tested),
         _calibration(result, series),
         *_refits(result),
     ]
@@ -52,8 +66,17 @@ def backtest_page(subject: Subject) -> Page:
         f"{wording.count(result['refits'], 'fit')}"
     )
     facts = {"Design": design, "Constraints": wording.describe_constraints(result["model"])}
-    verdict = _verdict(result, worst, subject.warnings, units)
+    verdict = _verdict(result, worst, subject.warnings, tested)
     return Page("Backtest", subtitle, verdict, subject.warnings, figures, sections, facts)
+
+
+def _tested(result: Json, units: Units) -> _Tested:
+    """Release 0.1.0 stored no horizon, and tested one step."""
+    horizon, sign = result.get("horizon", 1), -1 if wording.is_short(result) else 1
+    if horizon == 1:
+        return _Tested(units.step, units.noun, sign)
+    span = f"{horizon}-{units.step}"
+    return _Tested(f"{span} period", f"{span} {units.noun}", sign)
 
 
 def _rejects(test: Json | None) -> bool:
@@ -64,12 +87,13 @@ def _gravity(coverage: Json) -> tuple[int, float]:
     return list(_ZONES).index(coverage["traffic_light"]), coverage["level"]
 
 
-def _verdict(result: Json, worst: Json, warnings: list[Json], units: Units) -> Verdict:
+def _verdict(result: Json, worst: Json, warnings: list[Json], tested: _Tested) -> Verdict:
     tests = [each[key] for each in result["levels"] for key in _TESTS if each[key]]
     rejected = sum(map(_rejects, tests))
     detail = (
         f"The loss passed the {level(worst['level'])} VaR on {worst['hits']:,} of "
-        f"{units.steps(worst['observations'])}, against {worst['expected_hits']:.1f} expected. "
+        f"{wording.count(worst['observations'], tested.step)}, against "
+        f"{worst['expected_hits']:.1f} expected. "
         f"Of {wording.count(len(tests), 'test')}, {rejected or 'none'} "
         f"reject{'s' if rejected < 2 else ''} the model at {_REJECTED:.0%}."
     )
@@ -118,19 +142,24 @@ def _breach_caption(coverage: Json) -> str:
 
 
 @chart
-def _breaches(series: Columns, at: float, units: Units) -> Figure:
+def _breaches(series: Columns, at: float, units: Units, tested: _Tested) -> Figure:
     figure, (axes, tally) = panels([2.1, 0.8])
     time, returns, var = Timeline(series["date"]), series["return"], series[f"var[{at}]"]
-    hits = returns < -var
+    sign = tested.sign
+    hits = sign * returns < -var
     axes.plot(*time.extremes(returns), color=SOFT, linewidth=0.45, label="Return")
     axes.plot(
-        *time.extremes(-series[f"es[{at}]"]), color=BLUE, alpha=0.35, linewidth=0.6, label="ES"
+        *time.extremes(-sign * series[f"es[{at}]"]),
+        color=BLUE,
+        alpha=0.35,
+        linewidth=0.6,
+        label="ES",
     )
-    axes.plot(*time.extremes(-var), color=BLUE, linewidth=0.8, label="VaR")
+    axes.plot(*time.extremes(-sign * var), color=BLUE, linewidth=0.8, label="VaR")
     shown = np.flatnonzero(hits)
-    shown = shown[np.argsort(returns[shown])[:2000]]
+    shown = shown[np.argsort(sign * returns[shown])[:2000]]
     axes.plot(time.days[shown], returns[shown], "o", color=RED, markersize=3, label="Breach")
-    title = f"{units.noun.title()}s against the {level(at)} VaR"
+    title = f"{tested.noun.capitalize()}s against the {level(at)} VaR"
     axes.set_title(title + (" (%)" if units.percent else ""))
     legend_above(axes)
     days = np.round(time.mean(np.cumsum(np.isfinite(var)).astype(float)))
@@ -146,8 +175,8 @@ def _breaches(series: Columns, at: float, units: Units) -> Figure:
     return figure
 
 
-def _largest_breaches(series: Columns, at: float, units: Units) -> list[Section]:
-    loss, var, es = -series["return"], series[f"var[{at}]"], series[f"es[{at}]"]
+def _largest_breaches(series: Columns, at: float, units: Units, tested: _Tested) -> list[Section]:
+    loss, var, es = -tested.sign * series["return"], series[f"var[{at}]"], series[f"es[{at}]"]
     hits = np.flatnonzero(loss > var)
     rows: list[list[str | Cell]] = [
         [
@@ -171,9 +200,10 @@ def _calibration(result: Json, series: Columns) -> Section:
         [name, _judged(result["pit"][key])] for key, name in names.items()
     ]
     note = f"The mean log score is {fixed(result['log_score'], 4)}; higher is better."
+    bar = "last" if wording.is_short(result) else "first"
     caption = (
         "Where each return fell in its own forecast. A model that holds gives level bars, about "
-        "95% of them in the band; a tall first bar means too many large losses."
+        f"95% of them in the band; a tall {bar} bar means too many large losses."
     )
     pit = series["pit"][np.isfinite(series["pit"])]
     blocks: list[str | Table | Chart] = [Table(["Check", "p-value"], rows, note)]

@@ -11,6 +11,7 @@ from core.distributions import title_of
 from core.families.garch.recursions import RECURSIONS
 
 Json = Mapping[str, Any]
+SHORT = "For a short position, which loses by a rise. "
 ABSENT = "–"
 
 # A family's process: with one regime, and with several.
@@ -113,6 +114,11 @@ class Units:
     def noun(self) -> str:
         """What one value of the series is called."""
         return "change" if self.levels else "return"
+
+
+def is_short(result: Json) -> bool:
+    """Of a forecast or a backtest. Release 0.1.0 stored no side, and had only the long one."""
+    return result.get("side") == "short"
 
 
 def regime_name(regime: int, regimes: int) -> str:

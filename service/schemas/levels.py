@@ -1,6 +1,6 @@
-"""The confidence levels of VaR and ES."""
+"""The confidence levels of VaR and ES, and the side of the position."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -25,4 +25,9 @@ Levels = Annotated[
     list[Annotated[float, Field(json_schema_extra={"minimum": 0.5, "maximum": _HIGHEST})]],
     Field(min_length=1, max_length=20, description="Of VaR and ES: 0.99 is the worst 1%."),
     AfterValidator(_check),
+]
+
+Side = Annotated[
+    Literal["long", "short"],
+    Field(description="A short position loses by a rise, so its VaR and ES are of the upper tail."),
 ]

@@ -11,6 +11,7 @@ from core.model.spec import Model
 from core.risk.backtest import Design, Progress, Refit, run_backtest
 from core.risk.calibration import assess_pit
 from core.risk.coverage import assess
+from core.risk.periods import PERIOD_PATHS
 from service.jobs.inputs.earlier import from_parts, to_parts
 from service.jobs.inputs.estimation import core_method
 from service.jobs.inputs.packing import pack, unpack
@@ -38,6 +39,10 @@ def run(request: BacktestRequest, context: Context) -> Outcome:
         refit_every=request.refit_every,
         levels=request.levels,
         update=request.update,
+        horizon=request.horizon,
+        side=request.side,
+        paths=request.paths or PERIOD_PATHS,
+        regressors_known=request.regressors_known,
     )
     saved = context.saved()
     progress = (
@@ -49,27 +54,39 @@ def run(request: BacktestRequest, context: Context) -> Outcome:
             context.save(_keep(progress))
             due = began + (time.monotonic() - began) / _SAVING_SHARE
     figures = np.ascontiguousarray(progress.figures.T)
-    table = series[request.window :].columns() | dict(zip(design.columns, figures, strict=True))
-    return Outcome(_result(request, series, progress, table), {"series": table})
+    table = {
+        "date": series.columns()["date"][design.last_days(len(series))],
+        "return": design.period_sums(series.data.returns),
+        **dict(zip(design.columns, figures, strict=True)),
+    }
+    return Outcome(_result(request, design, series, progress, table), {"series": table})
 
 
 def _result(
-    request: BacktestRequest, series: Series, progress: Progress, table: dict[str, np.ndarray]
+    request: BacktestRequest,
+    design: Design,
+    series: Series,
+    progress: Progress,
+    table: dict[str, np.ndarray],
 ) -> BacktestResult:
     def day(index: int | None) -> dict[str, Any]:
         return {} if index is None else {"index": index, "date": series.date(index)}
 
-    known = np.isfinite(progress.figures.sum(axis=1))
+    # A sum of several days may have no variance, and yet a VaR.
+    known = np.isfinite(sum(table[name] for name in design.columns if name != "volatility"))
     if not known.any():
         reason = progress.failures[0]["reason"] if progress.failures else "The filter overflowed."
         raise Problem(422, f"No day could be forecast. {reason}")
     scored = {name: column[known] for name, column in table.items()}
-    refits = len(range(request.window, len(series), request.refit_every))
+    returns, pit = scored["return"], scored["pit"]
+    refits = len(design.refit_days(len(series)))
+    first, last = design.last_days(len(series))[[0, -1]]
     result = {
         **request.model_dump(include={"seed", "window", "window_type", "refit_every"}),
+        **request.model_dump(include={"horizon", "side", "paths"}),
         "observations": int(known.sum()),
-        "first_date": series.date(request.window),
-        "last_date": series.date(-1),
+        "first_date": series.date(first),
+        "last_date": series.date(last),
         "model": request.model,
         "method": request.method,
         "refits": refits,
@@ -83,18 +100,20 @@ def _result(
             for failure in progress.failures
         ],
         "unconverged_refits": [day(index) for index in progress.unconverged],
-        "warnings": warnings_of(_warnings(progress, refits, known), series.warnings),
+        "warnings": warnings_of(_warnings(design, progress, refits, known), series.warnings),
         "log_score": scored["log_density"].mean(),
-        "pit": assess_pit(scored["pit"]),
+        "pit": assess_pit(pit),
         "levels": [
-            assess(x, scored["return"], scored[f"var[{x}]"], scored[f"es[{x}]"], scored["pit"])
+            assess(x, returns, scored[f"var[{x}]"], scored[f"es[{x}]"], pit, request.side)
             for x in request.levels
         ],
     }
     return BacktestResult.model_validate(result, from_attributes=True)
 
 
-def _warnings(progress: Progress, refits: int, known: np.ndarray) -> list[WarningMessage]:
+def _warnings(
+    design: Design, progress: Progress, refits: int, known: np.ndarray
+) -> list[WarningMessage]:
     warnings = []
     if failed := len(progress.failures):
         message = f"{failed} of {refits} refits failed. failed_refits has why, and what stood in."
@@ -108,10 +127,18 @@ def _warnings(progress: Progress, refits: int, known: np.ndarray) -> list[Warnin
             warnings.append(WarningMessage(code, message))
     if missing := int((~known).sum()):
         message = (
-            f"{missing} of {len(known)} days have no forecast, as no fit had yet succeeded or the "
-            "variance overflowed. They are null in the series, and left out of the tests."
+            f"{missing} of {len(known)} {'days' if design.horizon == 1 else 'periods'} have no "
+            "forecast, as no fit had yet succeeded or the variance overflowed. They are null in "
+            "the series, and left out of the tests."
         )
         warnings.append(WarningMessage("days_not_forecast", message))
+    if design.horizon > 1 and design.model.regressors and not design.regressors_known:
+        message = (
+            "Each period was forecast with the regressors held at their values of its first day, "
+            "as later ones might give its returns away. If they are known in advance, as a "
+            "calendar's are, set regressors_known to true."
+        )
+        warnings.append(WarningMessage("regressors_held", message))
     return warnings
 
 

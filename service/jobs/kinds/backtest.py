@@ -1,6 +1,7 @@
-"""A backtest: one-step forecasts of days that the model had not seen, and how they held."""
+"""A backtest: forecasts of days that the model had not seen, and how they held."""
 
 import datetime
+import math
 from typing import Literal
 
 from pydantic import Field
@@ -12,13 +13,16 @@ from service.jobs.base import JobRequest, Kind, Resolved, Scope
 from service.jobs.inputs.estimation import check_estimation
 from service.jobs.inputs.series import SERIES, resolve_series, values_path
 from service.jobs.kinds import examples
+from service.jobs.kinds.forecast import check_size
 from service.schemas.base import Result
 from service.schemas.data import DataSpec
-from service.schemas.levels import DEFAULT_LEVELS, Levels
+from service.schemas.fields import optional
+from service.schemas.levels import DEFAULT_LEVELS, Levels, Side
 from service.schemas.method import EarlierFit, MethodSpec
 from service.schemas.model import ModelSpec
 from service.schemas.prior import Priors
 from service.schemas.results import LaggedSignificance, ResultWarning, Significance
+from service.settings import Settings
 
 WindowType = Literal["rolling", "expanding"]
 
@@ -37,6 +41,20 @@ class BacktestRequest(JobRequest):
     refit_every: int = Field(20, ge=1, lt=2**31, description="Days. Between, the filter runs on.")
     levels: Levels = Field(DEFAULT_LEVELS)
     update: bool = Field(False, description="Whether each refit updates the one before.")
+    horizon: int = Field(
+        1, ge=1, description="Tests the sum over so many days, on periods that do not overlap."
+    )
+    side: Side = "long"
+    paths: int | None = optional(
+        "For each period of several days. By default 20,000, or more for a level above 0.99.",
+        ge=2,
+        lt=2**53,
+    )
+    regressors_known: bool = Field(
+        False,
+        description="Whether a period's regressors are all known before it, as a calendar's are. "
+        "Otherwise its forecast holds them at their values of its first day.",
+    )
 
 
 class Christoffersen(Significance):
@@ -50,7 +68,7 @@ class Coverage(Result):
 
     level: float
     observations: int
-    hits: int = Field(description="The days whose loss passed the VaR.")
+    hits: int = Field(description="The periods whose loss passed the VaR.")
     expected_hits: float
     kupiec: Significance
     christoffersen: Christoffersen | None
@@ -59,8 +77,8 @@ class Coverage(Result):
         description="Du and Escanciano's; above 0, ES was too low."
     )
     traffic_light: Literal["green", "yellow", "red"]
-    quantile_loss: float | None = Field(description="Its daily mean; lower is better.")
-    fz_loss: float | None = Field(description="The daily mean of FZ0; lower is better.")
+    quantile_loss: float | None = Field(description="Its mean; lower is better.")
+    fz_loss: float | None = Field(description="The mean of FZ0; lower is better.")
 
 
 class Calibration(Result):
@@ -83,7 +101,10 @@ class FailedRefit(RefitDay):
 
 
 class BacktestResult(Result):
-    observations: int = Field(description="The days that were forecast.")
+    observations: int = Field(description="The periods, of `horizon` days, that were forecast.")
+    horizon: int = 1
+    side: Side = "long"
+    paths: int | None = Field(None, description="For each period; null where one day is exact.")
     first_date: datetime.date | None
     last_date: datetime.date | None
     seed: int
@@ -110,6 +131,13 @@ def resolve(request: BacktestRequest, scope: Scope) -> Resolved:
             f"A window of {request.window} leaves none of the {len(series)} returns to forecast. "
             "Shorten it, or send more data.",
         )
+    if request.window + request.horizon > len(series):
+        raise InputError(
+            ("horizon",),
+            f"The window leaves {len(series) - request.window} returns, too few for one period of "
+            f"{request.horizon} days. Shorten the horizon or the window, or send more data.",
+        )
+    paths = _paths(request, scope.settings)
     if isinstance(request.method.start, EarlierFit):
         raise InputError(
             ("method", "start"),
@@ -125,8 +153,30 @@ def resolve(request: BacktestRequest, scope: Scope) -> Resolved:
         raise InputError(("window",), f"The first window cannot be fitted. {error}") from error
     family = request.model.build(series.data)
     model = ModelSpec.of(family).model_copy(update={"presample": request.model.presample})
-    filled = {"data": spec, "model": model, "method": method}
+    filled = {"data": spec, "model": model, "method": method, "paths": paths}
     return Resolved(request.model_copy(update=filled), inputs={SERIES: series.to_bytes()})
+
+
+def _paths(request: BacktestRequest, settings: Settings) -> int | None:
+    """How many to simulate for each period; None for one day, whose forecast is exact."""
+    from core.risk.forecast import LEAST_TAIL_PATHS, TAIL_PATHS
+    from core.risk.periods import PERIOD_PATHS
+
+    check_size(request.horizon, request.paths, settings)
+    if request.horizon == 1:
+        return None
+    level, most = max(request.levels), settings.max_cells // request.horizon
+    paths = request.paths or min(max(PERIOD_PATHS, round(TAIL_PATHS / (1 - level))), most)
+    if paths < (needed := math.ceil(round(LEAST_TAIL_PATHS / (1 - level), 3))):
+        problem = f"The level {level} needs at least {needed} paths for each period"
+        if needed <= most:
+            raise InputError(("paths",), f"{problem}. Raise paths, or leave it out.")
+        raise InputError(
+            ("levels", request.levels.index(level)),
+            f"{problem}, and REGIMEVOL_MAX_CELLS allows {most} at this horizon. Lower the level, "
+            "or shorten the horizon.",
+        )
+    return paths
 
 
 def _check_first_window(

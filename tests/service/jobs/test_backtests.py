@@ -78,3 +78,36 @@ def test_a_backtest_resumes_after_its_worker_is_killed(service, tmp_path):
     undisturbed = service.table(service.run("backtests", body)["id"], "series")
     undisturbed["mean"][0] = 123.0
     assert resumed == undisturbed
+
+
+def test_a_row_of_ten_days_is_the_forecast_of_their_sum(service):
+    rises = -np.array(RETURNS[:505])  # 2008 upside down, which hurts a short position
+    data = {"returns": rises.tolist(), "dates": DATES[:505]}
+    body = BODY | {"data": data, "horizon": 10, "levels": [0.75], "side": "short"}
+    job = service.run("backtests", body)
+    result, series = job["result"], service.table(job["id"], "series")
+    assert [result[x] for x in ("observations", "horizon", "side")] == [20, 10, "short"]
+    assert series["date"] == DATES[309:500:10]
+    assert (result["first_date"], result["last_date"]) == (DATES[309], DATES[499])
+    assert series["return"] == pytest.approx(rises[300:500].reshape(20, 10).sum(axis=1))
+    (level,) = result["levels"]
+    assert level["hits"] == np.sum(np.array(series["return"]) > series["var[0.75]"]) > 0
+    depth = np.maximum(np.array(series["pit"]) - 0.75, 0).mean() / 0.25
+    assert level["es_test"]["statistic"] == pytest.approx((depth - 0.125) * 17.187, rel=1e-4)
+    page = service.get(f"/v1/jobs/{job['id']}/report").text
+    assert "of 20 10-day periods" in page and "For a short position" in page
+
+
+@pytest.mark.parametrize(
+    ("change", "field"),
+    [
+        ({"horizon": 201}, "/horizon"),
+        ({"horizon": 10, "paths": 500}, "/paths"),
+        ({"horizon": 10, "levels": [0.99, 0.999999]}, "/levels/1"),
+        ({"side": "both"}, "/side"),
+    ],
+)
+def test_periods_that_cannot_be_tested_are_refused(service, change, field):
+    answer = service.post("/v1/backtests", json=BODY | change)
+    assert answer.status_code == 422
+    assert answer.json()["errors"][0]["pointer"] == field
