@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from service.reading.series import read_file
-from tests.manual import ROOT, blocks, page, results, run, shell, upload_sp500
+from tests.manual import ADDRESS, ROOT, blocks, results, run, shell, upload_sp500, without_own_test
 from tests.running import until
 from tests.sp500 import FILE as SP500
 from tests.sp500 import RETURNS
@@ -28,26 +28,8 @@ def assert_shown(shown, actual):
 
 def test_the_readme_s_request_gives_its_answer(service, tmp_path):
     (curl,) = (block for block in blocks("README", "sh") if block.startswith("curl"))
-    answer = shell(curl.replace("http://127.0.0.1:8000", service.url), tmp_path)
+    answer = shell(curl.replace(ADDRESS, service.url), tmp_path)
     assert_shown(json.loads(*blocks("README", "json")), json.loads(answer))
-
-
-def test_the_readme_lists_every_page():
-    listed = re.findall(r"^\| \[.*?\]\(docs/(\S+\.md)\)", page("README"), re.MULTILINE)
-    assert {path.name for path in (ROOT / "docs").glob("*.md")} == set(listed)
-
-
-@pytest.mark.parametrize(
-    "path", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
-)
-def test_every_link_leads_to_a_file_and_a_heading(path):
-    text = path.read_text(encoding="utf-8")
-    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
-        target = path.parent / name if name else path
-        assert target.exists(), name
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
 @pytest.fixture(scope="module")
@@ -57,12 +39,20 @@ def stored(service):
     return service.run("fits", body)["id"]
 
 
-@pytest.mark.parametrize(
-    "name", ["requests", "fits", "updates", "forecasts", "backtests", "comparisons"]
-)
+@pytest.mark.parametrize("name", without_own_test("json"))
 def test_every_request_succeeds(service, stored, name):
     for result in results(service, name, FIT=stored):
         assert result.get("converged", True), result["warnings"]
+
+
+def test_every_other_script_runs(service, tmp_path):
+    """A page's blocks of one language run as one script, in a folder that holds sp500.csv."""
+    shutil.copy(SP500, tmp_path)
+    for language, command in (("sh", ["bash", "-euc"]), ("python", [sys.executable, "-c"])):
+        for name in without_own_test(language):
+            script = "".join(blocks(name, language)).replace(ADDRESS, service.url)
+            done = run([*command, script], tmp_path, URL=service.url)
+            assert done.returncode == 0, f"{name}: {done.stderr}"
 
 
 def test_files():

@@ -6,11 +6,23 @@ import re
 from tests.manual import ROOT, page
 
 PACKAGES = ("core", "service", "worker", "client")
-WARNINGS = ("WarningMessage", "SymbolNotice", "ResultWarning")
+WARNINGS = {"WarningMessage", "SymbolNotice", "ResultWarning"}
 
 
-def called(call):
-    return getattr(call.func, "id", None) or getattr(call.func, "attr", None)
+def calls_of(names, sources):
+    """Each call of one of `names`, with the function that it stands in."""
+
+    def search(node, function):
+        if isinstance(node, ast.FunctionDef):
+            function = node
+        elif isinstance(node, ast.Call) and names & {*map(vars(node.func).get, ("id", "attr"))}:
+            yield node, function
+        for child in ast.iter_child_nodes(node):
+            yield from search(child, function)
+
+    for source in sources:
+        if any(f"{name}(" in source for name in names):
+            yield from search(ast.parse(source), None)
 
 
 def snake_case(nodes):
@@ -24,20 +36,15 @@ def snake_case(nodes):
 def codes_in(sources):
     """A code is the first argument of a warning. Where that is a variable, the codes are looked
     for in the function that makes the warning, or in its calls if it takes the code."""
-    nodes = [node for source in sources for node in ast.walk(ast.parse(source))]
-    calls = [node for node in nodes if isinstance(node, ast.Call)]
-    functions = (node for node in nodes if isinstance(node, ast.FunctionDef))
-    innermost = {node: function for function in functions for node in ast.walk(function)}
     codes = set()
-    for call in (call for call in calls if called(call) in WARNINGS):
+    for call, maker in calls_of(WARNINGS, sources):
         given = call.args[:1] + [k.value for k in call.keywords if k.arg == "code"]
         match given:
             case [ast.Constant(value=code)]:
                 codes.add(code)
             case [ast.Name(id=variable)]:
-                maker = innermost[call]
                 if variable in (argument.arg for argument in maker.args.args):
-                    codes |= snake_case(c for c in calls if called(c) == maker.name)
+                    codes |= snake_case(c for c, _ in calls_of({maker.name}, sources))
                 else:
                     codes |= snake_case(maker.body)
             case _:
@@ -57,6 +64,6 @@ def check(late):
 
 def test_the_index_has_each_code_once_and_no_other():
     paths = [path for package in PACKAGES for path in (ROOT / package).rglob("*.py")]
-    texts = (path.read_text(encoding="utf-8") for path in paths)
+    texts = [path.read_text(encoding="utf-8") for path in paths]
     cells = re.findall(r"^\| (`.*?`) \| \S", page("warnings"), re.MULTILINE)
     assert sorted(re.findall(r"`(\w+)`", " ".join(cells))) == sorted(codes_in(texts))

@@ -4,14 +4,15 @@ python -m benchmarks.replication [PAPER ...] [--url URL] [--usdjpy FILE] [--prox
 """
 
 import argparse
-import re
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
+from benchmarks.pages import write_table
 from benchmarks.replication import abramson, bauwens, billio, billio_sv, das_yoo, henneke
-from benchmarks.replication.study import BILLS, ROOT, WEEKLY_STOCKS, Study, Table
+from benchmarks.replication.study import BILLS, WEEKLY_STOCKS, Study
 from tests.running import Client, Service
+from tests.shared import SHARED
 
 PAPERS = {
     "abramson": abramson.tables,
@@ -23,15 +24,7 @@ PAPERS = {
     "billio_sv_simulation": billio_sv.simulation,
     "billio_sv_rates": billio_sv.rates,
 }
-PAGE = ROOT / "docs" / "replication.md"
-
-
-def write(table: Table) -> None:
-    block = re.compile(rf"(<!-- {table.name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    page, count = block.subn(lambda m: f"{m[1]}{table.markdown()}\n{m[2]}", PAGE.read_text())
-    if count != 1:
-        raise SystemExit(f"{PAGE.name} needs one block marked {table.name}.")
-    PAGE.write_text(page)
+PAGE = "replication.md"
 
 
 def main() -> None:
@@ -40,11 +33,11 @@ def main() -> None:
     parser.add_argument("--url", help="a running service, which keeps the jobs for the next run")
     parser.add_argument("--usdjpy", type=Path, help="FRED's series DEXJPUS, from 1990 to 2003")
     parser.add_argument("--proxies", type=Path, help=f"a folder with {BILLS} and {WEEKLY_STOCKS}")
-    parser.add_argument("--write", action="store_true", help=f"update the tables in {PAGE.name}")
+    parser.add_argument("--write", action="store_true", help=f"update the tables in {PAGE}")
     arguments = parser.parse_args()
     if unknown := set(arguments.papers) - set(PAPERS):
         parser.error(f"no paper {unknown.pop()}; choose among {', '.join(PAPERS)}")
-    beside = ROOT.parent / "shared" / "data" / "usdjpy.csv"
+    beside = SHARED / "data" / "usdjpy.csv"
     usdjpy = arguments.usdjpy or (beside if beside.exists() else None)
 
     with ExitStack() as stack:
@@ -54,7 +47,7 @@ def main() -> None:
             for table in PAPERS[paper](Study(client, usdjpy, arguments.proxies)):
                 print(f"\n{table.name}\n\n{table.markdown()}", flush=True)
                 if arguments.write:
-                    write(table)
+                    write_table(PAGE, table.name, table.markdown())
 
 
 if __name__ == "__main__":

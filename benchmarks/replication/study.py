@@ -1,4 +1,13 @@
-"""What the papers' reruns share: a client, the series, and Markdown tables."""
+"""What the papers' reruns share: a client, the series, and Markdown tables.
+
+Two papers use series that we do not have. These files, in the folder `--proxies`, stand in:
+
+- tbill3m_weekly_gray_proxy.csv, for Billio's one-month bill rate, is the three-month rate in
+  percent (FRED's DTB3), on the 1,267 weeks from 1970-01-07 to 1994-04-13.
+- crsp_weekly_hs_proxy.csv, for Henneke's NYSE returns, has in its column EW the simple returns in
+  percent of CRSP's equal-weighted index, on the 1,327 weeks from 1962-07-31 to 1987-12-29. They
+  are compounded from the daily data of Tsay (2005).
+"""
 
 import csv
 import hashlib
@@ -10,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.pages import markdown
 from core.arrays import Floats
 from tests.running import Client
 
@@ -27,8 +37,7 @@ class Table:
     rows: list[list[Any]]
 
     def markdown(self) -> str:
-        lines = [self.header, ["---"] * len(self.header), *self.rows]
-        return "\n".join("| " + " | ".join(map(number, line)) + " |" for line in lines)
+        return markdown(self.header, (list(map(number, row)) for row in self.rows))
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,20 @@
 """The manual's pages on the papers: their examples, and the quickest of the reruns."""
 
 import json
-import re
 
 from benchmarks.replication import abramson
-from benchmarks.replication.study import ROOT, SP500, Study
-
-
-def example(page):
-    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
-    (body,) = re.findall(r"```json\n(.*?)```", text, re.DOTALL)
-    return json.loads(body)
+from benchmarks.replication.study import SP500, Study
+from tests.manual import blocks, page
 
 
 def test_the_explosive_regime_of_the_manual_is_stationary(service):
-    found = service.post("/v1/stationarity", json=example("stationarity")).json()
+    request = json.loads(*blocks("stationarity", "json"))
+    found = service.post("/v1/stationarity", json=request).json()
     assert found["covariance_stationary"] and len(found["boundary"]["x"]) == 101
 
 
 def test_the_manuals_gibbs_fit_runs(service):
-    request = example("gibbs-samplers")
+    request = json.loads(*blocks("gibbs-samplers", "json"))
     request["data"]["dataset"] = service.post("/v1/datasets", content=SP500.read_bytes()).json()[
         "id"
     ]
@@ -41,5 +36,4 @@ def test_a_model_that_a_gibbs_sampler_lacks_is_refused_before_a_job_exists(servi
 
 
 def test_the_page_holds_what_the_rerun_gives(service):
-    page = (ROOT / "docs" / "replication.md").read_text(encoding="utf-8")
-    assert abramson.regions(Study(service)).markdown() in page
+    assert abramson.regions(Study(service)).markdown() in page("replication")
