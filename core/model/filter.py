@@ -35,6 +35,10 @@ class Trace:
     volatility: Floats
     log_density: Floats
     pit: Floats
+    regime_volatility: Floats  # (T, K): given the regime, and NaN where that cannot occur
+    path: Ints  # the most likely path of regimes, from 0
+    volatility_lower: Floats  # these two bound the central 90% of the vectors' own volatilities
+    volatility_upper: Floats
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,8 @@ class Filter(ABC, Generic[State]):
 
     Where the hidden state is integrated numerically, a *resolution* names how finely. Names are
     stored with fits, so their meaning never changes. At one resolution, a figure for day t depends
-    on no later day (smoothed probabilities apart), nor on the other vectors of the batch.
+    on no later day (but for the smoothed probabilities and the most likely path), nor on the other
+    vectors of the batch.
     """
 
     # The resolutions for estimation, cheapest first.
@@ -99,7 +104,7 @@ class Filter(ABC, Generic[State]):
 
     @abstractmethod
     def trace(self, theta: Floats, resolution: str, control: Control) -> Trace:
-        """Each day's regime probabilities, moments and PIT."""
+        """Each day's regime probabilities, moments and PIT, and the most likely path."""
 
     def state_after(self, theta: Floats, resolution: str, days: int, control: Control) -> State:
         """The state after the first `days` days."""

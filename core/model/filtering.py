@@ -102,5 +102,5 @@ def _refined(
             )
             for part in fields(Trace)
         }
-        trace = replace(Trace(**joined), smoothed=finer.smoothed)
+        trace = replace(Trace(**joined), smoothed=finer.smoothed, path=finer.path)
     return trace, 0.0

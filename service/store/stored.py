@@ -4,10 +4,11 @@ from typing import Any, Self
 
 import numpy as np
 import orjson
+import pyarrow as pa
 from sqlalchemy import Connection
 
 from service.schemas.problems import Problem
-from service.store import jobs, tables
+from service.store import jobs, short_series, tables
 from service.store.database import Database
 
 
@@ -42,7 +43,11 @@ class StoredJob:
         return orjson.loads(self.part("result"))
 
     def table(self, name: str) -> dict[str, np.ndarray]:
-        return tables.to_numpy(tables.from_parquet(self.part(f"table/{name}")))
+        return tables.to_numpy(self.arrow_table(name))
+
+    def arrow_table(self, name: str) -> pa.Table:
+        table = tables.from_parquet(self.part(f"table/{name}"))
+        return short_series.restored(table) if name == "series" else table
 
     def blob(self, name: str) -> bytes:
         return self.part(f"blob/{name}")

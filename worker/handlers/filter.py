@@ -27,4 +27,5 @@ def run(request: FilterRequest, context: Context) -> Outcome:
         quasi_likelihood=fitted.family.filter(series.data).quasi,
         diagnostics=Diagnostics(residuals=residuals_of(filtered.trace.pit)),
     )
-    return Outcome(result, {"series": series_table(series, filtered.trace)})
+    table = series_table(series, filtered.trace, posterior=len(fitted.sample) > 1)
+    return Outcome(result, {"series": table})

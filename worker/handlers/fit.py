@@ -15,8 +15,9 @@ from service.jobs.kinds.fit import FitRequest, FitResult
 from service.schemas.method import EarlierFit
 from service.schemas.prior import plain
 from service.schemas.results import warnings_of
+from service.store.short_series import shortened
 from worker.attempt.context import Context, Outcome
-from worker.handlers.series import residuals_of, series_table, shortened
+from worker.handlers.series import residuals_of, series_table
 
 
 def run(request: FitRequest, context: Context) -> Outcome:
@@ -52,7 +53,8 @@ def run(request: FitRequest, context: Context) -> Outcome:
             "estimator": estimated.estimate.details,
         },
     }
-    tables = {"series": series_table(series, estimated.trace)}
+    posterior = estimated.estimate.draws is not None
+    tables = {"series": series_table(series, estimated.trace, posterior=posterior)}
     if estimated.estimate.draws is not None:
         tables["draws"] = _draws_table(estimated.estimate.draws, estimated.names)
     # The estimator may have fixed more of the model than the request did.
@@ -60,7 +62,7 @@ def run(request: FitRequest, context: Context) -> Outcome:
     blobs = {FITTED_MODEL: fitted.to_bytes()}
     if refitted.updated:
         blobs[UPDATE] = update_blob(refitted.as_earlier)
-        if estimated.estimate.draws is not None:
+        if posterior:
             tables["series"] = shortened(tables["series"])
     return Outcome(FitResult.model_validate(result, from_attributes=True), tables, blobs)
 

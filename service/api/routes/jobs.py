@@ -15,7 +15,7 @@ from service.api.routes.tables import TABLE_RESPONSES, TableQuery, table_respons
 from service.jobs.kinds import KINDS
 from service.schemas.base import Result
 from service.schemas.problems import Problem, invalid_parameter
-from service.store import jobs, outbox, tables, transitions
+from service.store import jobs, outbox, transitions
 from service.store.database import UNAVAILABLE
 from service.store.stored import StoredJob, no_such_job
 
@@ -169,8 +169,8 @@ def _add_table_route(name: str, summary: str) -> None:
         f"/{{id}}/{name}", name=f"get_job_{name}", summary=summary, responses=TABLE_RESPONSES
     )
     def get_table(id: str, app: App, owner: Owner, query: TableQuery) -> Response:
-        content = StoredJob.find(app.database, owner, id).part(f"table/{name}")
-        return table_response(tables.from_parquet(content), query, name)
+        table = StoredJob.find(app.database, owner, id).arrow_table(name)
+        return table_response(table, query, name)
 
 
 for _name, _summary in TABLES.items():

@@ -285,11 +285,34 @@ class Plain:
                     "filtered": pair.sum(axis=0),
                     "mean": q @ means,
                     "volatility": math.sqrt(q @ (sds**2 + (means - q @ means) ** 2)),
+                    "regime_volatility": [
+                        _mixture_sd(q[k == n], means[k == n], sds[k == n]) for n in range(self.size)
+                    ],
                     "pit": sum(q[k == n] @ law.cdf(u[k == n]) for n, law in enumerate(self.laws)),
                 }
             )
         table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         return SimpleNamespace(**table, smoothed=self._smoothed(components, pairs))
+
+    def path_weights(self, returns, regressors=None):
+        """log P(path | returns) for every path of regimes, by path. In a collapsed filter a day's
+        density depends on the filter's own lags, and on the path through two regimes at most."""
+        days = _days(regressors, len(returns))
+        components, paths = self._start(days[0]), {}
+        for t, y in enumerate(returns):
+            before = {c.path[-1]: c.log_weight for c in components}
+            _, after, components = self._update(self._branches(components, returns[:t], days[t]), y)
+            if self.by_path or t == 0:
+                paths = {c.path[-t - 1 :]: c.log_weight for c in components}
+                continue
+            moves = [(*c.path[-2:], c.log_weight - before[c.path[-2]]) for c in after]
+            paths = {
+                (*path, k): weight + step
+                for path, weight in paths.items()
+                for i, k, step in moves
+                if i == path[-1]
+            }
+        return paths
 
     def _smoothed(self, components, pairs):
         if self.by_path:
@@ -352,6 +375,13 @@ class Plain:
 
 def _log(chance):
     return math.log(chance) if chance > 1e-15 else -math.inf
+
+
+def _mixture_sd(weights, means, sds):
+    if not len(weights):
+        return math.nan
+    mean = np.average(means, weights=weights)
+    return math.sqrt(np.average(sds**2 + (means - mean) ** 2, weights=weights))
 
 
 def _average(log_weights, components):

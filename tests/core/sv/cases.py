@@ -12,6 +12,7 @@ from core.model.data import Data
 from tests.core.sv import oracles
 
 SILENT = Control()
+COLUMNS = ["predicted", "filtered", "smoothed", "mean", "volatility", "log_density", "pit"]
 
 
 @cache

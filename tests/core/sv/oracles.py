@@ -143,9 +143,33 @@ def dense_filter(y, model, low=-12.0, high=12.0, step=0.04):
         "smoothed": smoothed,
         "mean": mean,
         "volatility": np.sqrt(square - mean**2),
+        "regime_volatility": np.sqrt(predicted @ np.exp(h) / predicted.sum(axis=2)),
         "log_density": np.log(scale),
         "pit": (predicted * cdf).sum(axis=(1, 2)),
     }
+
+
+def path_weights(y, model, low=-8.0, high=8.0, step=0.1):
+    """P(path | y) for every path of regimes, by path, with normal errors."""
+    h, size = np.arange(low, high, step), len(model.omega)
+    start = model.start[:, None] * stats.norm.pdf(h, model.level[:, None], model.spread[:, None])
+    paths, masses = np.zeros((1, 0), dtype=int), None
+    for t in range(len(y)):
+        grown = []
+        for k in range(size):
+            entering = model.moves[0][:, k] @ start if t == 0 else None
+            mass = np.zeros((len(paths), len(h)))
+            for i in range(size if t else 1):
+                last = paths[:, -1] == i if t else [True]
+                leverage = model.leverage[k] if t else 0.0
+                u = (y[t - 1] - model.means[t - 1, i]) * np.exp(-h / 2)
+                mean = model.omega[k] + model.rho[k] * h + model.sigma[k] * leverage * u
+                moving = stats.norm.pdf(h, mean[:, None], model.sigma[k] * np.sqrt(1 - leverage**2))
+                mass[last] = (masses[last] * model.moves[t][i, k] if t else entering) @ moving
+            grown.append(mass * stats.norm.pdf(y[t], model.means[t, k], np.exp(h / 2)))
+        paths = np.vstack([np.column_stack([paths, np.full(len(paths), k)]) for k in range(size)])
+        masses = np.vstack(grown)
+    return dict(zip(map(tuple, paths.tolist()), masses.sum(axis=1) / masses.sum(), strict=True))
 
 
 def particle_log_likelihood(y, model, count, rng):

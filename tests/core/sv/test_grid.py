@@ -1,7 +1,7 @@
 """The exact filter against a dense grid, a particle filter and closed forms."""
 
 import tracemalloc
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,11 +11,11 @@ from scipy import special, stats
 from core.errors import InputError
 from core.families.sv.filter import passes
 from core.model.data import Data
-from core.model.filter import Trace
 from core.model.filtering import run_filter
 from tests.core.sv import oracles
 from tests.core.sv.cases import (
     CASES,
+    COLUMNS,
     LEVERAGE,
     ONE,
     SILENT,
@@ -28,8 +28,6 @@ from tests.core.sv.cases import (
     wild_vectors,
 )
 from tests.core.threads import Threads
-
-COLUMNS = [part.name for part in fields(Trace)]
 
 
 def reference_trace(case, y):

@@ -1,16 +1,14 @@
 """Leverage: the filter against a dense grid, and simulation, moments and fits against the model."""
 
-from dataclasses import fields
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, special, stats
 
-from core.model.filter import Trace
 from tests.core.sv import oracles
 from tests.core.sv.cases import (
     CASES,
+    COLUMNS,
     LEVERAGE,
     ONE,
     SILENT,
@@ -26,8 +24,6 @@ from tests.core.sv.cases import (
 )
 from tests.core.sv.test_fits import changed, fitted
 from tests.core.threads import Threads
-
-COLUMNS = [part.name for part in fields(Trace)]
 
 
 def dense_filter(y, case, step=0.08):

@@ -19,7 +19,14 @@ def test_prices_become_percent_log_returns_dated_by_the_later_price(service):
         "volatility",
         "log_density",
         "pit",
+        "residual",
+        "volatility[1]",
+        "volatility[2]",
+        "regime",
     ]
+    returns, mean, volatility = (np.array(series[x]) for x in ("return", "mean", "volatility"))
+    assert series["residual"] == pytest.approx((returns - mean) / volatility)
+    assert series["regime"] == [1, 1] and isinstance(series["regime"][0], int)
 
 
 def test_start_end_and_last_select_days(service):

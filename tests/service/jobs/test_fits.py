@@ -12,6 +12,8 @@ CASES = {
     "sv-kim": {"model": {"family": "sv", "regimes": 1, "likelihood": "kim1"}, "method": ML},
 }
 CAUSAL = ("predicted[1]", "filtered[1]", "mean", "volatility", "log_density", "pit")
+CAUSAL += ("residual", "volatility[1]")
+BAND = ("volatility_lower", "volatility_upper")
 
 
 @pytest.fixture(scope="module", params=CASES)
@@ -50,7 +52,9 @@ def test_a_later_day_never_changes_an_earlier_figure(service, fit):
     longer = service.run("filters", {"fit": fit["id"], "data": days(0, 500)})
     series = service.table(longer["id"], "series")
     assert longer["result"]["observations"] == 500
-    for name in CAUSAL:
+    sampled = fit["result"]["method"]["type"] == "mcmc"
+    assert list(series) == list(own) and (BAND[0] in own) == sampled
+    for name in CAUSAL + BAND * sampled:
         assert series[name][:400] == pytest.approx(own[name], rel=1e-10, abs=1e-12), name
 
 

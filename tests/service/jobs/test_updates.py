@@ -55,8 +55,12 @@ def test_an_update_serves_what_a_fit_does(service):
         assert np.mean(draws[name]) == pytest.approx(summary["estimate"])
     assert series["return"] == RETURNS[1:401]
     filtered = service.table(service.run("filters", {"fit": update["id"]})["id"], "series")
-    for name in ("mean", "volatility", "log_density", "pit"):
+    assert list(series) == list(filtered) == list(service.table(full["id"], "series"))
+    for name in ("mean", "volatility", "log_density", "pit", "smoothed[1]", "volatility[1]"):
         np.testing.assert_allclose(series[name], filtered[name], rtol=1e-6)
+    np.testing.assert_allclose(series["residual"], filtered["residual"], atol=1e-5)
+    for name in ("volatility_lower", "volatility_upper"):
+        np.testing.assert_allclose(series[name], filtered[name], rtol=3e-4)
     (step,) = service.run("forecasts", {"fit": update["id"]})["result"]["steps"]
     assert 0 < step["risk"][0]["var_se"] < 0.003 * step["risk"][0]["var"]
     assert service.get(f"/v1/jobs/{update['id']}/report").is_success

@@ -162,12 +162,12 @@ def advance(
 
 
 @kernel
-def smooth(s: Shape, tape: Floats, mass: Floats, smoothed: Floats) -> None:
-    """Carry each component's smoothed `mass` back through a tape, and fill smoothed (T, K)."""
+def smooth(s: Shape, tape: Floats, mass: Floats, pairs: Floats) -> None:
+    """Carry each component's smoothed `mass` back through a tape, and add to pairs (T, K, K) the
+    smoothed probability of each day's regime with the one before."""
     filtered, earlier = np.empty_like(mass), np.empty_like(mass)
     for t in range(len(tape) - 1, -1, -1):
         for c in range(len(mass)):
-            smoothed[t, c // s.nodes] += mass[c]
             filtered[c] = earlier[c] = 0.0
         for b in range(tape.shape[2]):
             if tape[t, SHARES, b] >= 0:
@@ -175,6 +175,11 @@ def smooth(s: Shape, tape: Floats, mass: Floats, smoothed: Floats) -> None:
         for b in range(tape.shape[2]):
             target = int(tape[t, SHARES, b])
             if target >= 0:
-                earlier[b // s.regimes] += tape[t, FILTERED, b] / filtered[target] * mass[target]
+                flow, source = (
+                    tape[t, FILTERED, b] / filtered[target] * mass[target],
+                    b // s.regimes,
+                )
+                earlier[source] += flow
+                pairs[t, source // s.nodes, b % s.regimes] += flow
         for c in range(len(mass)):
             mass[c] = earlier[c]

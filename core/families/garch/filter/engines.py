@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.compute.simd.lanes import lane_count
 from core.families.garch.filter import bins, kernel
 from core.families.garch.filter.offsets import DUEKER, FIRST_BRANCH, LOG_DENSITY, SHARES, Shape
@@ -51,8 +51,33 @@ class Engine(ABC):
         """For one block."""
 
     @abstractmethod
-    def smooth(self, tape: Tape, mass: Floats) -> Floats:
-        """(days, K, vectors). `mass` (vectors, components) is carried back to before the tape."""
+    def smooth(self, tape: Tape, mass: Floats) -> tuple[Floats, Floats]:
+        """P(s[t] = k | y), (days, K, vectors), and P(s[t-1] = i, s[t] = k | y), (days, K, K,
+        vectors). `mass` (vectors, components) is carried back to before the tape."""
+
+    @property
+    @abstractmethod
+    def keeps_paths(self) -> bool:
+        """Whether each branch joins one component, and these tell more than the last regime."""
+
+    @abstractmethod
+    def _targets(self, tape: Tape) -> Ints:
+        """(days, branches): the component that each joins, or -1."""
+
+    def trellis(self, tape: Tape, *, first: bool) -> tuple[Floats, Ints]:
+        """The steps and targets of `Viterbi` for the tape's first vector, if `keeps_paths`.
+
+        `first` says that the tape starts the sample. The regime before that is summed over, since
+        it is no part of the path and leaves no trace in the lags.
+        """
+        shape = (len(tape.raw), self.components, self.shape.regimes)
+        filtered, targets = tape.filtered[..., 0].reshape(shape), self._targets(tape).reshape(shape)
+        weights = np.einsum("tck->tc", tape.predicted[..., 0].reshape(shape))[..., None]
+        steps = np.divide(filtered, weights, out=np.zeros(shape), where=weights > 0)
+        if first:
+            steps[0, 0] = filtered[0].sum(axis=0)
+            targets[0, 0] = targets[0, filtered[0].argmax(axis=0), np.arange(shape[2])]
+        return steps, targets
 
 
 class LaneEngine(Engine):
@@ -93,15 +118,30 @@ class LaneEngine(Engine):
         predicted, mean, sd, filtered = np.split(used[:, FIRST_BRANCH:], SHARES, axis=1)
         return Tape(used[:, LOG_DENSITY], predicted, mean, sd, filtered, raw)
 
-    def smooth(self, tape: Tape, mass: Floats, pairs: Floats | None = None) -> Floats:
-        """Also fills `pairs` (days, components K, lanes), the smoothed probability of each pair."""
-        lanes = np.zeros((self.components, LANES))
+    def flows(self, tape: Tape, mass: Floats) -> tuple[Floats, Floats]:
+        """As `smooth` for every lane, with pairs of a component and a regime: (days, components K,
+        lanes)."""
+        lanes, days = np.zeros((self.components, LANES)), len(tape.raw)
         lanes[:, : len(mass)] = mass.T
-        smoothed = np.empty((len(tape.raw), self.shape.regimes, LANES))
-        pairs = np.empty((0, 0, 0)) if pairs is None else pairs
-        kernel.smooth(self.shape, tape.raw, lanes, smoothed, pairs)
+        smoothed = np.empty((days, self.shape.regimes, LANES))
+        flows = np.empty((days, self.components * self.shape.regimes, LANES))
+        kernel.smooth(self.shape, tape.raw, lanes, smoothed, flows)
         mass[:] = lanes.T[: len(mass)]
-        return smoothed[:, :, : len(mass)]
+        return smoothed, flows
+
+    def smooth(self, tape: Tape, mass: Floats) -> tuple[Floats, Floats]:
+        size, (smoothed, flows) = self.shape.regimes, self.flows(tape, mass)
+        if self.components > size:
+            flows = flows.reshape(len(flows), -1, size, self.shape.nodes, size * LANES)
+            flows = np.einsum("toinx->tix", flows)
+        return smoothed[..., : len(mass)], flows.reshape(-1, size, size, LANES)[..., : len(mass)]
+
+    @property
+    def keeps_paths(self) -> bool:
+        return self.shape.nodes == 1 and self.components > self.shape.regimes
+
+    def _targets(self, tape: Tape) -> Ints:
+        return np.tile(np.arange(self.branches) % self.components, (len(tape.raw), 1))
 
 
 class BinEngine(Engine):
@@ -127,7 +167,14 @@ class BinEngine(Engine):
         predicted, mean, sd, filtered = (raw[:, row, :, None] for row in range(SHARES))
         return Tape(densities[:, None], predicted, mean, sd, filtered, raw)
 
-    def smooth(self, tape: Tape, mass: Floats) -> Floats:
-        smoothed = np.zeros((len(tape.raw), self.shape.regimes))
-        bins.smooth(self.shape, tape.raw, mass[0], smoothed)
-        return smoothed[:, :, None]
+    def smooth(self, tape: Tape, mass: Floats) -> tuple[Floats, Floats]:
+        pairs = np.zeros((len(tape.raw), self.shape.regimes, self.shape.regimes))
+        bins.smooth(self.shape, tape.raw, mass[0], pairs)
+        return pairs.sum(axis=1)[..., None], pairs[..., None]
+
+    @property
+    def keeps_paths(self) -> bool:
+        return True
+
+    def _targets(self, tape: Tape) -> Ints:
+        return tape.raw[:, SHARES].astype(np.int64)

@@ -28,6 +28,8 @@ from core.model.data import Data
 from core.model.filter import Filter, Predictive, Trace
 from core.model.layout import Layout
 from core.model.spec import Model
+from core.model.viterbi import Viterbi
+from core.model.volatility import room_for_band
 
 REFERENCE = "bins:256"  # its error is under 0.001 on real series
 _TAPE_NUMBERS = 4_000_000  # 32 MB
@@ -130,6 +132,9 @@ class GarchFilter(Filter[GarchState]):
     def trace(self, theta: Floats, resolution: str, control: Control) -> Trace:
         engine, coefficients, states = self._start(theta, resolution)
         length = _TAPE_NUMBERS // (engine.tape_rows * engine.block)
+        volatilities = room_for_band(len(theta), len(self._y))
+        # Where components stand for whole paths, one vector's best path is sought among them.
+        viterbi = Viterbi(engine.components) if len(theta) == 1 and engine.keeps_paths else None
 
         def block_sums(first: int) -> SeriesSums:
             sums = SeriesSums(self.layout, self._y, len(theta))
@@ -140,17 +145,22 @@ class GarchFilter(Filter[GarchState]):
             for days in _chunks(0, len(self._y), length, control):
                 starts.append((days, state.copy()))
                 tape = engine.record(of_block, state, *self._days(days))
-                sums.add_forward(days, theta[block], tape)
-            mass = state[:, : engine.components].copy()
+                volatilities[block, days] = sums.add_forward(days, theta[block], tape)
+                if viterbi:
+                    viterbi.forward(*engine.trellis(tape, first=days.start == 0))
+            mass, path = state[:, : engine.components].copy(), []
             for days, start in reversed(starts):
                 if days.stop < len(self._y):
                     control.poll()
                     tape = engine.record(of_block, start, *self._days(days))
-                sums.add_smoothed(days, engine.smooth(tape, mass))
+                sums.add_smoothed(days, *engine.smooth(tape, mass))
+                if viterbi:
+                    path.append(viterbi.backward(*engine.trellis(tape, first=days.start == 0)))
+            sums.path = np.concatenate(path[::-1]) if viterbi else None
             return sums
 
         parts = ordered_map(block_sums, range(0, len(theta), engine.block), control)
-        return functools.reduce(SeriesSums.joined, parts).trace()
+        return functools.reduce(SeriesSums.joined, parts).trace(volatilities)
 
     def start(self, theta: Floats, resolution: str) -> GarchState:
         engine = self._engine(resolution)
@@ -183,8 +193,7 @@ class GarchFilter(Filter[GarchState]):
         assert isinstance(engine, LaneEngine)
         tape = engine.record(coefficients, states, self._y, self._x)
         mass = states[:, : engine.components].copy()
-        pairs = np.empty((len(self._y), engine.components * engine.shape.regimes, LANES))
-        engine.smooth(tape, mass, pairs)
+        _, pairs = engine.flows(tape, mass)
         pairs[:] = pairs[:, :, :1]
 
         def expected(batch: Floats) -> Floats:

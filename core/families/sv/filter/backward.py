@@ -44,6 +44,11 @@ def _expectation(step: Step, node: int, values: Rows, first: int, stop: int) -> 
     return lane_sum(total)
 
 
+@inline
+def _filtered(record: Record, entry: int, regimes: int, i: int, j: int) -> float:
+    return float(record.values[row_start(record, entry, FILTERED, regimes, i) + j])
+
+
 @kernel
 def smooth(
     days: Days,
@@ -55,8 +60,9 @@ def smooth(
     ratios: Floats,
     ratio_blocks: Ints,
     smoothed: Floats,
+    pairs: Floats,
 ) -> None:
-    """Fill smoothed (n, K) for the record's n entries.
+    """Fill smoothed (n, K) for the record's n entries, and the days after each in pairs (T, K, K).
 
     `ratios` (K, nodes) is that of the day after them, in the range of blocks `ratio_blocks` (2,).
     Both are left as the days before them need them.
@@ -73,7 +79,7 @@ def smooth(
         for j in range(count):
             node, mass = first + j, 0.0
             for i in range(regimes):
-                mass += record.values[row_start(record, entry, FILTERED, regimes, i) + j]
+                mass += _filtered(record, entry, regimes, i, j)
                 joint[i, j] = 1.0 if is_last else 0.0
             if is_last or mass == 0:  # only a node with mass is sure to have been tabulated
                 continue
@@ -84,6 +90,7 @@ def smooth(
                     later = _expectation(step, node, values, begin, end)
                     for i in range(regimes):
                         joint[i, j] += workspace.matrix[i, k] * later
+                        pairs[t + 1, i, k] += _filtered(record, entry, regimes, i, j) * later
                 else:
                     moving = leverage_step(vector, grid, impacts, 0, k)
                     for i in range(regimes):
@@ -91,6 +98,7 @@ def smooth(
                             moving, i, node, values, begin, end, workspace
                         )
                         joint[i, j] += workspace.matrix[i, k] * later
+                        pairs[t + 1, i, k] += _filtered(record, entry, regimes, i, j) * later
         total = 0.0
         for i in range(regimes):
             filtered, smoothed[entry, i] = row_start(record, entry, FILTERED, regimes, i), 0.0
@@ -101,6 +109,8 @@ def smooth(
         for i in range(regimes):
             predicted = row_start(record, entry, PREDICTED, regimes, i)
             smoothed[entry, i] /= total
+            for k in range(0 if is_last else regimes):
+                pairs[t + 1, i, k] *= workspace.matrix[i, k] / total
             for j in range(count):
                 weight = max(record.values[predicted + j], _LEAST_PREDICTED)
                 ratios[i, first + j] = joint[i, j] / total / weight

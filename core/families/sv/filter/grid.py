@@ -129,7 +129,7 @@ class GridFilter(Filter[GridState]):
             )
             for vector, least in zip(theta, self._least_weights(theta, 0.0), strict=True)
         )
-        return average(summaries, self.model.presample_mean or 0.0)
+        return average(summaries, len(theta), len(self.data), self.model.presample_mean or 0.0)
 
     def start(self, theta: Floats, resolution: str) -> GridState:
         windows = Windows.before_sample(len(theta))

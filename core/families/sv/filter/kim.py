@@ -81,7 +81,7 @@ class KimFilter(Filter[KimState]):
 
     def trace(self, theta: Floats, resolution: str, control: Control) -> Trace:
         summaries = (self._summary(vector, control) for vector in theta)
-        return average(summaries, self.model.presample_mean or 0.0)
+        return average(summaries, len(theta), len(self.data), self.model.presample_mean or 0.0)
 
     def start(self, theta: Floats, resolution: str) -> KimState:
         gaussians = _before_sample(Vectors.of(self.layout, theta, self.days))
@@ -199,6 +199,9 @@ class KimFilter(Filter[KimState]):
             predicted, mean, variance = (values[0] for values in pairs)
             below = ndtr(residuals[days, :, None, None] * np.exp(-_nodes(mean, variance) / 2))
             summary.predicted[days] = predicted.sum(axis=2)
+            ahead = np.maximum(summary.predicted[days], np.finfo(float).tiny)
+            shares = predicted / ahead[..., None]  # P(s[t-1] | s[t], the days before), as in Kim's
+            summary.pairs[days] = (shares * summary.smoothed[days, :, None]).swapaxes(1, 2)
             summary.squares[days] = (predicted * np.exp(mean + variance / 2)).sum(axis=2)
             summary.below[days] = (predicted * (below @ _WEIGHTS)).sum(axis=2)
         return summary

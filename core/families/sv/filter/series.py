@@ -65,24 +65,26 @@ def summarise(
     if len(tails) == 1:
         summary.smoothed[:] = summary.filtered
     elif np.isfinite(run.totals[0]):
-        _smooth(run, checkpoints, summary.smoothed, control)
+        _smooth(run, checkpoints, summary, control)
     return summary
 
 
 def _smooth(
-    run: ForwardPass, checkpoints: list[_Checkpoint], smoothed: Floats, control: Control
+    run: ForwardPass, checkpoints: list[_Checkpoint], summary: Summary, control: Control
 ) -> None:
-    """Fill smoothed (T, K), after a pass whose last segment is still in its record."""
+    """Fill `smoothed` and `pairs`, after a pass whose last segment is still in its record."""
     vector, _, grid, impacts = run.batch
     inputs = (run.days, vector, grid, impacts, run.workspace, run.record)
     ratios, ratio_blocks = np.zeros(run.workspace.filtered.shape), np.zeros(2, dtype=np.int64)
-    stop = len(smoothed)
+    smoothed, stop = summary.smoothed, len(summary.smoothed)
     for checkpoint in reversed(checkpoints):
         control.poll()
         if stop < len(smoothed):
             checkpoint.restore(run.workspace)
             run.run_segment()
-        backward.smooth(*inputs, ratios, ratio_blocks, smoothed[checkpoint.day : stop])
+        backward.smooth(
+            *inputs, ratios, ratio_blocks, smoothed[checkpoint.day : stop], summary.pairs
+        )
         stop = checkpoint.day
 
 
