@@ -11,6 +11,7 @@ from scipy import special
 from core.arrays import Floats
 from core.errors import InputError, Path
 from core.model.data import Data
+from core.model.empirical_prior import empirical_prior
 from core.model.layout import Layout, Parameter
 from core.model.scale import Scale
 from core.model.terms import Prior
@@ -138,15 +139,18 @@ def resolve_prior(layout: Layout, data: Data, given: Mapping[str, Prior]) -> dic
             _check_scalar(layout, parameter, prior, ("prior", name))
             chosen[parameter.name] = prior
     scale = Scale(layout.model, data)
+    named_set = empirical_prior(scale) if layout.model.default_prior else {}
     prior = {
-        parameter.name: chosen.get(parameter.name) or parameter.term.default_prior(scale)
+        parameter.name: chosen.get(parameter.name)
+        or named_set.get(parameter.name)
+        or parameter.term.default_prior(scale)
         for parameter in layout.free
         if parameter.term.group != "p" or parameter.name in chosen
     }
     if "p" in given:
         _check_dirichlet(layout, given["p"])
     if any(parameter.term.group == "p" for parameter in layout.free):
-        prior["p"] = dict(given.get("p") or _default_dirichlet(layout))
+        prior["p"] = dict(given.get("p") or named_set.get("p") or _default_dirichlet(layout))
     return prior
 
 

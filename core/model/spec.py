@@ -36,6 +36,7 @@ class Model:
     min_duration: float | None = None  # of each regime, in expectation
     in_mean: str | None = None  # "variance" or "volatility"
     leverage: bool = False
+    default_prior: str | None = None  # the name of a set of priors; None for the weak ones
 
     @classmethod
     def from_dict(cls, spec: Mapping[str, Any]) -> "Model":
@@ -70,6 +71,7 @@ class Model:
             min_duration=transitions.get("min_duration"),
             in_mean=mean.get("in_mean"),
             leverage=bool(variance.get("leverage")),
+            default_prior=spec.get("default_prior"),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -103,6 +105,7 @@ class Model:
             "stationarity": self.stationarity,
             "likelihood": self.likelihood,
             "presample": {name: value for name, value in presample.items() if value is not None},
+            **_if_set(default_prior=self.default_prior),
         }
 
     @property

@@ -11,6 +11,7 @@ from core.errors import InputError
 from core.families import FAMILIES, build
 from core.families.garch.recursions import RECURSIONS
 from core.model.data import Data
+from core.model.recommended import recommended_model
 from service.schemas.base import Schema
 from service.schemas.fields import ParameterName, Parameters, RegressorName, optional
 from service.settings import Settings
@@ -113,6 +114,10 @@ class ModelSpec(Schema):
         "exact", description="`path_dependent` and `sv` also offer approximations."
     )
     presample: Presample = Field(default_factory=Presample)
+    default_prior: Literal["empirical"] | None = optional(
+        "`empirical` replaces the weak default priors by those of the recommended model, which "
+        "were estimated from many markets' daily returns."
+    )
 
     @property
     def regressors(self) -> list[str]:
@@ -145,3 +150,12 @@ class ModelSpec(Schema):
     @classmethod
     def of(cls, family: "Family") -> "ModelSpec":
         return cls.model_validate(family.model.to_dict())
+
+
+ModelOrRecommended = Annotated[
+    ModelSpec,
+    Field(
+        default_factory=lambda: ModelSpec.model_validate(recommended_model()),
+        description="Left out, the recommended model, which the result spells out.",
+    ),
+]

@@ -2,12 +2,13 @@
 
 import datetime
 import math
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from core.errors import InputError
 from core.model.data import Data
+from core.model.recommended import recommended_model
 from core.model.regressors import check_regressors
 from service.jobs.base import JobRequest, Kind, Resolved, Scope
 from service.jobs.inputs.estimation import check_estimation
@@ -19,7 +20,7 @@ from service.schemas.data import DataSpec
 from service.schemas.fields import optional
 from service.schemas.levels import DEFAULT_LEVELS, Levels, Side
 from service.schemas.method import EarlierFit, MethodSpec
-from service.schemas.model import ModelSpec
+from service.schemas.model import ModelOrRecommended, ModelSpec
 from service.schemas.prior import Priors
 from service.schemas.results import LaggedSignificance, ResultWarning, Significance
 from service.settings import Settings
@@ -28,12 +29,14 @@ WindowType = Literal["rolling", "expanding"]
 
 
 class BacktestMethod(MethodSpec):
-    type: Literal["mcmc", "ml", "em"] = "ml"
+    type: Literal["mcmc", "ml", "em"] = Field(
+        "ml", description="`mcmc` by default where the model is left out or has a `default_prior`."
+    )
 
 
 class BacktestRequest(JobRequest):
     data: DataSpec
-    model: ModelSpec
+    model: ModelOrRecommended
     prior: Priors = Field(default_factory=dict)
     method: BacktestMethod = Field(default_factory=BacktestMethod)
     window: int = Field(1000, ge=1, lt=2**31, description="The days of the first fit.")
@@ -55,6 +58,17 @@ class BacktestRequest(JobRequest):
         description="Whether a period's regressors are all known before it, as a calendar's are. "
         "Otherwise its forecast holds them at their values of its first day.",
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sample_where_priors_matter(cls, body: Any) -> Any:
+        """ML, the usual default, would ignore the priors that are part of such a model."""
+        if not isinstance(body, dict) or not isinstance(method := body.get("method", {}), dict):
+            return body
+        model = body.get("model", recommended_model())
+        if isinstance(model, dict) and model.get("default_prior"):
+            return {**body, "method": {"type": "mcmc", **method}}
+        return body
 
 
 class Christoffersen(Significance):

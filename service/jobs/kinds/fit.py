@@ -11,7 +11,7 @@ from service.jobs.kinds import examples
 from service.schemas.base import Result
 from service.schemas.data import DataSpec
 from service.schemas.method import MethodSpec
-from service.schemas.model import ModelSpec
+from service.schemas.model import ModelOrRecommended, ModelSpec
 from service.schemas.prior import Priors
 from service.schemas.results import Criteria, FitDiagnostics, ResultWarning
 from service.schemas.stationarity import FitStationarity
@@ -22,7 +22,7 @@ _QUICK_WORK = 400_000
 
 class FitRequest(JobRequest):
     data: DataSpec
-    model: ModelSpec
+    model: ModelOrRecommended
     prior: Priors = Field(default_factory=dict)
     method: MethodSpec = Field(default_factory=MethodSpec)
 
@@ -75,6 +75,7 @@ KIND = Kind(
     result=FitResult,
     resolve=resolve,
     examples={
+        "The recommended model": {"data": examples.DATED},
         "The path-dependent posterior, with every default": {
             "model": {"family": "path_dependent"},
             "data": examples.DATED,
