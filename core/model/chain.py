@@ -66,6 +66,10 @@ def draw_regimes(
         later = draw_regimes(p, slopes, x[1:], vector, previous, uniforms[:, 1:].copy())
         return np.column_stack([previous, later])
     regimes = np.empty(uniforms.shape, dtype=np.int64)
+    if not x.shape[1]:
+        sums = np.ascontiguousarray(p).cumsum(axis=2)
+        _draw_steady_regimes(sums / sums[..., -1:], vector, previous, uniforms, regimes)
+        return regimes
     p, slopes, x = (np.array(values, order="C") for values in (p, slopes, x))
     _draw_regimes(p, slopes, x, vector, previous, uniforms, regimes)
     return regimes
@@ -121,6 +125,20 @@ def _draw_categories(probabilities: Floats, rows: Ints, uniforms: Floats, chosen
 
 
 @kernel
+def _draw_steady_regimes(
+    cumulative: Floats, vector: Ints, previous: Ints, uniforms: Floats, regimes: Ints
+) -> None:
+    """Counts the sums that a uniform passes, as a branch on it would often be mispredicted."""
+    for n in range(len(vector)):
+        b, regime = np.uint64(vector[n]), previous[n]
+        for t in range(uniforms.shape[1]):
+            row, regime = np.uint64(regime), 0
+            for j in range(cumulative.shape[2] - 1):
+                regime += cumulative[b, row, j] <= uniforms[n, t]
+            regimes[n, t] = regime
+
+
+@kernel
 def _draw_regimes(
     p: Floats,
     slopes: Floats,
@@ -137,11 +155,9 @@ def _draw_regimes(
         for t in range(uniforms.shape[1]):
             total = 0.0
             for j in range(size):
-                row[j] = p[b, regime, j]
-                if x.shape[1]:
-                    exponent = 0.0
-                    for column in range(x.shape[1]):
-                        exponent += slopes[b, column * size + regime, j] * x[t, column]
-                    row[j] *= np.exp(min(max(exponent, -600.0), 600.0))
+                exponent = 0.0
+                for column in range(x.shape[1]):
+                    exponent += slopes[b, column * size + regime, j] * x[t, column]
+                row[j] = p[b, regime, j] * np.exp(min(max(exponent, -600.0), 600.0))
                 total += row[j]
             regimes[n, t] = regime = _pick(row, uniforms[n, t] * total)

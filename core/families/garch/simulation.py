@@ -4,8 +4,9 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats, Ints
-from core.families.garch.filter import kernel
+from core.compute.jit import kernel
 from core.families.garch.filter.engines import LANES
+from core.families.garch.filter.kernel import SIMULATE, advance
 from core.families.garch.filter.offsets import (
     ACTUAL_PATH,
     BRANCH_TAKEN,
@@ -22,7 +23,7 @@ from core.model.data import Data
 from core.model.family import Paths
 from core.model.innovations import draw_innovations
 
-_CELLS = 50_000  # paths times days on one tape, so that it stays in the cache
+_CELLS = 25_000  # paths times days on one tape, so that it stays in the cache
 
 
 def simulate(
@@ -99,23 +100,34 @@ def _run(
         states, index = starts, start_of_path[paths]
         for day in range(0, days, _CELLS):
             span = slice(day, min(day + _CELLS, days))
-            tape = _tape(u[paths, span], branches[paths, span])
+            tape = np.empty((-(-len(index) // LANES), span.stop - day, SIMULATION_ROWS, LANES))
+            _write_tape(u, branches, first, day, tape)
             finals = np.empty((len(index), starts.shape[1] if span.stop < days else 0))
-            kernel.advance(
-                *(shape, kernel.SIMULATE, coefficients, states, vector[paths], index),
+            advance(
+                *(shape, SIMULATE, coefficients, states, vector[paths], index),
                 *(np.zeros(tape.shape[1]), x[span], tape, np.zeros(len(index)), finals),
             )
-            by_path = tape[:, :, DRAWN_RETURN:].transpose(2, 0, 3, 1).reshape(3, -1, tape.shape[1])
-            drawn[:, paths, span] = by_path[:, : len(index)]
+            _read_tape(tape, first, day, drawn)
             states, index = finals, np.arange(len(index))
     return drawn
 
 
-def _tape(u: Floats, branches: Ints) -> Floats:
-    blocks, days = -(-len(u) // LANES), u.shape[1]
-    tape = np.empty((blocks, days, SIMULATION_ROWS, LANES))
-    for row, values in ((INNOVATION, u), (BRANCH_TAKEN, branches)):
-        padded = np.zeros((blocks * LANES, days))
-        padded[: len(u)] = values
-        tape[:, :, row] = padded.reshape(blocks, LANES, days).transpose(0, 2, 1)
-    return tape
+@kernel
+def _write_tape(u: Floats, branches: Ints, first: int, day: int, tape: Floats) -> None:
+    """From this path and this day on. Spare lanes repeat the last path."""
+    for block in range(len(tape)):
+        for lane in range(LANES):
+            n = np.uint64(min(first + block * LANES + lane, len(u) - 1))
+            for t in range(tape.shape[1]):
+                tape[block, t, INNOVATION, lane] = u[n, np.uint64(day + t)]
+                tape[block, t, BRANCH_TAKEN, lane] = branches[n, np.uint64(day + t)]
+
+
+@kernel
+def _read_tape(tape: Floats, first: int, day: int, drawn: Floats) -> None:
+    for block in range(len(tape)):
+        for lane in range(min(LANES, drawn.shape[1] - first - block * LANES)):
+            n = np.uint64(first + block * LANES + lane)
+            for t in range(tape.shape[1]):
+                for row in range(3):
+                    drawn[row, n, np.uint64(day + t)] = tape[block, t, DRAWN_RETURN + row, lane]

@@ -36,6 +36,7 @@ from core.families.garch.filter.offsets import (
     DUEKER,
     FILTERED,
     FIRST_BRANCH,
+    HAAS,
     INNOVATION,
     LOG_DENSITY,
     MEAN,
@@ -137,7 +138,7 @@ def _day(s: Shape, w: Work, mode: int, past: Rows, y: Lanes, x: Rows, day: Rows)
         spread_regimes(s, w)
     if mode == SIMULATE:
         y = _draw(w, branches, day)
-    if s.rule == ACTUAL_PATH:
+    if s.rule == ACTUAL_PATH or (mode == SIMULATE and s.rule == HAAS):  # no lag reads the weights
         result = fill(y, 0.0)
         for b in range(branches):
             w.filtered[b] = where(day[BRANCH_TAKEN] == b, fill(y, 1.0), 0.0)
