@@ -59,8 +59,9 @@ class Distribution:
         """The mean and the sd of x."""
         if not self.skewed:
             return 0.0, 1.0
-        m, xi = 2 * self._half_mean, self.xi
-        return m * (xi - 1 / xi), np.sqrt((1 - m**2) * (xi**2 + xi**-2.0) + 2 * m**2 - 1)
+        gap = self.xi - 1 / self.xi
+        centre = 2 * self._half_mean * gap
+        return centre, np.sqrt(1 + gap * gap - centre * centre)
 
     def constants(self) -> tuple[Values, ...]:
         """What the compiled `log_density` reads, in the order of the offsets in `density.py`."""
@@ -130,13 +131,13 @@ class Distribution:
     def _raw_lower_moments(self, x: Values, order: int) -> list[Values]:
         """E[X^n; X < x] for n up to `order`. Only x's own side of zero is cut, so one tail of the
         base is enough."""
-        xi, below = self.xi, x < 0
-        tails = self.base.upper_moments(np.abs(x) * np.where(below, xi, 1 / xi), order)
-        moments = []
-        for n, (tail, half) in enumerate(zip(tails, (0.5, self._half_mean, 0.5), strict=False)):
-            left, right = (-1) ** n * xi ** -(n + 1.0), xi ** (n + 1)
-            cut = np.where(below, left * tail, left * half + right * (half - tail))
-            moments.append(2 / (xi + 1 / xi) * cut)
+        side = np.where(x < 0, -1 / self.xi, self.xi)  # X is the base's |u| times this, there
+        tails = self.base.upper_moments(x / side, order)
+        wholes = 1.0, self.standardisation[0], 1 + (self.xi - 1 / self.xi) ** 2
+        factor, moments = 2 * side / (self.xi + 1 / self.xi), []
+        for tail, whole in zip(tails, wholes, strict=False):
+            moments.append((x >= 0) * whole - factor * tail)
+            factor = factor * side
         return moments
 
     def _standardised(self, raw: list[Values]) -> Values:

@@ -34,7 +34,7 @@ class Student(Symmetric):
 
     @cached_property
     def _log_constant(self) -> Values:
-        return -special.betaln(self.nu / 2, 0.5) - np.log(self.nu - 2) / 2
+        return np.log(special.poch(self.nu / 2, 0.5) / np.sqrt(np.pi * (self.nu - 2)))
 
     def log_pdf(self, u: Values) -> Values:
         c, a, b = self.constants()

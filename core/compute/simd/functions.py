@@ -86,19 +86,25 @@ def _exp(e: _Emitter, x: Any) -> Any:
     return b.fmul(e.polynomial(r, series), power)
 
 
-def _log(e: _Emitter, x: Any) -> Any:
-    # x = 2^n m, m in [sqrt(1/2), sqrt(2)); log m = 2 atanh(s) with s = (m - 1) / (m + 1).
+def _split(e: _Emitter, x: Any) -> tuple[Any, Any]:
+    """m and n ln 2, where x = 2^n m and m is in [sqrt(1/2), sqrt(2))."""
     b = e.builder
     low = b.bitcast(e.real(math.sqrt(0.5)), e.integer_type)
     bits = b.bitcast(x, e.integer_type)
     n = b.ashr(b.sub(bits, low), e.integer(e.fraction_bits))
     m = b.bitcast(b.sub(bits, b.shl(n, e.integer(e.fraction_bits))), e.type)
-    s = b.fdiv(b.fsub(m, e.real(1.0)), b.fadd(m, e.real(1.0)))
-    series = [2 / (2 * j + 1) for j in range(4 if e.single else 9)]
     if e.count and not e.single:  # AVX2 converts only 32-bit integers
         n = b.trunc(n, ir.VectorType(ir.IntType(32), e.count))
     # x - x is NaN where x is infinite or NaN, which the bit operations would hide.
-    whole = e.fused(b.sitofp(n, e.type), e.real(math.log(2)), b.fsub(x, x))
+    return m, e.fused(b.sitofp(n, e.type), e.real(math.log(2)), b.fsub(x, x))
+
+
+def _log(e: _Emitter, x: Any) -> Any:
+    # log m = 2 atanh(s), with s = (m - 1) / (m + 1).
+    b = e.builder
+    m, whole = _split(e, x)
+    s = b.fdiv(b.fsub(m, e.real(1.0)), b.fadd(m, e.real(1.0)))
+    series = [2 / (2 * j + 1) for j in range(4 if e.single else 9)]
     return e.fused(e.polynomial(b.fmul(s, s), series), s, whole)
 
 
@@ -123,6 +129,18 @@ def exp_or_zero(_: Any, x: Any) -> Any:
 def log(_: Any, x: Any) -> Any:
     """ln x for positive x; about -709 (-88) at zero, and NaN at infinity."""
     return _elementwise(_log, x)
+
+
+@intrinsic
+def mantissa(_: Any, x: Any) -> Any:
+    """Positive x without its power of two. A running product of these never overflows."""
+    return _elementwise(lambda e, value: _split(e, value)[0], x)
+
+
+@intrinsic
+def log_of_power(_: Any, x: Any) -> Any:
+    """ln(x / mantissa(x)), at a fraction of the cost of a log. NaN at infinity."""
+    return _elementwise(lambda e, value: _split(e, value)[1], x)
 
 
 @intrinsic

@@ -14,7 +14,7 @@ _SAMPLE_SIZE = 4000  # points that each half's mixture is fitted to; more cost m
 _LEAST_EARLIER = _SAMPLE_SIZE // 3
 _POINTS_PER_DIMENSION = 25  # that one component of the mixture needs for its scale matrix
 _MOST_COMPONENTS = 16  # beyond this, the mixture's density costs as much as a cheap likelihood
-_EM_ITERATIONS = 6  # few, because each fit starts from the last
+_EM_ITERATIONS = 4  # few, because each fit starts from the last
 
 
 def refit_proposal(state: State, rng: Generator) -> State:

@@ -28,6 +28,9 @@ from core.estimation.posterior.target import Target
 # ten parameters seldom miss it. They are not screened by their density, which halved that share.
 _STARTS_PER_DIMENSION, _FEWEST_STARTS, _MOST_STARTS = 6, 32, 128
 _START_WIDTH = 2.0  # times the prior's spread, to reach modes in its tails
+# Modes differ in what the regimes stand for, and hardly in these where the regimes share them.
+# Starts far out in them only spend iterations, or stall.
+_ALIKE_IN_ALL_MODES = ("mu", "nu", "xi")
 _PRIOR_DRAWS = 256  # that give the prior's centre and spread
 _UNIT = 4.0  # of the optimiser's coordinates, in spreads: its longest step is then about one
 _FIRST_VARIANCE = 0.03  # in squared spreads: BFGS's first guess of the posterior's
@@ -61,19 +64,20 @@ class ImportanceSample(NamedTuple):
 
 
 def sample_modes(
-    target: Target, coarse: str, fine: str, rng: Generator
+    target: Target, coarse: str, fine: str, particles: Floats, rng: Generator
 ) -> tuple[ImportanceSample, Floats]:
     """Draws around the posterior's optima, and their log likelihoods (N,) at resolution `fine`.
 
     The optimiser runs on `coarse`. If that is far too low in a mode that it did find, it may hide
-    another altogether, so the optimiser runs again on `fine`.
+    another altogether, so the optimiser runs again on `fine`. `particles` (N, D) are
+    draws of the modes that are known.
     """
     prior_draws = target.draw_prior(_PRIOR_DRAWS, rng)[0]
     sample, log_likelihood = ImportanceSample(prior_draws[:0], np.empty(0)), np.empty(0)
     known = prior_draws[:0]
     for resolution in dict.fromkeys((coarse, fine)):
         surface = _Surface(target, resolution, prior_draws)
-        mixture = _laplace_mixture(surface, _optima(surface, known, rng))
+        mixture = _laplace_mixture(surface, _optima(surface, known, particles, rng))
         if mixture is None:
             continue
         known, drawn = mixture.means, _draw_in_order(target, mixture, rng)
@@ -129,6 +133,9 @@ class _Surface:
         low, self.centre, high = np.quantile(prior_draws, [0.16, 0.5, 0.84], axis=0)
         self.spread = np.maximum((high - low) / 2, 1e-300)
 
+    def coordinates(self, z: Floats) -> Floats:
+        return (z - self.centre) / (_UNIT * self.spread)
+
     def decode(self, w: Floats) -> tuple[Floats, Floats]:
         """The points z, and their margins in the stationarity region."""
         z = self.centre + _UNIT * self.spread * w
@@ -141,14 +148,23 @@ class _Surface:
         return log_prior + self.target.log_likelihood(theta, self.resolution, wanted)
 
 
-def _optima(surface: _Surface, known: Floats, rng: Generator) -> Floats:
-    """Local maxima z (n, D), best first, from widened draws of the prior and the `known` ones."""
+def _optima(surface: _Surface, known: Floats, particles: Floats, rng: Generator) -> Floats:
+    """Local maxima z (n, D), best first, from widened draws of the prior and the `known` ones.
+
+    A shared mean or shape starts from the `particles`, and is free to move from there.
+    """
     target, size = surface.target, surface.target.space.dimension
-    count = min(max(_STARTS_PER_DIMENSION * size, _FEWEST_STARTS), _MOST_STARTS)
-    w = (target.draw_prior(count, rng)[0] - surface.centre) / (_UNIT * surface.spread)
-    w = np.where(surface.decode(_START_WIDTH * w)[1][:, None] > 0, _START_WIDTH * w, w)
-    w = np.vstack([w, (known - surface.centre) / (_UNIT * surface.spread)])
-    runs = Runs.at(w, np.tile(np.eye(size) * _FIRST_VARIANCE / _UNIT**2, (len(w), 1, 1)))
+    shared = np.array([s.name in _ALIKE_IN_ALL_MODES for s in target.space.scalars])
+    count = min(max(_STARTS_PER_DIMENSION * int((~shared).sum()), _FEWEST_STARTS), _MOST_STARTS)
+    w = surface.coordinates(target.draw_prior(count, rng)[0])
+    typical = surface.coordinates(particles)[:, shared]
+    wide = _START_WIDTH * w
+    w[:, shared] = wide[:, shared] = typical[np.arange(count) * len(typical) // count]
+    w = np.where(surface.decode(wide)[1][:, None] > 0, wide, w)
+    w = np.vstack([w, surface.coordinates(known)])
+    variances = np.full(size, _FIRST_VARIANCE / _UNIT**2)
+    variances[shared] = np.minimum(variances[shared], typical.var(axis=0))
+    runs = Runs.at(w, np.tile(np.diag(variances), (len(w), 1, 1)))
     iterations = min(max(_ITERATIONS_PER_DIMENSION * size, _FEWEST_ITERATIONS), _MOST_ITERATIONS)
     effort = Effort(_BARRIER, _TOLERANCE, iterations, noisy=True)
     ascend(surface.decode, surface.log_density, runs, effort)

@@ -79,7 +79,7 @@ def _add_missed_modes(
     levels = target.smooth_resolutions[target.level(metropolis.resolution) :]
     levels = tuple(name for name in levels if cost(name) <= _WEIGHING_COST * cost(levels[0]))
     coarse = target.smooth_resolutions[min(target.level(levels[0]), _OPTIMISER_LEVEL)]
-    sample, log_likelihood = sample_modes(target, coarse, levels[-1], rng)
+    sample, log_likelihood = sample_modes(target, coarse, levels[-1], points[:, Z], rng)
     if not len(sample.z):
         return metropolis, points, None
     finest = replace(metropolis, resolution=levels[-1])

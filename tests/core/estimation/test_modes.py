@@ -54,9 +54,8 @@ def test_a_mode_far_in_the_tail_of_the_prior_is_found():
 def test_a_mode_that_the_coarse_likelihood_hides_is_found():
     """Where alpha1[1] is about 0.5, gauss:1:2 is 19 too low. That is the main mode."""
     target = target_of({"family": "path_dependent"}, commodity("HENRY_HUB", "2003-01-10"), {})
-    sample, log_likelihood = sample_modes(
-        target, "gauss:1:2", "gauss:1:6", np.random.default_rng(0)
-    )
+    rng, unused = np.random.default_rng(0), np.zeros((1, target.space.dimension))
+    sample, log_likelihood = sample_modes(target, "gauss:1:2", "gauss:1:6", unused, rng)
     theta, log_prior = target.prior(sample.z)
     masses = special.softmax(log_prior + log_likelihood + sample.log_volumes)
     alpha = target.layout.report(theta)[:, target.layout.names.index("alpha1[1]")]
@@ -115,7 +114,7 @@ def test_the_importance_sample_of_a_mode_has_its_mass_in_both_labellings():
     model = {"family": "haas", "variance": {"arch": 0, "garch": 0}, "fixed": fixed}
     target = target_of(model, RETURNS[-40:], {"omega": {"type": "lognormal", "mean": 0, "sd": 1}})
     target.filter.log_likelihood = lambda theta, *_, **__: np.zeros(len(theta))
-    sample, _ = sample_modes(target, "exact", "exact", np.random.default_rng(0))
+    sample, _ = sample_modes(target, "exact", "exact", np.zeros((1, 2)), np.random.default_rng(0))
     theta, log_prior = target.prior(sample.z)
     omega = target.layout.report(theta)
     assert (omega[:, 0] <= omega[:, 1]).all()

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from core.estimation.mcmc.proposal.cross_fitted import Proposal, TransformedMixture
+from core.estimation.mcmc.proposal.gram import weighted_grams
 from core.estimation.mcmc.proposal.transform import fit_transform
 
 
@@ -53,3 +54,12 @@ def test_a_half_is_fitted_to_its_own_rows_only_where_they_are_stuck():
     )
     assert apart[0] < apart[1] - 10
     assert shared[0] == pytest.approx(shared[1], abs=3)
+
+
+@pytest.mark.parametrize("count", [1, 256, 700])
+def test_weighted_grams_are_those_of_numpy(count):
+    rng = np.random.default_rng(3)
+    terms, weights = rng.standard_normal((5, count)), rng.random((2, count))
+    expected = np.einsum("mn,in,jn->mij", weights, terms, terms)
+    expected[1, 3:] = expected[1, :, 3:] = 0.0
+    assert weighted_grams(terms, weights, np.array([5, 3])) == pytest.approx(expected, abs=1e-11)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from core.arrays import Floats
+from core.estimation.mcmc.proposal.gram import weighted_grams
 from core.estimation.mcmc.proposal.mixture import DEGREES_OF_FREEDOM, Memberships, Mixture
 
 # A last, defensive component (Hesterberg, 1995) keeps the tails within reach. It has this weight,
@@ -15,7 +16,6 @@ _INFLATION, _LEAST_DIMENSION = 1.5, 8
 # A draw counts by this power of its importance weight, up to a limit, so that no one draw rules.
 _EMPHASIS_POWER, _MOST_EMPHASIS = 0.8, 15.0
 _WIDEST_LOG_WEIGHT = 20.0  # from the median, so that their mean is finite
-_NEGLIGIBLE_WEIGHT = 1e-3  # such draws are left out of a component's scatter, for speed
 # Each scale matrix is shrunk by D / 2 pseudo-draws, so that repeated draws cannot make a spike that
 # traps a walker. Their covariance has this share of the pooled one within components, and the rest
 # is the component's own diagonal. The pooled one has a little of the overall one, for full rank.
@@ -47,7 +47,8 @@ def fit_mixture(
     if start is not None:  # less its defensive component
         shares = start.shares[:-1] + 1e-300
         start = Memberships(start.log_density, shares / shares.sum(axis=0), start.distances[:-1])
-    emphasis = np.ones(len(z))
+    emphasis, terms = np.ones(len(z)), np.vstack([np.ones(len(z)), gaps.T])
+    standardised = gaps / overall.diagonal() ** 0.5
     for iteration in range(iterations):
         log_density, shares, distances = mixture.memberships(z) if iteration or not start else start
         if log_target is not None and iteration:
@@ -57,11 +58,11 @@ def fit_mixture(
         precisions = (DEGREES_OF_FREEDOM + size) / (DEGREES_OF_FREEDOM + distances)
         mass = shares.sum(axis=1)
         enough = mass >= min(size + 2.0, mass.max())  # draws for a covariance matrix
-        shares, precisions = shares[enough], precisions[enough]
+        if not enough.all():
+            shares, precisions = shares[enough], precisions[enough]
         if iteration < iterations - 1:
-            standardised = gaps / overall.diagonal() ** 0.5
             shares, precisions = _split(shares, precisions, standardised, components, rng)
-        mixture = _maximise(gaps, centre, overall, shares.sum(axis=1), shares * precisions)
+        mixture = _maximise(terms, centre, overall, shares.sum(axis=1), shares * precisions)
     inflation = 1 + _INFLATION / max(size, _LEAST_DIMENSION)
     defensive = np.linalg.cholesky(_DEFENSIVE_VARIANCE * overall)
     return Mixture(
@@ -73,25 +74,24 @@ def fit_mixture(
 
 def _emphasis(log_weights: Floats) -> Floats:
     """How much each draw counts, with a mean of one."""
-    excess = np.nan_to_num(log_weights, nan=-np.inf)
-    excess = np.clip(excess - np.median(excess), -_WIDEST_LOG_WEIGHT, _WIDEST_LOG_WEIGHT)
+    excess = np.fmax(log_weights, -np.inf)  # a NaN counts for least
+    median = np.partition(excess, len(excess) // 2)[len(excess) // 2]
+    excess = np.clip(excess - median, -_WIDEST_LOG_WEIGHT, _WIDEST_LOG_WEIGHT)
     weights = np.minimum(np.exp(_EMPHASIS_POWER * (excess - excess.mean())), _MOST_EMPHASIS)
     return weights / weights.mean()
 
 
 def _maximise(
-    gaps: Floats, centre: Floats, overall: Floats, mass: Floats, weights: Floats
+    terms: Floats, centre: Floats, overall: Floats, mass: Floats, weights: Floats
 ) -> Mixture:
-    """The M step, from centred draws (N, D), the components' masses (M,) and weights (M, N)."""
-    size = gaps.shape[1]
-    totals = np.maximum(weights.sum(axis=1), 1e-300)
-    means = weights @ gaps / totals[:, None]
-    scatter = np.empty((len(mass), size, size))
-    for m, row in enumerate(weights):
-        near = np.flatnonzero(row > _NEGLIGIBLE_WEIGHT)
-        residuals = gaps[near] - means[m]
-        scatter[m] = (residuals.T * row[near]) @ residuals
-    pooled = _WITHIN_SHARE * scatter.sum(axis=0) / len(gaps) + _OVERALL_SHARE * overall
+    """The M step, from the components' masses (M,) and weights (M, N).
+
+    `terms` (1 + D, N) are a row of ones and the centred draws.
+    """
+    size, grams = len(centre), weighted_grams(terms, weights, np.full(len(mass), len(terms)))
+    means = grams[:, 0, 1:] / np.maximum(grams[:, 0, :1], 1e-300)
+    scatter = grams[:, 1:, 1:] - grams[:, 1:, :1] * means[:, None]
+    pooled = _WITHIN_SHARE * scatter.sum(axis=0) / terms.shape[1] + _OVERALL_SHARE * overall
     variances = np.einsum("mdd->md", scatter + pooled) / (mass + 1)[:, None]
     pseudo = _POOLED_SHARE * pooled + _DIAGONAL_SHARE * variances[:, None] * np.eye(size)
     scales = (scatter + size / 2 * pseudo) / (mass + size / 2)[:, None, None]

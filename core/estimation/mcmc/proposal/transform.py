@@ -13,16 +13,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from core.arrays import Floats
+from core.arrays import Bools, Floats
 from core.compute.jit import kernel
 from core.compute.simd.functions import exp, inverse_sqrt
 from core.compute.simd.lanes import fill, lane, scratch, set_lane, width
+from core.estimation.mcmc.proposal.gram import weighted_grams
 
 _REACH = 3.0  # in sds; past it the squares level off, so that a far point is not thrown further
 _MEAN_RIDGE, _SCALE_RIDGE = 100.0, 400.0  # in draws. Weaker ones fit the core and lose the tails
 _DEGREES_OF_FREEDOM = 8.0  # of the residuals' t distribution, so that outliers count less
 _LINEAR_RIDGE = 1e-6  # for each draw: next to none, since a thin ridge needs its exact slope
-_ITERATIONS, _SCORING_STEPS = 3, 2  # a proposal needs no more than a rough fit
+_ITERATIONS, _SCORING_STEPS = 2, 2  # a proposal needs no more than a rough fit
+_WIDEST_LOG = 60.0  # of a variance, so that single precision does not overflow
 _SCORING_GAIN = 1.25  # over-relaxed: under t errors the information is below what the factor holds
 
 
@@ -50,37 +52,49 @@ class Transform(NamedTuple):
 
 def fit_transform(z: Floats) -> Transform:
     """Fit m by weighted least squares and s by Fisher scoring, in turn, to draws z (N, D)."""
-    size = z.shape[1]
-    centre, scale = z.mean(axis=0), z.std(axis=0) + 1e-12
-    u = np.ascontiguousarray(((z - centre) / scale).T)
+    size, columns = z.shape[1], np.ascontiguousarray(z.T)
+    centre, scale = columns.mean(axis=1), columns.std(axis=1) + 1e-12
+    u = (columns - centre[:, None]) / scale[:, None]
     bounded = (u / np.sqrt(1 + (u / _REACH) ** 2))[::-1]
-    terms, bounded_terms = np.ones((2, 2 * size + 1, len(z)))
-    terms[1::2], bounded_terms[1::2] = u[::-1], bounded
-    terms[2::2] = bounded_terms[2::2] = bounded**2
+    terms = np.ones((2 * size + 1, len(z)))
+    terms[1::2], terms[2::2] = bounded, bounded**2
+    # The regressions of the variances are nested, so they share one factor. Single precision will
+    # do for the rest of their work, but not for that of the means, on a thin ridge.
+    scale_ridge = np.append(0.0, np.full(2 * size, _SCALE_RIDGE))
+    root = np.linalg.inv(np.linalg.cholesky(terms @ terms.T + np.diag(scale_ridge)))
+    bounded_terms = terms.astype(np.float32)
+    terms[1::2] = u[::-1]
     counts = 2 * np.arange(size)[::-1] + 1  # of the terms that each coordinate reads
     allowed = np.arange(len(terms)) < counts[:, None]
-    mean_ridge = np.diag(np.append(0.0, np.tile([_LINEAR_RIDGE * len(z), _MEAN_RIDGE], size)))
-    scale_ridge = np.append(0.0, np.full(2 * size, _SCALE_RIDGE))
-    # The regressions are nested, so those of the variances share one factor.
-    root = np.linalg.inv(np.linalg.cholesky(bounded_terms @ bounded_terms.T + np.diag(scale_ridge)))
-    means, logs = np.zeros((2, size, len(terms)))
-    weights = np.ones_like(u)
+    logs, weights = np.zeros((size, len(terms))), np.ones((1, len(z)), dtype=np.float32)
     for iteration in range(_ITERATIONS):
-        for j, count in enumerate(counts):
-            weighted = terms[:count] * weights[j]
-            gram = weighted @ terms[:count].T + mean_ridge[:count, :count]
-            means[j, :count] = np.linalg.solve(gram, weighted @ u[j])
-        squares = (u - means @ terms) ** 2 + 1e-12
+        means = _regressions(terms, weights, allowed)
+        squares = (u - means @ terms).astype(np.float32) ** 2 + 1e-12
         if not iteration:
             logs[:, 0] = np.log(squares.mean(axis=1))
         for _ in range(_SCORING_STEPS):
+            exponents = np.clip(logs.astype(np.float32) @ bounded_terms, -_WIDEST_LOG, _WIDEST_LOG)
             weights = (_DEGREES_OF_FREEDOM + 1) / (
-                _DEGREES_OF_FREEDOM * np.exp(logs @ bounded_terms) + squares
+                _DEGREES_OF_FREEDOM * np.exp(exponents) + squares
             )
             score = (weights * squares - 1) @ bounded_terms.T - scale_ridge * logs
             logs += (allowed * (_SCORING_GAIN * score @ root.T)) @ root
         weights /= weights.mean(axis=1, keepdims=True)
     return Transform(centre, scale, means, logs / 2)
+
+
+def _regressions(terms: Floats, weights: Floats, allowed: Bools) -> Floats:
+    """Ridge coefficients (D, P) of each coordinate on the terms (P, N) that are `allowed` (D, P).
+
+    A coordinate is itself the first term that it may not read. `weights` are (D, N), or (1, N).
+    """
+    size, counts = len(allowed), allowed.sum(axis=1)
+    grams = weighted_grams(terms, weights, counts[: len(weights)] + 1)
+    grams = np.broadcast_to(grams, (size, *grams.shape[1:]))
+    ridge = np.append(0.0, np.tile([_LINEAR_RIDGE * terms.shape[1], _MEAN_RIDGE], size))
+    left = grams * (allowed[:, None] & allowed[..., None]) + np.diag(ridge)
+    right = grams[np.arange(size), counts] * allowed
+    return np.linalg.solve(left, right[..., None])[..., 0].astype(float)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from core.arrays import Floats, Ints
 from core.compute.jit import foldable_kernel, inline, kernel, specialised
-from core.compute.simd.functions import log, maximum, where
+from core.compute.simd.functions import exp, log, log_of_power, mantissa, maximum, where
 from core.compute.simd.lanes import (
     Lanes,
     Rows,
@@ -60,27 +60,43 @@ PLAIN, DENSITIES, FULL, EXPECT, SIMULATE = range(5)
 
 
 @inline
-def _weigh(s: Shape, w: Work, branches: int, y: Lanes) -> Lanes:
-    """Fill the filtered probabilities, and return the day's log density."""
-    top = fill(y, -np.inf)
+def _weigh(s: Shape, w: Work, branches: int, y: Lanes) -> tuple[Lanes, Lanes]:
+    """Fill the filtered probabilities. Returns a and b, where the day's density is b exp(a)."""
     for first in range(0, branches, s.regimes):
         for k in range(s.regimes):
             b = first + k
             regime = skip(w.coefficients, k * s.stride)
-            value = log_standard_density(s, k, regime, (y - w.mean[b]) * w.inverse_sd[b])
-            w.filtered[b] = value
-            top = maximum(where(w.predicted[b] > 0.0, value, top), top)
+            w.filtered[b] = log_standard_density(s, k, regime, (y - w.mean[b]) * w.inverse_sd[b])
+    top = _relative_to_likeliest(s, w, branches)
     total = fill(y, 0.0)
-    for first in range(0, branches, s.regimes):
-        for k in range(s.regimes):  # relative to the likeliest branch, so no crash can underflow
-            b = first + k
-            ratio = relative_density(s, k, w.filtered[b] - top)
-            w.filtered[b] = w.predicted[b] * w.inverse_sd[b] * ratio
-            total += w.filtered[b]
+    for b in range(branches):
+        w.filtered[b] *= w.predicted[b] * w.inverse_sd[b]
+        total += w.filtered[b]
     inverse = 1.0 / total
     for b in range(branches):
         w.filtered[b] *= inverse
-    return where(total > 0.0, top + log(total), fill(y, np.nan))
+    return top, where(total > 0.0, total, fill(y, np.nan))
+
+
+@inline
+def _relative_to_likeliest(s: Shape, w: Work, branches: int) -> Lanes:
+    """Turn the log densities in `filtered` into ratios to the highest that is possible, so that no
+    crash can underflow. Returns that highest log density."""
+    top = fill(w.filtered[0], -np.inf)
+    for b in range(branches):
+        top = maximum(where(w.predicted[b] > 0.0, w.filtered[b], top), top)
+    if branches == 2 and not s.logarithmic:  # one of the two ratios is 1, which spares an exp
+        first_is_top = w.filtered[0] == top
+        ratio = exp(where(first_is_top, w.filtered[1], w.filtered[0]) - top)
+        w.filtered[0], w.filtered[1] = (
+            where(first_is_top, 1.0, ratio),
+            where(first_is_top, ratio, 1.0),
+        )
+        return top
+    for first in range(0, branches, s.regimes):
+        for k in range(s.regimes):
+            w.filtered[first + k] = relative_density(s, k, w.filtered[first + k] - top)
+    return top
 
 
 @inline
@@ -124,7 +140,10 @@ def _record(s: Shape, w: Work, branches: int, day: Rows) -> None:
 
 
 @inline
-def _day(s: Shape, w: Work, mode: int, past: Rows, y: Lanes, x: Rows, day: Rows) -> Lanes:
+def _day(
+    s: Shape, w: Work, mode: int, past: Rows, y: Lanes, x: Rows, day: Rows
+) -> tuple[Lanes, Lanes]:
+    """Returns a and b, where the day adds a + log b to the sum."""
     pairs = s.rule >= DUEKER
     branches = s.regimes * (s.histories * s.nodes if pairs else 1)
     if s.transition_regressors or s.initial:
@@ -139,15 +158,15 @@ def _day(s: Shape, w: Work, mode: int, past: Rows, y: Lanes, x: Rows, day: Rows)
     if mode == SIMULATE:
         y = _draw(w, branches, day)
     if s.rule == ACTUAL_PATH or (mode == SIMULATE and s.rule == HAAS):  # no lag reads the weights
-        result = fill(y, 0.0)
+        term, factor = fill(y, 0.0), fill(y, 1.0)
         for b in range(branches):
             w.filtered[b] = where(day[BRANCH_TAKEN] == b, fill(y, 1.0), 0.0)
     else:
-        result = _weigh(s, w, branches, y)
+        term, factor = _weigh(s, w, branches, y)
     if mode == EXPECT:
-        result = _expected(s, w, y, day)
+        term, factor = _expected(s, w, y, day), fill(y, 1.0)
     if mode in (DENSITIES, FULL):
-        day[LOG_DENSITY] = result
+        day[LOG_DENSITY] = term + log(factor)
     if mode == FULL:
         _record(s, w, branches, day)
     if pairs:
@@ -155,7 +174,7 @@ def _day(s: Shape, w: Work, mode: int, past: Rows, y: Lanes, x: Rows, day: Rows)
     else:
         collapse_regimes(s, w, y)
     remember(s, past, y)
-    return result
+    return term, factor
 
 
 @foldable_kernel
@@ -210,12 +229,15 @@ def advance(
         for j in range(s.regimes * s.regimes):
             w.transitions[j] = packed[s.regimes * s.stride + j]
         first_day = min(start // lanes, len(tape) - 1) * tape.shape[1]
-        total = widen(fill(packed[0], 0.0))
+        # The days' factors are multiplied, so that one log serves them all.
+        total, product = widen(fill(packed[0], 0.0)), fill(packed[0], 1.0)
         for t in range(len(y)):
-            day = skip(days, (first_day + t) * tape.shape[2])
-            total += widen(
-                _day(s, w, mode, past, fill(packed[0], y[t]), skip(x, t * x.shape[1]), day)
-            )
+            day, today = skip(days, (first_day + t) * tape.shape[2]), fill(product, y[t])
+            term, factor = _day(s, w, mode, past, today, skip(x, t * x.shape[1]), day)
+            product *= factor
+            total += widen(term + log_of_power(product))
+            product = mantissa(product)
+        total += widen(log(product))
         for n in range(used):
             totals[start + n] += lane(total, n)
             for j in range(finals.shape[1]):
