@@ -1,0 +1,1 @@
+"""Many assets at once: their dependence, joint scenarios, and the risk of positions in them."""
