@@ -71,6 +71,7 @@ class Settings(BaseSettings):
     max_order: PositiveInt = 10
     max_cells: PositiveInt = 10_000_000
     max_horizon: PositiveInt = 1_000
+    max_assets: PositiveInt = 2_500
     max_batch: PositiveInt = 1_000
     max_queued: PositiveInt = 10_000
     max_deadline_seconds: PositiveFloat = 3_600

@@ -12,7 +12,6 @@ from service import logs
 from service.broker import Broker
 from service.jobs.base import JobRequest
 from service.jobs.kinds import KINDS
-from service.jobs.submission import prepare
 from service.runtime.identity import this_process
 from service.schemas.problems import Problem, from_input_error
 from service.settings import Settings
@@ -111,7 +110,8 @@ class Runner:
                 outcome = name
         self._broker.announce_end(job.id)
         if outcome == "waiting":
-            self._broker.wake(self._slots.processes)
+            with self._database.read() as db:  # its children may be work for every worker
+                self._broker.wake(self._slots.processes + workers.idle_slots(db))
         log.info("job %s", outcome, extra={"seconds": round(time.monotonic() - began, 3)})
         logs.job_id.set(None)
         logs.request_id.set(None)
@@ -126,7 +126,7 @@ class Runner:
             if late := lease.overdue():
                 raise late
             if isinstance(outcome, Spawn):
-                return "waiting", self._spawning(lease.job, request, outcome)
+                return "waiting", _spawning(outcome)
             return "succeeded", _succeeding(outcome)
         except UNAVAILABLE:
             return "handed back", transitions.hand_back  # its inputs could not be read
@@ -138,16 +138,11 @@ class Runner:
         stored = StoredJob(self._database, job).part("request")
         return KINDS[job.kind].request.model_validate(orjson.loads(stored))
 
-    def _spawning(self, job: JobRow, request: JobRequest, spawn: Spawn) -> Transition:
-        if not spawn.children:
-            raise ValueError("a job cannot wait for no jobs")
-        children = []
-        with self._database.read() as db:
-            for kind, child in spawn.children:
-                deadline = child.deadline_seconds or request.deadline_seconds
-                child = child.model_copy(update={"deadline_seconds": deadline})
-                children.append(prepare(db, self._settings, job.owner, KINDS[kind], child))
-        return lambda db, job: transitions.spawn(db, job, children)
+
+def _spawning(spawn: Spawn) -> Transition:
+    if not spawn.children:
+        raise ValueError("a job cannot wait for no jobs")
+    return lambda db, job: transitions.spawn(db, job, spawn.children, bulk=spawn.bulk)
 
 
 def _succeeding(outcome: Outcome) -> Transition:

@@ -87,3 +87,8 @@ class Kind:
     result: type[BaseModel]
     resolve: Callable[[Any, Scope], Resolved]
     examples: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        """Its name as the start of a schema's."""
+        return self.name.title().replace("_", "")

@@ -11,6 +11,7 @@ from service.broker import Broker
 from service.jobs.kinds import KINDS
 from service.jobs.submission import prepare
 from service.scheduling.cron import next_tick
+from service.scheduling.schema import kinds_of
 from service.schemas.problems import Problem, from_input_error
 from service.settings import Settings
 from service.store import datasets, disk, jobs, outbox, retention, schedules
@@ -119,11 +120,12 @@ class Scheduler:
             version = datasets.newest_version(db, schedule.owner, schedule.dataset_id)
             cold = {**schedule.fit, "data": {**schedule.fit["data"], "version": version}}
             fit: NewJob | Problem | None = None
+            kind, _ = kinds_of(schedule.portfolio)
             if good:
                 method = {**cold.get("method", {}), "start": {"fit": good.fit_id}}
-                fit = self._prepare(db, schedule, "fit", {**cold, "method": method})
+                fit = self._prepare(db, schedule, kind, {**cold, "method": method})
             if not isinstance(fit, NewJob):  # a start only saves time
-                fit = self._prepare(db, schedule, "fit", cold)
+                fit = self._prepare(db, schedule, kind, cold)
         return _Plan(fit, version, stale=good is not None and good.dataset_version == version)
 
     def _prepare(
@@ -133,7 +135,7 @@ class Scheduler:
         try:
             request = kind.request.model_validate(body)
             job = prepare(db, self._settings, schedule.owner, kind, request)
-            if name == "fit":  # the forecast belongs to a run that was accepted
+            if name.endswith("fit"):  # the forecast belongs to a run that was accepted
                 disk.require_room(db, self._settings, job.size())
             return job
         except InputError as error:
@@ -160,7 +162,8 @@ class Scheduler:
                 and not run.forecast_id
             ):
                 body = {"labels": schedule.fit.get("labels", {}), **schedule.forecast}
-                forecast = self._prepare(db, schedule, "forecast", {**body, "fit": run.fit_id})
+                _, kind = kinds_of(schedule.portfolio)
+                forecast = self._prepare(db, schedule, kind, {**body, "fit": run.fit_id})
         if isinstance(forecast, Problem):
             state, error = RunState.FAILED, forecast.as_json()
         with self._database.write(run.owner) as db:
@@ -193,7 +196,9 @@ def _verdict(job: JobRow | None) -> tuple[RunState, dict[str, Any] | None]:
         return RunState.CANCELLED, None
     if job.state == State.FAILED:
         return RunState.FAILED, job.error
-    return RunState.UNCONVERGED if job.converged is False else RunState.SUCCEEDED, None
+    # Among hundreds of assets one is often unconverged. The forecast names it, and flags its desks.
+    unconverged = job.converged is False and job.kind != "portfolio_fit"
+    return RunState.UNCONVERGED if unconverged else RunState.SUCCEEDED, None
 
 
 def _end(

@@ -207,3 +207,12 @@ def is_needed(db: Connection, resource: str, target: str, version: int | None = 
 
 def remove(db: Connection, ids: Sequence[str]) -> None:
     db.execute(delete(jobs).where(jobs.c.id.in_(ids)))
+
+
+def remove_with_assets(db: Connection, ids: Sequence[str]) -> None:
+    """Also the fits of a portfolio fit's assets, but for any that an unfinished job will read."""
+    parent = jobs.alias()
+    portfolios = select(parent.c.id).where(parent.c.id.in_(ids), parent.c.kind == "portfolio_fit")
+    needed = exists().where(job_needs.c.resource == "job", job_needs.c.target == jobs.c.id)
+    db.execute(delete(jobs).where(jobs.c.parent_id.in_(portfolios), ~needed))
+    remove(db, ids)

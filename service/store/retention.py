@@ -67,7 +67,8 @@ def trim_runs(db: Connection, schedule: AnyRow) -> int:
         ~exists().where(job_needs.c.target == runs.c.forecast_id),
     )
     old = db.execute(surplus.order_by(runs.c.seq).limit(RUNS_AT_ONCE)).all()
-    job_store.remove(db, [job for run in old for job in (run.fit_id, run.forecast_id) if job])
+    ids = [job for run in old for job in (run.fit_id, run.forecast_id) if job]
+    job_store.remove_with_assets(db, ids)
     db.execute(delete(runs).where(runs.c.seq.in_([run.seq for run in old])))
     return len(old)
 

@@ -213,6 +213,7 @@ schedules = Table(
     Column("paused", Boolean, nullable=False),
     Column("next_run_at", Double, index=True),
     Column("keep_runs", Integer),
+    Column("portfolio", Boolean),  # whether `fit` and `forecast` are requests about portfolios
     Column("created_at", Double, nullable=False),
     Index(None, "owner", "seq"),
     sqlite_autoincrement=True,

@@ -10,6 +10,7 @@ still stands. All but `claim` and `renew` run in `Database.write(owner)`.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import (
@@ -30,11 +31,12 @@ from service.schemas.problems import Problem
 from service.store import jobs as job_store
 from service.store import outbox, totals
 from service.store.database import Now
-from service.store.jobs import ENDED, UNFINISHED, JobRow, NewJob, Priority, State
+from service.store.jobs import UNFINISHED, JobRow, NewJob, Priority, State
 from service.store.keys import NO_KEY
 from service.store.schema import as_time, job_needs, job_parts, jobs, keys
 
 CHECKPOINT = "checkpoint"
+CHILDREN_SHARE = 0.95  # of the progress of a job that waits for children
 
 _owners = union(select(keys.c.name), select(literal(NO_KEY))).subquery()
 _theirs = jobs.c.owner == _owners.c.name
@@ -182,11 +184,13 @@ def retry(db: Connection, job: JobRow, max_attempts: int) -> bool:
     return requeued
 
 
-def spawn(db: Connection, job: JobRow, children: Sequence[NewJob]) -> bool:
+def spawn(db: Connection, job: JobRow, children: Sequence[NewJob], *, bulk: bool = False) -> bool:
     """Queues the children and frees the worker; the last child to end requeues the parent."""
     if not _leave(db, job, state=State.WAITING, stage="waiting for its jobs"):
         return False
-    priority = max(Priority(job.priority), Priority.NORMAL)
+    priority = Priority.BULK if bulk else max(Priority(job.priority), Priority.NORMAL)
+    if bulk:  # hundreds of quick jobs would fill the express lane
+        children = [replace(child, quick=False) for child in children]
     job_store.add_all(db, job.owner, children, priority, parent_id=job.id)
     needs = [{"job_id": job.id, "resource": "job", "target": c.id, "version": 0} for c in children]
     db.execute(job_needs.insert(), needs)
@@ -233,9 +237,10 @@ def _after_end(db: Connection, job: JobRow) -> None:
 
 
 def _update_parent(db: Connection, parent_id: str) -> None:
-    ended = [child.state in ENDED for child in job_store.children(db, parent_id)]
-    values: dict[str, Any] = {"fraction": sum(ended) / (len(ended) + 1)}
-    if all(ended):
+    counts = select(func.count(), func.count(jobs.c.finished_at)).filter_by(parent_id=parent_id)
+    children, ended = db.execute(counts).one()
+    values: dict[str, Any] = {"fraction": CHILDREN_SHARE * ended / max(children, 1)}
+    if ended == children:
         # Taking up a parent again is not a new attempt at it, and is soon done.
         values |= {"state": State.QUEUED, "attempts": jobs.c.attempts - 1, "priority": 0}
     waiting = (jobs.c.id == parent_id) & (jobs.c.state == State.WAITING)

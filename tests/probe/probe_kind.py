@@ -51,7 +51,7 @@ def run(request, context):
     if request.fault == "input":
         raise InputError(("fault",), "found out late")
     if request.children and not context.children():
-        return Spawn([("probe", child) for child in request.children])
+        return Spawn([context.prepare("probe", child) for child in request.children])
     first_step = int(context.saved() or 0)
     for step in range(first_step, request.steps):
         if step == request.die_at_step and not first_step:

@@ -20,9 +20,11 @@ CHECKS = (
 )
 
 
-@pytest.mark.parametrize(
-    ("kind", "title"), [(name, title) for name, kind in KINDS.items() for title in kind.examples]
-)
+# The examples about portfolios need a dataset, and are run with the other tests of portfolios.
+EXAMPLES = [(x, title) for x in KINDS for title in KINDS[x].examples if "portfolio" not in x]
+
+
+@pytest.mark.parametrize(("kind", "title"), EXAMPLES)
 def test_each_example_of_the_docs_runs_and_answers_within_the_schema(service, kind, title):
     document, route = service.get("/openapi.json").json(), KINDS[kind].route
     operation = document["paths"][f"/v1/{route}"]["post"]

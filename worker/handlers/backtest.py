@@ -1,6 +1,5 @@
 """Runs a backtest, from its last saved refit if an earlier attempt died."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -21,9 +20,6 @@ from service.schemas.prior import plain
 from service.schemas.problems import Problem
 from service.schemas.results import bears_on_figures, warnings_of
 from worker.attempt.context import Context, Outcome
-
-# Saving waits until it would take no more than this share of the time.
-_SAVING_SHARE = 0.05
 
 
 def run(request: BacktestRequest, context: Context) -> Outcome:
@@ -48,11 +44,8 @@ def run(request: BacktestRequest, context: Context) -> Outcome:
     progress = (
         _restore(saved, design, series.data) if saved else Progress.begin(design, series.data)
     )
-    due = 0.0
     for _ in run_backtest(design, series.data, progress, context):
-        if (began := time.monotonic()) >= due:
-            context.save(_keep(progress))
-            due = began + (time.monotonic() - began) / _SAVING_SHARE
+        context.save_if_due(lambda: _keep(progress))
     figures = np.ascontiguousarray(progress.figures.T)
     table = {
         "date": series.columns()["date"][design.last_days(len(series))],

@@ -24,7 +24,7 @@ _WEIGHTS = {"log_evidence": 1.0, "bic": -0.5}
 
 def run(request: ComparisonRequest, context: Context) -> Outcome | Spawn:
     if not (children := context.children()):
-        return Spawn([("fit", _fit(request, index)) for index in range(len(request.models))])
+        return Spawn([context.prepare("fit", _fit(request, i)) for i in range(len(request.models))])
     results = {i: job.result() for i, job in enumerate(children) if job.status == "succeeded"}
     criterion = "log_evidence" if request.method.type == "mcmc" else "bic"
     warnings = []

@@ -29,7 +29,7 @@ router = APIRouter(prefix="/v1/batches", tags=["Batches"], route_class=JsonRoute
 
 def _item_model(kind: Kind) -> Any:
     fields: dict[str, Any] = {"kind": Literal[kind.name], "request": kind.request}
-    return create_model(f"{kind.name.title()}BatchItem", __base__=Schema, **fields)
+    return create_model(f"{kind.title}BatchItem", __base__=Schema, **fields)
 
 
 BatchItem: Any = tagged_by_kind([_item_model(kind) for kind in KINDS.values()], Schema)

@@ -39,7 +39,7 @@ class JobSummary(Result):
     seed: int
     labels: dict[str, str]
     converged: bool | None = Field(description="The result's own flag, where it has one.")
-    parent: str | None = Field(description="The comparison that made this job.")
+    parent: str | None = Field(description="The comparison or portfolio fit that made this job.")
     batch: str | None
     schedule: str | None
     created_at: datetime
@@ -55,7 +55,7 @@ class JobPage(Result):
 
 def _job_model(kind: Kind) -> Any:
     fields: dict[str, Any] = {"kind": Literal[kind.name], "result": kind.result | None}
-    return create_model(f"{kind.name.title()}Job", __base__=JobSummary, **fields)
+    return create_model(f"{kind.title}Job", __base__=JobSummary, **fields)
 
 
 JOB_MODELS = {name: _job_model(kind) for name, kind in KINDS.items()}

@@ -24,8 +24,8 @@ router = APIRouter(prefix="/v1/jobs", tags=["Jobs"])
 KEEP_ALIVE_SECONDS = 15
 TABLES = {
     "draws": "A fit's posterior draws",
-    "series": "The day-by-day table of a fit, filter or backtest",
-    "paths": "A simulation's paths",
+    "series": "The day-by-day table of a fit, a filter, a backtest or a portfolio job",
+    "paths": "A simulation's paths, or a portfolio forecast's joint scenarios",
 }
 
 
@@ -84,13 +84,16 @@ def cancel_job(id: str, app: App, owner: Owner) -> Response:
 
 @router.delete("/{id}", status_code=204, responses=problems(404, 409))
 def delete_job(id: str, app: App, owner: Owner) -> None:
-    """Cancels the job if it has not ended, and removes it with its result and tables."""
+    """Cancels the job if it has not ended, and removes it with its result and tables.
+
+    A portfolio fit takes its assets' fits with it.
+    """
     with app.database.write(owner) as db:
         _own(db, owner, id)
         if jobs.is_needed(db, "job", id):
             raise Problem(409, "An unfinished job needs this one. Wait for it, or cancel it.")
         transitions.cancel(db, id)
-        jobs.remove(db, [id])
+        jobs.remove_with_assets(db, [id])
 
 
 @router.get("/{id}/request", response_model=dict[str, Any], responses=problems(404))

@@ -20,16 +20,18 @@ from service.api.routes.deps import (
     WaitSeconds,
     problems,
 )
-from service.api.routes.job_view import JOB_MODELS, JobPage
+from service.api.routes.job_view import JOB_MODELS, JobPage, tagged_by_kind
 from service.api.routes.json_body import JsonRoute
 from service.api.routes.submit import accepted
+from service.jobs.base import Scope
 from service.jobs.inputs.future import check_future
+from service.jobs.inputs.panel import check_paths, check_positions, resolve_panel
 from service.jobs.kinds import KINDS
 from service.jobs.kinds.forecast import check_size
 from service.jobs.submission import check_deadline, prepare
 from service.scheduling.cron import next_tick
 from service.scheduling.runs import Scheduler, describe
-from service.scheduling.schema import ScheduleChange, ScheduleRequest
+from service.scheduling.schema import ScheduleChange, ScheduleRequest, kinds_of
 from service.schemas.base import Result
 from service.schemas.problems import Problem, ProblemDetails
 from service.schemas.results import ResultWarning
@@ -42,8 +44,8 @@ from service.webhooks import guard
 
 router = APIRouter(prefix="/v1/schedules", tags=["Schedules"], route_class=JsonRoute)
 
-FitJob: Any = JOB_MODELS["fit"]
-ForecastJob: Any = JOB_MODELS["forecast"]
+FitJob: Any = tagged_by_kind([JOB_MODELS["fit"], JOB_MODELS["portfolio_fit"]], None)
+ForecastJob: Any = tagged_by_kind([JOB_MODELS["forecast"], JOB_MODELS["portfolio_forecast"]], None)
 
 
 class Run(Result):
@@ -69,8 +71,10 @@ class Schedule(Result):
     timezone: str
     paused: bool
     keep_runs: int | None
-    fit: dict[str, Any]
+    fit: dict[str, Any] = Field(description="The request of a run's fit, of either kind.")
     forecast: dict[str, Any] | None
+    portfolio_fit: dict[str, Any] | None = Field(None, description="`fit`, if it is of this kind.")
+    portfolio_forecast: dict[str, Any] | None = None
     webhook: WebhookAddress | None
     created_at: datetime
     next_run_at: datetime | None
@@ -103,7 +107,8 @@ def _view(db: Connection, row: AnyRow) -> Schedule:
     run = schedules.newest_run(db, row.id)
     times = {"created_at": as_time(row.created_at), "next_run_at": as_time(row.next_run_at)}
     newest_run = run and describe(db, run)
-    return Schedule.model_validate({**row._mapping, **times, "newest_run": newest_run})
+    requests = dict(zip(kinds_of(row.portfolio), (row.fit, row.forecast), strict=True))
+    return Schedule.model_validate({**row._mapping, **times, **requests, "newest_run": newest_run})
 
 
 def _timing(db: Connection, cron: str, timezone: str, paused: bool) -> dict[str, Any]:
@@ -115,14 +120,21 @@ def _check(db: Connection, settings: Settings, owner: str, body: ScheduleRequest
     """Finds today what would otherwise fail in the night."""
     if body.webhook:
         guard.check_url(body.webhook.url, settings.webhook_allow)
-    part = "fit"
+    fit_kind, forecast_kind = kinds_of(body.portfolio_fit is not None)
+    fit, forecast, part = getattr(body, fit_kind), getattr(body, forecast_kind), fit_kind
     try:
-        prepare(db, settings, owner, KINDS["fit"], body.fit)
-        if forecast := body.forecast:
-            part = "forecast"
-            check_deadline(forecast.deadline_seconds, settings)
-            check_size(forecast.horizon, forecast.paths, settings)
-            family = body.fit.model.build()
+        prepare(db, settings, owner, KINDS[fit_kind], fit)
+        if not forecast:
+            return
+        part = forecast_kind
+        check_deadline(forecast.deadline_seconds, settings)
+        check_size(forecast.horizon, forecast.paths, settings)
+        if body.portfolio_fit:
+            _, panel = resolve_panel(fit.data, Scope(settings, owner, db))
+            check_positions(forecast.portfolios, panel, "fit")
+            check_paths(forecast.paths, len(panel), forecast.horizon, settings)
+        else:
+            family = fit.model.build()
             check_future(family, forecast.future_regressors, forecast.horizon, "future_regressors")
     except InputError as error:
         raise InputError((part, *error.path), str(error)) from None
@@ -167,14 +179,22 @@ def create_schedule(
 
 def _add(db: Connection, settings: Settings, owner: str, body: ScheduleRequest) -> AnyRow:
     given = body.model_dump(mode="json", exclude_unset=True, by_alias=True)
-    dataset = given["fit"]["data"]["dataset"]
+    portfolio = body.portfolio_fit is not None
+    fit, forecast = (given.get(kind) for kind in kinds_of(portfolio))
+    assert fit is not None
+    if body.portfolio_forecast:  # its default differs from that of a single request
+        forecast = {"skip_refused": True, **given["portfolio_forecast"]}
+    dataset = fit["data"]["dataset"]
     if datasets.newest_version(db, owner, dataset) is None:
-        raise InputError(("fit", "data", "dataset"), "this dataset has just been deleted")
+        raise InputError(
+            (kinds_of(portfolio)[0], "data", "dataset"), "this dataset has just been deleted"
+        )
     if schedules.count(db, owner) >= settings.max_queued:
         limit = f"{settings.max_queued} schedules for one key (REGIMEVOL_MAX_QUEUED)"
         raise Problem(429, f"The limit is {limit}.", headers={"Retry-After": "3600"})
     disk.require_room(db, settings)
-    parts = {name: given.get(name) for name in ("fit", "forecast", "webhook", "keep_runs")}
+    parts = {name: given.get(name) for name in ("webhook", "keep_runs")}
+    parts |= {"fit": fit, "forecast": forecast, "portfolio": portfolio}
     timing = _timing(db, body.cron, body.timezone, body.paused)
     return schedules.add(db, owner, dataset_id=dataset, **parts, **timing)
 

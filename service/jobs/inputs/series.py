@@ -19,10 +19,11 @@ from service.reading.kind import is_a_level
 from service.reading.suspect_values import suspect_values
 from service.schemas.data import SOURCES, DataSpec
 from service.schemas.problems import Path
-from service.schemas.series import UNNAMED, Kind, about
+from service.schemas.series import UNNAMED, Kind, Panel, about
 from service.schemas.series import Series as Given
 from service.schemas.series_warnings import for_jobs
 from service.store import datasets
+from service.store.schema import AnyRow
 
 Days = NDArray[np.datetime64]
 
@@ -119,16 +120,22 @@ def regressor_values(values: list[float], path: Path) -> Floats:
     return array
 
 
-def _from_dataset(spec: DataSpec, scope: Scope) -> tuple[DataSpec, Given, list[WarningMessage]]:
-    """Also the dataset's warnings that bear on every result."""
-    row = datasets.find(scope.db, scope.owner, str(spec.dataset), spec.version)
+def find_dataset(dataset: str, version: int | None, scope: Scope) -> tuple[AnyRow, Panel]:
+    """That version, or the newest, which is then kept until the job ends."""
+    row = datasets.find(scope.db, scope.owner, dataset, version)
     stored = None if row is None else datasets.panel(scope.db, row)
     if row is None or stored is None:
-        if newest := datasets.newest_version(scope.db, scope.owner, str(spec.dataset)):
+        if newest := datasets.newest_version(scope.db, scope.owner, dataset):
             raise InputError(("data", "version"), f"The dataset has versions 1 to {newest}.")
-        message = f"There is no dataset {spec.dataset!r}. It may have been deleted."
+        message = f"There is no dataset {dataset!r}. It may have been deleted."
         raise InputError(("data", "dataset"), message)
     scope.keep_dataset(row.id, row.version)
+    return row, stored
+
+
+def _from_dataset(spec: DataSpec, scope: Scope) -> tuple[DataSpec, Given, list[WarningMessage]]:
+    """Also the dataset's warnings that bear on every result."""
+    row, stored = find_dataset(str(spec.dataset), spec.version, scope)
     symbol = choose_symbol(datasets.symbols(row), spec.symbol)
     pinned = spec.model_copy(update={"version": row.version, "symbol": symbol or None})
     # A copy, since the stored arrays are shared and read-only.

@@ -34,29 +34,16 @@ class BacktestMethod(MethodSpec):
     )
 
 
-class BacktestRequest(JobRequest):
-    data: DataSpec
+class RefittingRequest(JobRequest):
+    """What the backtests of a series and of portfolios share."""
+
     model: ModelOrRecommended
     prior: Priors = Field(default_factory=dict)
-    method: BacktestMethod = Field(default_factory=BacktestMethod)
+    method: BacktestMethod = Field(default_factory=lambda: BacktestMethod(type="ml"))
     window: int = Field(1000, ge=1, lt=2**31, description="The days of the first fit.")
-    window_type: WindowType = "rolling"
-    refit_every: int = Field(20, ge=1, lt=2**31, description="Days. Between, the filter runs on.")
     levels: Levels = Field(DEFAULT_LEVELS)
-    update: bool = Field(False, description="Whether each refit updates the one before.")
     horizon: int = Field(
         1, ge=1, description="Tests the sum over so many days, on periods that do not overlap."
-    )
-    side: Side = "long"
-    paths: int | None = optional(
-        "For each period of several days. By default 20,000, or more for a level above 0.99.",
-        ge=2,
-        lt=2**53,
-    )
-    regressors_known: bool = Field(
-        False,
-        description="Whether a period's regressors are all known before it, as a calendar's are. "
-        "Otherwise its forecast holds them at their values of its first day.",
     )
 
     @model_validator(mode="before")
@@ -69,6 +56,24 @@ class BacktestRequest(JobRequest):
         if isinstance(model, dict) and model.get("default_prior"):
             return {**body, "method": {"type": "mcmc", **method}}
         return body
+
+
+class BacktestRequest(RefittingRequest):
+    data: DataSpec
+    window_type: WindowType = "rolling"
+    refit_every: int = Field(20, ge=1, lt=2**31, description="Days. Between, the filter runs on.")
+    update: bool = Field(False, description="Whether each refit updates the one before.")
+    side: Side = "long"
+    paths: int | None = optional(
+        "For each period of several days. By default 20,000, or more for a level above 0.99.",
+        ge=2,
+        lt=2**53,
+    )
+    regressors_known: bool = Field(
+        False,
+        description="Whether a period's regressors are all known before it, as a calendar's are. "
+        "Otherwise its forecast holds them at their values of its first day.",
+    )
 
 
 class Christoffersen(Significance):
