@@ -66,7 +66,7 @@ def fit_transform(z: Floats) -> Transform:
     terms[1::2] = u[::-1]
     counts = 2 * np.arange(size)[::-1] + 1  # of the terms that each coordinate reads
     allowed = np.arange(len(terms)) < counts[:, None]
-    logs, weights = np.zeros((size, len(terms))), np.ones((1, len(z)), dtype=np.float32)
+    logs, weights = np.zeros((size, len(terms))), np.ones((1, len(z)))
     for iteration in range(_ITERATIONS):
         means = _regressions(terms, weights, allowed)
         squares = (u - means @ terms).astype(np.float32) ** 2 + 1e-12
