@@ -2,6 +2,7 @@
 PYTHON ?= python3
 PORT ?= 8000
 UV_VERSION := 0.13.15
+GENERATOR := openapi-python-client==0.29.1
 UV := $(or $(shell command -v uv),.tools/bin/uv)
 BIN := .venv/bin
 
@@ -24,7 +25,7 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-install: .venv/installed-dev
+install: .venv/installed-dev .venv/generator/installed
 
 format: install
 	$(BIN)/ruff check --fix .
@@ -56,3 +57,9 @@ clean:
 .venv/installed-dev: pyproject.toml constraints.txt .venv/pyvenv.cfg | $(UV)
 	$(UV) pip install --quiet --python .venv --compile-bytecode -c constraints.txt -e '.[dev]'
 	@touch $@ .venv/installed
+
+# A test generates a client with it. It stands apart because it needs an older httpx and typer.
+.venv/generator/installed: .venv/pyvenv.cfg | $(UV)
+	$(UV) venv --quiet --allow-existing --python $(PYTHON) .venv/generator
+	$(UV) pip install --quiet --python .venv/generator --compile-bytecode $(GENERATOR)
+	@touch $@

@@ -2,19 +2,15 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from core.distributions import distribution_names
 from core.families import FAMILIES
 from core.families.garch.recursions import RECURSIONS
-
-
-def _option(panel: str, text: str, default: str = "", *names: str, **more: Any) -> Any:
-    """The service has the defaults, so that a flag overrides `--request` only when it is given."""
-    text += f" By default, {default}." if default else ""
-    return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False, **more)
+from service.cli import flags
+from service.cli.flags import NAME, SYMBOL, option
 
 
 def _choices(names: Iterable[str]) -> str:
@@ -24,8 +20,6 @@ def _choices(names: Iterable[str]) -> str:
 
 _FAMILIES, _RECURSIONS = _choices(FAMILIES), _choices(RECURSIONS)
 _DISTRIBUTIONS = _choices(distribution_names())
-_SYMBOL = ("--symbol", "--symbols")  # the second is the upload's own spelling
-_NAME = {"metavar": "NAME"}
 
 
 def fit(
@@ -36,92 +30,66 @@ def fit(
             metavar="FILE",
         ),
     ] = None,
-    family: Annotated[str | None, _option("Model", _FAMILIES, "path_dependent", **_NAME)] = None,
-    regimes: Annotated[int | None, _option("Model", "How many regimes.", "2")] = None,
-    variance: Annotated[str | None, _option("Model", _RECURSIONS, "garch", **_NAME)] = None,
-    distribution: Annotated[str | None, _option("Model", _DISTRIBUTIONS, "normal", **_NAME)] = None,
-    arch: Annotated[int | None, _option("Model", "Lagged shocks in the variance.", "1")] = None,
-    garch: Annotated[int | None, _option("Model", "Lagged variances.", "1")] = None,
-    ar: Annotated[int | None, _option("Model", "Lagged returns in the mean.", "0")] = None,
-    ma: Annotated[int | None, _option("Model", "Lagged shocks in the mean.", "0")] = None,
+    family: Annotated[str | None, option("Model", _FAMILIES, "path_dependent", **NAME)] = None,
+    regimes: Annotated[int | None, option("Model", "How many regimes.", "2")] = None,
+    variance: Annotated[str | None, option("Model", _RECURSIONS, "garch", **NAME)] = None,
+    distribution: Annotated[str | None, option("Model", _DISTRIBUTIONS, "normal", **NAME)] = None,
+    arch: Annotated[int | None, option("Model", "Lagged shocks in the variance.", "1")] = None,
+    garch: Annotated[int | None, option("Model", "Lagged variances.", "1")] = None,
+    ar: Annotated[int | None, option("Model", "Lagged returns in the mean.", "0")] = None,
+    ma: Annotated[int | None, option("Model", "Lagged shocks in the mean.", "0")] = None,
     in_mean: Annotated[
-        Literal["variance", "volatility"] | None, _option("Model", "Adds this to the mean.")
+        Literal["variance", "volatility"] | None, option("Model", "Adds this to the mean.")
     ] = None,
     leverage: Annotated[
         bool | None,
-        _option("Model", "For sv: falls may raise the variance more.", "", "--leverage"),
+        option("Model", "For sv: falls may raise the variance more.", "", "--leverage"),
     ] = None,
     min_duration: Annotated[
-        float | None, _option("Model", "The least mean length of a regime.", metavar="STEPS")
+        float | None, option("Model", "The least mean length of a regime.", metavar="STEPS")
     ] = None,
     shared: Annotated[
-        list[str] | None, _option("Model", "A parameter that does not switch. Repeatable.", **_NAME)
+        list[str] | None, option("Model", "A parameter that does not switch. Repeatable.", **NAME)
     ] = None,
     regressor: Annotated[
-        list[str] | None, _option("Model", "A column to put in the mean. Repeatable.", **_NAME)
+        list[str] | None, option("Model", "A column to put in the mean. Repeatable.", **NAME)
     ] = None,
-    method: Annotated[
-        Literal["mcmc", "ml", "em"] | None, _option("Model", "The estimator.", "mcmc")
-    ] = None,
-    seed: Annotated[int | None, _option("Model", "Gives the same numbers again.")] = None,
+    method: flags.Method = None,
+    seed: flags.Seed = None,
     request: Annotated[
-        Path | None, _option("Model", "A fit request in JSON. Flags override it.", metavar="FILE")
+        Path | None, option("Model", "A fit request in JSON. Flags override it.", metavar="FILE")
     ] = None,
     horizon: Annotated[
-        int, _option("Forecast", "Steps ahead; 0 for no forecast.", "10", min=0, metavar="N")
+        int, option("Forecast", "Steps ahead; 0 for no forecast.", "10", min=0, metavar="N")
     ] = 10,
-    level: Annotated[
-        list[float] | None,
-        _option("Forecast", "Of VaR and ES. Repeatable.", "0.99 and 0.975", metavar="LEVEL"),
-    ] = None,
+    level: flags.Levels = None,
     future: Annotated[
         list[str] | None,
-        _option(
+        option(
             "Forecast", "A regressor's value on the days ahead. Repeatable.", metavar="NAME=VALUE"
         ),
     ] = None,
-    column: Annotated[
-        str | None, _option("File", "The series' name, or its position from 1.", **_NAME)
-    ] = None,
+    column: flags.Column = None,
     symbol: Annotated[
         str | None,
-        _option("File", "The series to take from a file of many.", "", *_SYMBOL, **_NAME),
+        option("File", "The series to take from a file of many.", "", *SYMBOL, **NAME),
     ] = None,
-    symbol_column: Annotated[
-        str | None, _option("File", "The column of a long file that has the symbols.", **_NAME)
-    ] = None,
-    kind: Annotated[
-        Literal["prices", "returns", "levels"] | None,
-        _option("File", "What the column holds. Levels, such as rates, are differenced."),
-    ] = None,
-    date_order: Annotated[
-        Literal["dmy", "mdy", "ymd"] | None, _option("File", "How to read 01/02/03.")
-    ] = None,
-    decimal: Annotated[
-        Literal["point", "comma"] | None, _option("File", "The decimal mark.")
-    ] = None,
-    date_column: Annotated[str | None, _option("File", "Where there are several.", **_NAME)] = None,
-    sheet: Annotated[str | None, _option("File", "Or a file in a zip.", **_NAME)] = None,
-    encoding: Annotated[str | None, _option("File", "Such as cp1250.", **_NAME)] = None,
-    start: Annotated[
-        str | None, _option("File", "The first date to use.", metavar="YYYY-MM-DD")
-    ] = None,
-    end: Annotated[
-        str | None, _option("File", "The last date to use.", metavar="YYYY-MM-DD")
-    ] = None,
-    last: Annotated[int | None, _option("File", "Use only so many of the newest returns.")] = None,
+    symbol_column: flags.SymbolColumn = None,
+    kind: flags.Kind = None,
+    date_order: flags.DateOrder = None,
+    decimal: flags.Decimal = None,
+    date_column: flags.DateColumn = None,
+    sheet: flags.Sheet = None,
+    encoding: flags.Encoding = None,
+    start: flags.Start = None,
+    end: flags.End = None,
+    last: flags.Last = None,
     as_json: Annotated[
-        bool, _option("Output", "Print the fit's job alone on stdout.", "", "--json")
+        bool, option("Output", "Print the fit's job alone on stdout.", "", "--json")
     ] = False,
-    report: Annotated[
-        Path | None, _option("Output", "Save the report, one HTML page.", metavar="FILE")
-    ] = None,
-    url: Annotated[
-        str | None, _option("Service", "Without it, a service is started for this run.")
-    ] = None,
-    token: Annotated[
-        str | None, _option("Service", "Its access key.", envvar="REGIMEVOL_TOKEN")
-    ] = None,
+    report: flags.Report = None,
+    url: flags.Url = None,
+    token: flags.Token = None,
 ) -> None:
     """Fit a model to a file of prices, returns or levels, and forecast its risk.
 

@@ -1,112 +1,29 @@
-"""What `regimevol fit` prints. The answer goes to stdout, and all else to stderr."""
+"""What the commands print about one series."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import numpy as np
 
-import rich.box
-import rich.table
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.text import Text
-
-from service.cli.client import Job
-from service.cli.fit_plan import as_flags
+from regimevol_client import Job
+from service.cli.output import OUT, plain, show_table
 from service.report import summaries, wording
-from service.report.summaries import Cell, Columns, Table
-from service.report.wording import Json, Units
-
-_OUT, _ERR = Console(highlight=False), Console(stderr=True, highlight=False)
-_DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+from service.report.wording import Units
 
 
-def _plain(text: str, style: str = "") -> Text:
-    """A file's names are text: neither Rich's markup nor a terminal's escape codes."""
-    return Text("".join(c if c.isprintable() else "?" for c in text), style)
-
-
-def note(text: str) -> None:
-    _ERR.print(_plain(text), soft_wrap=True)
-
-
-def complain(code: int, *lines: str) -> int:
-    for line in lines:
-        note(f"regimevol: {line}")
-    return code
-
-
-@contextmanager
-def progress(task: str) -> Iterator[Callable[[Job], None]]:
-    """A bar on a terminal, and a line for each stage in a log."""
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-    animated = _ERR.is_terminal
-    with Progress(
-        *columns, TimeElapsedColumn(), console=_ERR, transient=True, disable=not animated
-    ) as bar:
-        line, stages = bar.add_task(task, total=None), set()
-
-        def show(job: Job) -> None:
-            stage, fraction = job["progress"]["stage"], job["progress"]["fraction"]
-            if job["status"] == "queued":
-                stage = "waiting for a worker"
-            total = None if job["status"] == "queued" else 1
-            bar.update(line, description=f"{task}: {stage}", completed=fraction, total=total)
-            if not animated and stage not in stages:
-                stages.add(stage)
-                note(f"{task}: {stage} ({fraction:.0%})")
-
-        yield show
-
-
-def show_reading(dataset: Json) -> None:
-    read_as = dataset["read_as"]
-    facts = [f"{read_as['rows']:,} {read_as['kind']} from column '{read_as['column']}'"]
-    facts += dataset.get("symbols", [])
-    if dataset["first_date"]:
-        facts.append(f"{dataset['first_date']} to {dataset['last_date']}")
-    if read_as["date_order"]:
-        facts.append(f"dates {_DATE_ORDERS[read_as['date_order']]}")
-    note(f"{dataset['name']}: {', '.join(facts)}")
-
-
-def show_answer(fit: Job, series: Columns, forecast: Job | None, kind: str) -> None:
-    result = fit["result"]
+def show_answer(fit: Job, forecast: Job | None, kind: str, *, parameters: bool = True) -> None:
+    result, table = fit.result, fit.table("series")
+    series = {name: np.array(x, "M8[D]" if name == "date" else float) for name, x in table.items()}
     units = Units.of(series["date"], kind == "prices", levels=kind == "levels")
     method = wording.METHODS[result["method"]["type"]]
-    _OUT.print()
-    _OUT.print(_plain(wording.describe_model(result["model"]), "bold"))
-    _OUT.print(_plain(f"{wording.describe_period(result)}. {method}, seed {result['seed']}."))
+    OUT.print()
+    OUT.print(plain(wording.describe_model(result["model"]), "bold"))
+    OUT.print(plain(f"{wording.describe_period(result)}. {method}, seed {result['seed']}."))
     state = ("Converged.", "green") if result["converged"] else ("NOT CONVERGED.", "bold red")
-    _OUT.print(_plain(*state), _plain(summaries.describe_criteria(result) + "."))
-    _show_table("Parameters", summaries.parameter_table(result))
+    OUT.print(plain(*state), plain(summaries.describe_criteria(result) + "."))
+    if parameters:
+        show_table("Parameters", summaries.parameter_table(result))
     if (count := result["model"]["regimes"]) > 1:
         regimes = summaries.regimes_of(series, count)
-        _show_table("Regimes", summaries.regime_table(result, regimes, units))
+        show_table("Regimes", summaries.regime_table(result, regimes, units))
     if forecast:
-        origin = forecast["result"]["origin"]
+        origin = forecast.result["origin"]
         title = f"Risk after {origin}" if origin else "Risk ahead"
-        _show_table(title, summaries.risk_table(forecast["result"], units))
-
-
-def _show_table(title: str, table: Table) -> None:
-    shown = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for index, heading in enumerate(table.head):
-        is_text = index < table.text_columns
-        # A figure that is cut short would be a wrong figure.
-        shown.add_column(
-            heading, justify="left" if is_text else "right", overflow="fold", no_wrap=is_text
-        )
-    for row in table.rows:
-        shown.add_row(*(_plain(str(cell), "red" if isinstance(cell, Cell) else "") for cell in row))
-    _OUT.print(Text(f"\n{title}", "bold"), shown, _plain(table.note, "dim"), sep="\n")
-
-
-def show_warnings(dataset: Json | None, fit: Job, forecast: Job | None, *, to_stderr: bool) -> None:
-    warnings = [*(dataset["warnings"] if dataset else ()), *fit["result"]["warnings"]]
-    later = forecast["result"]["warnings"] if forecast else []
-    warnings += [w for w in later if w["code"] != "not_converged"]
-    console = _ERR if to_stderr else _OUT
-    if warnings:
-        console.print(Text("\nWarnings", "bold yellow"))
-    # A fit repeats some of its file's warnings, and a forecast its fit's.
-    for message in dict.fromkeys(warning["message"] for warning in warnings):
-        console.print(_plain(f"- {as_flags(message)}"), soft_wrap=True)
+        show_table(title, summaries.risk_table(forecast.result, units))

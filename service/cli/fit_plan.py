@@ -2,17 +2,12 @@
 
 import json
 import math
-import os
-import re
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pydantic import TypeAdapter, ValidationError
-
-from service.schemas.levels import Levels
+from service.cli.inputs import BadInput, as_flags, check_levels, check_report, explain, read
 
 _FIT_POINTERS = {
     "family": "/model/family",
@@ -35,22 +30,6 @@ _FIT_POINTERS = {
     "last": "/data/last",
 }
 _FORECAST_POINTERS = {"horizon": "/horizon", "level": "/levels", "future": "/future_regressors"}
-_READING = "column|kind|date_order|decimal|date_column|sheet|encoding|symbols|symbol_column"
-
-
-def as_flags(message: str) -> str:
-    """With an upload's parameters spelled as the command's: `kind=levels` is --kind levels."""
-
-    def flag(match: re.Match[str]) -> str:
-        return " ".join(filter(None, ("--" + match[1].replace("_", "-"), match[2])))
-
-    # One fit takes one series, so the advice to read them all would lead nowhere.
-    message = re.sub(r" (To read|If each)[^.`]*`symbols=\*`[^.]*\.", "", message)
-    return re.sub(rf"`({_READING})(?:=(\w+))?`", flag, message)
-
-
-class BadInput(Exception):
-    """The user can correct it: exit code 2."""
 
 
 @dataclass(frozen=True)
@@ -67,21 +46,8 @@ class Plan:
 
     def check(self) -> None:
         """What would otherwise fail only after the fit."""
-        if self.report:
-            target = self.report if self.report.exists() else self.report.parent
-            if (
-                self.report.is_dir()
-                or not self.report.parent.is_dir()
-                or not os.access(target, os.W_OK)
-            ):
-                raise BadInput(f"--report: cannot write {self.report}")
-            if self.report.resolve() in [p.resolve() for p in (self.file, self.request_file) if p]:
-                raise BadInput(f"--report: this would overwrite {self.report}; give another name")
-        try:
-            TypeAdapter(Levels).validate_python(self.levels or [0.99])
-        except ValidationError as error:
-            reason = error.errors()[0]["msg"].removeprefix("Value error, ")
-            raise BadInput(f"--level: {reason}") from None
+        check_report(self.report, self.file, self.request_file)
+        check_levels(self.levels)
         self.future_values()
         if (symbol := self.reading["symbols"]) == "*":
             raise BadInput(f"--symbol: a fit takes one series; give its name in place of {symbol}")
@@ -99,7 +65,7 @@ class Plan:
         return lines
 
     def content(self) -> bytes | None:
-        return None if self.file is None else _read(self.file)
+        return None if self.file is None else read(self.file)
 
     def fit_request(self) -> dict[str, Any]:
         """Where there is a FILE, its `data` still lacks the dataset."""
@@ -141,26 +107,13 @@ class Plan:
 
     def explain(self, error: Mapping[str, Any]) -> str:
         """One of a 422's errors, in the command's own terms."""
-        detail, pointer = as_flags(error["detail"]), error["pointer"]
         given = {flag: at for flag, at in _FIT_POINTERS.items() if self.flags[flag] is not None}
-        for flag, at in (given | _FORECAST_POINTERS).items():
-            if (pointer + "/").startswith(at + "/"):
-                return f"--{flag.replace('_', '-')}: {detail}"
-        if error.get("parameter") or pointer in ("", "/data/dataset"):
-            return f"{self.file}: {detail}" if self.file else detail
-        return f"{pointer}: {detail}"
-
-
-def _read(path: Path) -> bytes:
-    try:
-        return sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
-    except OSError as error:
-        raise BadInput(f"cannot read {path}: {error.strerror}") from None
+        return explain(error, given | _FORECAST_POINTERS, self.file)
 
 
 def _load_request(path: Path) -> dict[str, Any]:
     try:
-        request = json.loads(_read(path))
+        request = json.loads(read(path))
     except (ValueError, RecursionError) as error:
         raise BadInput(f"--request: {path} is not JSON: {error}") from None
     if not isinstance(request, dict):
