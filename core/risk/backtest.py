@@ -183,7 +183,7 @@ def run_backtest(
             used = progress.last
             progress.failures.append({"day": day, "reason": outcome, "used": used and used.day})
             if used:
-                progress.figures[rows] = _forecasts(design, data, used, day, within)
+                progress.figures[rows] = forecasts_of(design, data, used, day, within)
         control.checkpoint(rows.stop / len(progress.figures), "refitting")
         yield progress
 
@@ -201,7 +201,7 @@ class _Refitter:
             return refitted
         fitted = refitted.fit
         used = Refit(day, fitted.sample, fitted.resolution, Model.from_dict(fitted.model).initial)
-        figures = _forecasts(self.design, self.data, used, day, self.control)
+        figures = forecasts_of(self.design, self.data, used, day, self.control)
         warnings = fitted.warnings
         if self.design.horizon > 1 and not _has_variance(build(fitted.model), used, self.design):
             warnings = [*warnings, _NO_VARIANCE]
@@ -270,8 +270,9 @@ class _Refitter:
         return self._estimates[slope, day]
 
 
-def _forecasts(design: Design, data: Data, used: Refit, day: int, control: Control) -> Floats:
-    """From `day` to the next refit, filtered on from the start of the fit's own window."""
+def forecasts_of(design: Design, data: Data, used: Refit, day: int, control: Control) -> Floats:
+    """The rows of the periods from `day` to the next refit, (periods, columns). The filter runs
+    on from the start of the fit's own window."""
     start, stop = design.start_of(used.day), min(day + design.refit_every, len(data))
     family = build(replace(design.model, initial=used.initial), data[start : used.day])
     seen = family.filter(data[start:stop])

@@ -17,12 +17,13 @@ from core.model.filter import Filter, FilterState
 from core.risk.mixture import Mixture
 from core.risk.posterior_error import effective_size, error_of_mean
 from core.risk.scenarios import Scenarios
+from core.risk.side import Side
 from core.risk.simulation import Simulator
 from core.risk.tails import Risk, sample_risks
 
 # By default, paths are added until the ES of the sum over so many days has this relative error.
 NEAR_DAYS, TARGET_LEVEL, TARGET_ERROR = 10, 0.975, 0.005
-_FIRST_PATHS, TAIL_PATHS, LEAST_TAIL_PATHS = 60_000, 200, 10
+_FIRST_PATHS, _TAIL_PATHS, LEAST_TAIL_PATHS = 60_000, 200, 10
 _DOUBTFUL_ERROR = 0.05
 # Posterior draws are added until the one-day VaR has this relative error. Most series need no more
 # than the first lot. The cap on work, in nominal nanoseconds, holds a very long series to seconds.
@@ -37,6 +38,7 @@ class ForecastSettings:
     paths: int | None
     max_cells: int
     seed: int
+    side: Side = "long"
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,7 @@ def _first_step(
     draws, count = evenly_spaced(draws, most), _FIRST_DRAWS
     while True:
         state = longer.state_after(evenly_spaced(draws, count), resolution, len(data), control)
-        first = _next_day(family, longer, state, settings.levels, control)
+        first = _next_day(family, longer, state, settings, control)
         excess = _posterior_error(first.forecast) / POSTERIOR_ERROR
         if not excess > 1 or count >= len(draws):
             return first
@@ -146,14 +148,14 @@ def _first_step(
 
 
 def _next_day(
-    family: Family, longer: Filter, state: FilterState, levels: Sequence[float], control: Control
+    family: Family, longer: Filter, state: FilterState, settings: ForecastSettings, control: Control
 ) -> _FirstStep:
     predictive = longer.predict(state, 1, control)
     mixture = Mixture(family, state.theta, predictive)
-    risks, ess = [], float(len(state.theta))
-    for level in levels:
-        var, es = mixture.risk(level)
-        influences = mixture.influences(level, var)
+    earned, risks, ess = mixture.of_side(settings.side), [], float(len(state.theta))
+    for level in settings.levels:
+        var, es = earned.risk(level)
+        influences = earned.influences(level, var)
         risks.append(Risk(level, float(var[0]), float(es[0]), *map(error_of_mean, influences)))
         ess = min(ess, *map(effective_size, influences))
     probabilities = predictive.weights[:, 0] @ np.eye(family.model.regimes)[predictive.regimes]
@@ -196,19 +198,18 @@ def _draw(
     """One set of paths; or, by default beyond the near days, a second and smaller one for those."""
     horizon = len(settings.future)
     if settings.paths:
-        scenarios = Scenarios(simulator, settings.future, 0, centre)
+        scenarios = Scenarios(simulator, settings.future, 0, centre, settings.side)
         scenarios.grow(settings.paths, control)
         return [scenarios]
     days = min(horizon, NEAR_DAYS)
-    near = Scenarios(simulator, settings.future[:days], 0, centre)
+    near = Scenarios(simulator, settings.future[:days], 0, centre, settings.side)
     most = max(settings.max_cells // days // (1 if days == horizon else 2), 1)
-    wanted = max(_FIRST_PATHS, math.ceil(TAIL_PATHS / (1 - max(settings.levels))))
+    wanted = max(_FIRST_PATHS, math.ceil(_TAIL_PATHS / (1 - max(settings.levels))))
     while len(near) < min(wanted, most):
         near.grow(min(wanted, most), Span(control, 0, 0.5))
-        with np.errstate(all="ignore"):
-            total = near.returns.sum(axis=0)
-            (risk,) = sample_risks(total, [TARGET_LEVEL])
-            (whole,) = near.risks(total, [TARGET_LEVEL], ess)
+        totals, weights = near.totals(-1)
+        (risk,) = sample_risks(totals, [TARGET_LEVEL], weights)
+        (whole,) = near.risks(totals, weights, [TARGET_LEVEL], ess)
         # More paths cannot lower the posterior's part, so it takes at most half of the target.
         target = (TARGET_ERROR * risk.es) ** 2
         room = target - min(whole.es_se**2 - risk.es_se**2, target / 2)
@@ -217,7 +218,7 @@ def _draw(
             wanted = math.ceil(1.1 * len(near) * risk.es_se**2 / room)
     if days == horizon:
         return [near]
-    far = Scenarios(simulator, settings.future, 1, centre)
+    far = Scenarios(simulator, settings.future, 1, centre, settings.side)
     room = (settings.max_cells - len(near) * days) // horizon
     far.grow(max(min(len(near), room), 1), Span(control, 0.5, 1))
     return [near, far]
@@ -233,7 +234,7 @@ def _figures(
     control: Control,
 ) -> list[list[StepForecast]]:
     """The daily and the cumulative figures of each step from `start` on."""
-    days = len(scenarios.returns)
+    days = scenarios.days
     mean, variance = exact.mean[:, :days], exact.variance[:, :days]
     mean_se, variance_se = np.zeros((2, *mean.shape))
     if centre is not None:
@@ -244,14 +245,13 @@ def _figures(
     with np.errstate(all="ignore"):
         volatility = np.sqrt(variance)
         table = np.array([mean, volatility, mean_se, variance_se / (2 * volatility)])
-        total = scenarios.returns[:start].sum(axis=0)
         for step in range(start, days):
             control.checkpoint(0.9, "summarising")
-            total += scenarios.returns[step]
-            pairs = zip(table[:, :, step].T.tolist(), (scenarios.returns[step], total), strict=True)
+            earned = scenarios.daily(step), scenarios.totals(step)
+            pairs = zip(table[:, :, step].T.tolist(), earned, strict=True)
             steps.append(
                 [
-                    StepForecast(m, sd, scenarios.risks(y, levels, ess), *se)
+                    StepForecast(m, sd, scenarios.risks(*y, levels, ess), *se)
                     for (m, sd, *se), y in pairs
                 ]
             )
@@ -276,12 +276,15 @@ def _no_variance(step: int) -> WarningMessage:
 
 
 def _overflow(scenarios: Scenarios) -> list[WarningMessage]:
-    lost = ~np.isfinite(scenarios.returns)
-    if not lost.any():
+    def lost(step: int) -> int:
+        return int(np.count_nonzero(~np.isfinite(scenarios.totals(step)[0])))
+
+    if not lost(-1):
         return []
+    first = next(step for step in range(scenarios.days) if lost(step))
     message = (
-        f"{lost.any(axis=0).sum()} of {len(scenarios)} simulated paths overflowed or had a "
-        f"negative variance, the first at step {lost.any(axis=1).argmax() + 1}. They count as "
+        f"{lost(-1)} of {len(scenarios)} simulated paths overflowed or had a "
+        f"negative variance, the first at step {first + 1}. They count as "
         "the worst of losses, and a figure that they would make infinite is null."
     )
     return [WarningMessage("overflow", message)]

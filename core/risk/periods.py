@@ -4,19 +4,20 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from core.arrays import Floats
 from core.compute.control import Control
 from core.model.data import Data
 from core.model.filter import Filter
 from core.risk.mixture import Mixture
-from core.risk.side import SIGNS, Side
+from core.risk.scenarios import Scenarios
+from core.risk.side import Side
 from core.risk.simulation import Simulator
 from core.risk.tails import sample_risks
 
-# They leave an error of 1 to 2% in the VaR and ES of a period, independently of the other periods.
-PERIOD_PATHS = 20_000
+# They leave an error of about 1% in the VaR and ES of a period, independently of the other periods.
+PERIOD_PATHS = 10_000
+PERIOD_TAIL_PATHS = 100  # a high level takes more, so that so many plain paths would lie beyond it
 
 
 def period_figures(
@@ -33,26 +34,19 @@ def period_figures(
     """The mean and volatility of the sum over `future`, its log density and distribution function
     at the `observed` sum, and then the VaR and ES of each level. All are NaN after an overflow.
 
-    `bound` is the filter of the simulator's state. Given a path up to its last shock, the sum has
-    that shock's density, so the mean of those densities needs no smoothing.
+    `bound` is the filter of the simulator's state.
     """
     family, sample, state = simulator.family, simulator.sample, simulator.state
     assert state is not None
-    if not math.isfinite(Mixture(family, sample, bound.predict(state, 1, control)).volatility[0]):
+    first_day = Mixture(family, sample, bound.predict(state, 1, control))
+    if not math.isfinite(first_day.volatility[0]):
         return np.full(4 + 2 * len(levels), np.nan)
-    totals, logs = np.empty(paths), np.full(paths, -np.inf)
-    vector = simulator.vectors(range(paths))
-    with np.errstate(all="ignore"):
-        for place, block in simulator.blocks(future, range(paths), control, stream):
-            totals[place] = block.returns.sum(axis=1)
-            sds = block.sds[:, -1]
-            u = (observed - totals[place] + block.returns[:, -1] - block.means[:, -1]) / sds
-            for k in range(family.model.regimes):
-                chosen = np.flatnonzero((block.regimes[:, -1] == k) & np.isfinite(u))
-                distribution = family.layout.distribution(sample, k)[vector[place][chosen]]
-                logs[place][chosen] = distribution.log_pdf(u[chosen]) - np.log(sds[chosen])
-        moments = totals.mean(), totals.std()
-    risks = sample_risks(SIGNS[side] * totals, levels)
-    pit = (np.count_nonzero(totals < observed) + 0.5) / (paths + 1)
-    log_density = special.logsumexp(logs) - math.log(paths)
-    return np.array([*moments, log_density, pit, *(x for r in risks for x in (r.var, r.es))])
+    scenarios = Scenarios(simulator, future, stream, float(first_day.mean[0]), side)
+    scenarios.grow(paths, control)
+    moments, (totals, weights) = scenarios.moments()[0], scenarios.totals(-1)
+    risks = [x for risk in sample_risks(totals, levels, weights) for x in (risk.var, risk.es)]
+    with np.errstate(invalid="ignore"):
+        mean, volatility = moments.mean[1, -1], np.sqrt(moments.variance[1, -1])
+    return np.array(
+        [mean, volatility, scenarios.log_density(observed), scenarios.cdf(observed), *risks]
+    )

@@ -1,11 +1,13 @@
 """Many simulated paths, in blocks that threads share and that do not depend on how many do."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
+from numpy.random import Generator
 
 from core.arrays import Floats, Ints
 from core.compute.control import Control
@@ -15,6 +17,8 @@ from core.model.data import Data
 from core.model.family import Family, Paths
 from core.model.filter import FilterState
 from core.risk.mixture import OVERFLOW
+
+Answer = TypeVar("Answer")
 
 _BLOCK_CELLS = 100_000
 _LARGEST = 1e29  # of a pre-sample return
@@ -41,20 +45,38 @@ class Simulator:
         self, future: Data, paths: range, control: Control, stream: int = 0
     ) -> Iterator[tuple[slice, Paths]]:
         """Each block, with its place in `paths`. A stream's path numbers must not be used twice."""
-        size = max(_BLOCK_CELLS // len(future), 1)
 
-        def draw(first: int) -> tuple[slice, Paths]:
+        def draw(vector: Ints, rng: Generator) -> Paths:
+            return self.paths(vector, future, rng)
+
+        return self.map_blocks(draw, max(_BLOCK_CELLS // len(future), 1), paths, control, stream)
+
+    def paths(
+        self, vector: Ints, future: Data, rng: Generator, quantiles: Floats | None = None
+    ) -> Paths:
+        """As `Family.simulate`, with NaN from the day on which a path overflows."""
+        return _cut(self.family.simulate(self.sample, vector, future, self.state, rng, quantiles))
+
+    def map_blocks(
+        self,
+        work: Callable[[Ints, Generator], Answer],
+        size: int,
+        paths: range,
+        control: Control,
+        stream: int,
+    ) -> Iterator[tuple[slice, Answer]]:
+        """`work` for each block of `size` paths, given their vectors and a generator of its own."""
+
+        def run(first: int) -> tuple[slice, Answer]:
             numbers = range(first, min(first + size, paths.stop))
             rng = np.random.default_rng([self.seed, stream, first, 1])
             with np.errstate(all="ignore"):
-                block = self.family.simulate(
-                    self.sample, self.vectors(numbers), future, self.state, rng
-                )
-            return slice(first - paths.start, first - paths.start + len(numbers)), _cut(block)
+                answer = work(self.vectors(numbers), rng)
+            return slice(first - paths.start, first - paths.start + len(numbers)), answer
 
-        for place, block in ordered_map(draw, paths[::size], control):
+        for place, answer in ordered_map(run, paths[::size], control):
             control.checkpoint(place.stop / len(paths), "simulating")
-            yield place, block
+            yield place, answer
 
 
 def _cut(block: Paths) -> Paths:

@@ -19,7 +19,8 @@ def forecast_page(subject: Subject) -> Page:
     result, units = subject.result, subject.units
     origin = f", to {result['origin']}" if result["origin"] else ""
     returns = wording.count(result["observations"], units.noun)
-    subtitle = f"{wording.describe_model(result['model'])}. From {returns}{origin}."
+    side = wording.SHORT * wording.is_short(result)
+    subtitle = f"{wording.describe_model(result['model'])}. {side}From {returns}{origin}."
     sections = [risk_section(subject)]
     if result["horizon"] > 1:
         caption = f"Each {units.step} by itself, not summed."
@@ -45,7 +46,7 @@ def _verdict(subject: Subject) -> Verdict:
         detail += f" Over {units.steps(result['horizon'])} the VaR is {units.size(total['var'])}."
     headline = (
         f"The next {units.step}'s {wording.level(risk['level'])} VaR is {units.size(risk['var'])}"
-    )
+    ) + " for a short position" * wording.is_short(result)
     if any(warning["code"] == "not_converged" for warning in subject.warnings):
         advice = "Do not rely on this forecast: its fit did not converge"
         return Verdict("bad", advice, f"{headline}. {detail}")
@@ -59,6 +60,7 @@ def headline_figures(result: Json, units: Units) -> list[tuple[str, str]]:
     for horizon in sorted({1, result["horizon"]}):
         risk = result["steps"][horizon - 1]["cumulative"]["risk"][0]
         label = f"{wording.level(risk['level'])}, {units.steps(horizon)}"
+        label += ", short" * wording.is_short(result)
         figures += [
             (f"VaR {label}", units.size(risk["var"])),
             (f"ES {label}", units.size(risk["es"])),
@@ -70,14 +72,15 @@ def risk_section(subject: Subject) -> Section:
     result, units = subject.result, subject.units
     assert subject.series is not None
     past = subject.series.data.returns[-max(30, 2 * result["horizon"]) :]
+    short = wording.is_short(result)
     caption = (
         "The sum of returns, counted from the last one. The blue band is one standard deviation "
-        "either side of the mean; the red bands reach down to the VaR."
+        f"either side of the mean; the red bands reach {'up' if short else 'down'} to the VaR."
     )
     if errors := _simulation_error(result):
         caption += f" Simulation leaves a standard error of at most {errors:.1%} of an ES."
     title = f"Risk after {result['origin']}" if result["origin"] else "Risk ahead"
-    fan = Chart(_fan(past, result["steps"], units), caption)
+    fan = Chart(_fan(past, result["steps"], units, -1 if short else 1), caption)
     return Section(title, [summaries.risk_table(result, units), fan])
 
 
@@ -88,7 +91,8 @@ def _simulation_error(result: Json) -> float:
 
 
 @chart
-def _fan(past: Floats, steps: list[Json], units: Units) -> Figure:
+def _fan(past: Floats, steps: list[Json], units: Units, sign: int) -> Figure:
+    """`sign` is that of the position."""
     figure, (axes,) = panels([2.6], bottom=0.45)
     totals = [step["cumulative"] for step in steps]
     ahead = np.arange(len(steps) + 1)
@@ -102,14 +106,14 @@ def _fan(past: Floats, steps: list[Json], units: Units) -> Figure:
     axes.fill_between(ahead, mean - sd, mean + sd, color=BLUE, alpha=0.25, linewidth=0)
     axes.plot(ahead, mean, color=BLUE, label="Mean")
     levels = [risk["level"] for risk in totals[0]["risk"]]
-    edge = np.where(np.isnan(mean - sd), 0, mean - sd)
+    edge = np.where(np.isnan(mean - sd), 0, sign * mean - sd)  # in what the position earns
     for rank, index in enumerate(np.argsort(levels)[-_FANNED_LEVELS:]):
         var = -from_zero([total["risk"][index]["var"] for total in totals])
         name = f"VaR {wording.level(levels[index])}"
         axes.fill_between(
             ahead,
-            np.minimum(var, edge),
-            edge,
+            sign * np.minimum(var, edge),
+            sign * edge,
             color=RED,
             alpha=0.2 * (rank + 1),
             linewidth=0,
@@ -117,7 +121,7 @@ def _fan(past: Floats, steps: list[Json], units: Units) -> Figure:
         )
         edge = np.minimum(var, edge)
     worst = int(np.argmax(levels))
-    shortfall = -from_zero([total["risk"][worst]["es"] for total in totals])
+    shortfall = -sign * from_zero([total["risk"][worst]["es"] for total in totals])
     axes.plot(
         ahead, shortfall, color=RED, linestyle="--", label=f"ES {wording.level(levels[worst])}"
     )

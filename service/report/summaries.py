@@ -113,9 +113,10 @@ def risk_table(forecast: Json, units: Units) -> Table:
         total = steps[horizon - 1]["cumulative"]
         losses = [units.size(risk[measure]) for risk in total["risk"] for measure in ("var", "es")]
         rows.append([units.steps(horizon), units.size(total["volatility"]), *losses])
+    loss = "a rise, as the position is short" if wording.is_short(forecast) else "a fall"
     note = (
-        f"Losses over the whole horizon, in {units.name}. The 99% VaR is exceeded one time in a "
-        "hundred, and ES is the mean loss when it is."
+        f"Losses over the whole horizon, in {units.name}. A loss is {loss}. The 99% VaR is "
+        "exceeded one time in a hundred, and ES is the mean loss when it is."
     )
     return Table(head, rows, note)
 

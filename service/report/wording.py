@@ -107,7 +107,7 @@ class Units:
     @property
     def name(self) -> str:
         if self.levels:
-            return "changes of the level, in its own unit (a loss is a fall)"
+            return "changes of the level, in its own unit"
         return "percent log returns" if self.percent else "the data's own unit"
 
     @property

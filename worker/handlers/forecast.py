@@ -18,7 +18,12 @@ def run(request: ForecastRequest, context: Context) -> Outcome:
     series = Series.from_bytes(holder.blob(SERIES))
     future = future_data(request.future_regressors, request.horizon)
     settings = ForecastSettings(
-        future, request.levels, request.paths, context.settings.max_cells, request.seed
+        future,
+        request.levels,
+        request.paths,
+        context.settings.max_cells,
+        request.seed,
+        request.side,
     )
     outlook = forecast(
         fitted.family, series.data, fitted.sample, fitted.resolution, settings, context
@@ -36,6 +41,7 @@ def run(request: ForecastRequest, context: Context) -> Outcome:
         "origin": series.date(-1),
         "observations": len(series),
         "horizon": request.horizon,
+        "side": request.side,
         "paths": outlook.paths,
         "seed": request.seed,
         "fit": request.fit,

@@ -65,7 +65,7 @@ class BacktestRequest(RefittingRequest):
     update: bool = Field(False, description="Whether each refit updates the one before.")
     side: Side = "long"
     paths: int | None = optional(
-        "For each period of several days. By default 20,000, or more for a level above 0.99.",
+        "For each period of several days. By default 10,000, or more for a level above 0.99.",
         ge=2,
         lt=2**53,
     )
@@ -178,14 +178,14 @@ def resolve(request: BacktestRequest, scope: Scope) -> Resolved:
 
 def _paths(request: BacktestRequest, settings: Settings) -> int | None:
     """How many to simulate for each period; None for one day, whose forecast is exact."""
-    from core.risk.forecast import LEAST_TAIL_PATHS, TAIL_PATHS
-    from core.risk.periods import PERIOD_PATHS
+    from core.risk.forecast import LEAST_TAIL_PATHS
+    from core.risk.periods import PERIOD_PATHS, PERIOD_TAIL_PATHS
 
     check_size(request.horizon, request.paths, settings)
     if request.horizon == 1:
         return None
     level, most = max(request.levels), settings.max_cells // request.horizon
-    paths = request.paths or min(max(PERIOD_PATHS, round(TAIL_PATHS / (1 - level))), most)
+    paths = request.paths or min(max(PERIOD_PATHS, round(PERIOD_TAIL_PATHS / (1 - level))), most)
     if paths < (needed := math.ceil(round(LEAST_TAIL_PATHS / (1 - level), 3))):
         problem = f"The level {level} needs at least {needed} paths for each period"
         if needed <= most:

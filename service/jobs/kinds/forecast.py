@@ -16,7 +16,7 @@ from service.jobs.inputs.future import check_cells, check_future
 from service.jobs.kinds import examples
 from service.schemas.base import Result
 from service.schemas.fields import Regressors, optional
-from service.schemas.levels import DEFAULT_LEVELS, Levels
+from service.schemas.levels import DEFAULT_LEVELS, Levels, Side
 from service.schemas.model import ModelSpec
 from service.schemas.results import ResultWarning
 from service.settings import Settings
@@ -32,6 +32,7 @@ class ForecastRequest(FittedModelRequest):
 
     horizon: int = Field(1, ge=1, description="How many steps ahead.")
     levels: Levels = Field(DEFAULT_LEVELS)
+    side: Side = "long"
     paths: int | None = optional(
         "By default, enough for a standard error under 0.5% of the 10-day 97.5% ES.", ge=2, lt=2**53
     )
@@ -68,6 +69,7 @@ class ForecastResult(Result):
     origin: datetime.date | None = Field(description="The last date used; null without dates.")
     observations: int
     horizon: int
+    side: Side = "long"
     paths: int = Field(description="How many were simulated for the first ten steps.")
     seed: int
     fit: str | None

@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.backtest_size import ten_day_backtests
 from core.model.data import Data
 from core.risk.backtest import Progress, run_backtest
+from core.risk.calibration import assess_pit
+from core.risk.coverage import assess
 from tests.core.risk.test_backtest import GARCH, RETURNS, backtest, design_of
 from tests.core.threads import Threads
 
@@ -78,3 +81,12 @@ def test_threads_and_a_restart_leave_the_periods_alone():
     first, _, whole = backtest(design, RETURNS)
     np.testing.assert_array_equal(backtest(design, RETURNS, Threads(2))[-1].figures, whole.figures)
     np.testing.assert_array_equal(backtest(design, RETURNS, None, first)[-1].figures, whole.figures)
+
+
+def test_ten_day_forecasts_of_the_true_model_pass_and_those_of_a_wrong_one_fail():
+    (columns,) = ten_day_backtests(runs=1, periods=400, level=0.9, paths=500)
+    returns, var, es, pit = columns
+    found = assess(0.9, *columns)
+    tests = [found.kupiec, found.christoffersen, found.dynamic_quantile, found.es_test]
+    assert min(test.p_value for test in [*tests, *assess_pit(pit).values()]) > 0.005
+    assert assess(0.9, returns, 0.6 * var, 0.6 * es, pit).kupiec.p_value < 0.005

@@ -137,6 +137,14 @@ def test_a_forecast_s_figures_stand_on_its_page_and_its_fit_s(service, jobs):
     assert other.status_code == 422
 
 
+def test_a_short_forecast_says_which_way_it_loses(service, jobs):
+    job = service.run("forecasts", {"fit": jobs["ml"]["id"], "horizon": 3, "side": "short"})
+    assert (job["result"]["side"], jobs["forecast"]["result"]["side"]) == ("short", "long")
+    text = words(report(service, job))
+    assert "A loss is a rise" in text and "reach up to the VaR" in text
+    assert "short" not in words(report(service, jobs["forecast"]))
+
+
 def test_a_backtest_through_a_crash_with_a_constant_variance_is_red(service, data):
     model = {**GARCH, "variance": {"arch": 0, "garch": 0}}
     job = service.run(
