@@ -8,7 +8,7 @@ def recommended_model() -> dict[str, Any]:
     return {
         "family": "haas",
         "regimes": 2,
-        "variance": {"type": "tgarch"},
+        "variance": {"type": ["tgarch", "nagarch"]},
         "distribution": "skew_student",
         "shared": ["mu", "nu", "xi"],
         "default_prior": "empirical",
