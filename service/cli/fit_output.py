@@ -5,6 +5,7 @@ import numpy as np
 from regimevol_client import Job
 from service.cli.output import OUT, plain, show_table
 from service.report import summaries, wording
+from service.report.regimes import describe_history, describe_last_day, regime_table, regimes_of
 from service.report.wording import Units
 
 
@@ -20,9 +21,12 @@ def show_answer(fit: Job, forecast: Job | None, kind: str, *, parameters: bool =
     OUT.print(plain(*state), plain(summaries.describe_criteria(result) + "."))
     if parameters:
         show_table("Parameters", summaries.parameter_table(result))
-    if (count := result["model"]["regimes"]) > 1:
-        regimes = summaries.regimes_of(series, count)
-        show_table("Regimes", summaries.regime_table(result, regimes, units))
+    regimes = regimes_of(result, series, units)
+    if len(regimes) > 1:
+        show_table("Regimes", regime_table(result, regimes, units))
+    for describe in (describe_history, describe_last_day):
+        if text := describe(result, series, regimes, units):
+            OUT.print(plain(""), plain(text), sep="\n")
     if forecast:
         origin = forecast.result["origin"]
         title = f"Risk after {origin}" if origin else "Risk ahead"

@@ -120,17 +120,21 @@ def regime_colours(count: int) -> list[str]:
 class Timeline:
     """Dates or positions, with long series gathered into as many bins as a page can show."""
 
-    def __init__(self, dates: np.ndarray) -> None:
+    def __init__(self, dates: np.ndarray, first: int = 1) -> None:
+        """Without dates, the positions count from `first`."""
         self.dated = not np.isnat(dates).any()
         self.days: Floats = (
-            dates.astype("M8[D]").astype(float) if self.dated else np.arange(1.0, len(dates) + 1)
+            dates.astype("M8[D]").astype(float)
+            if self.dated
+            else np.arange(0.0, len(dates)) + first
         )
         self._starts = np.unique(np.linspace(0, len(dates), _POINTS, endpoint=False).astype(int))
         self.x = self.days[self._starts]
         self.edges = np.append(self.x, self.days[-1] + 1) - 0.5
 
-    def mean(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self._starts) / np.diff(self._starts, append=len(values))
+    def mean(self, values: np.ndarray) -> Floats:
+        totals = np.add.reduceat(values, self._starts, dtype=float)
+        return totals / np.diff(self._starts, append=len(values))
 
     def extremes(self, values: Floats) -> tuple[Floats, Floats]:
         """A line through each bin's least and greatest, so that no spike is lost."""
@@ -138,6 +142,10 @@ class Timeline:
             return self.days, values
         ends = [reduce.reduceat(values, self._starts) for reduce in (np.fmin, np.fmax)]
         return np.repeat(self.x, 2), np.column_stack(ends).ravel()
+
+    def envelope(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each bin's place, with the least of `lower` and the greatest of `upper` in it."""
+        return self.x, np.fmin.reduceat(lower, self._starts), np.fmax.reduceat(upper, self._starts)
 
     def label(self, axes: Axes) -> None:
         axes.set_xlim(self.edges[0], self.edges[-1])

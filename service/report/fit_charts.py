@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from service.report.drawing import (
     BLUE,
     INK,
@@ -22,45 +22,91 @@ from service.report.drawing import (
     regime_colours,
 )
 from service.report.fit_geometry import Region
-from service.report.summaries import Columns, Regime
+from service.report.regimes import (
+    Regime,
+    by_volatility,
+    high_volatility,
+    path_of,
+    spells,
+    usual_volatility,
+)
+from service.report.summaries import Columns
 from service.report.wording import Json, Units
 
 _ACROSS = 4
 _CHAIN_COLOURS = (BLUE, "#e08214", "#1b9e77", "#8e6bb8")
 _TRACE_POINTS = 250
+_RECENT = 125  # half a year of trading days
+_AMBER = "#f2b134"
+_MOST_SPELLS = 600  # that are shaded one by one; more are gathered into the time axis's bins
 
 
 @chart
 def history(series: Columns, regimes: list[Regime], units: Units) -> Figure:
     time, unit = Timeline(series["date"]), " (%)" if units.percent else ""
-    figure, axes = panels([2.0, 0.7, 1.2] if len(regimes) > 1 else [2.0, 1.2])
+    # Over many years the band is hardly wider than the line, so the last days get a panel too.
+    close_up = "volatility_lower" in series and len(time.days) > 3 * _RECENT
+    heights = [1.8, *[0.6] * (len(regimes) > 1), 1.2]
+    figure, axes = panels(heights + [1.0] * close_up)
+    volatility, usual = axes[len(heights) - 1], usual_volatility(series)
     axes[0].plot(*time.extremes(series["return"]), color=INK, linewidth=0.45)
     axes[0].set_title(f"{units.noun.title()}s{unit}")
     if len(regimes) > 1:
-        smoothed = np.array([time.mean(series[f"smoothed[{k + 1}]"]) for k in range(len(regimes))])
-        _shade_regimes(axes[0], axes[1], time, smoothed, regimes)
-    axes[-1].plot(*time.extremes(series["volatility"]), color=BLUE, linewidth=0.7)
-    axes[-1].set_title(f"Volatility, as forecast one {units.step} before{unit}")
-    axes[-1].set_ylim(bottom=0)
-    for each in axes:
+        _draw_regimes(axes[0], axes[1], time, series, regimes)
+    _draw_volatility(volatility, time, series, usual)
+    volatility.set_title(f"Volatility, as forecast one {units.step} before{unit}")
+    legend_above(volatility, handlelength=1.6, columnspacing=1)
+    for each in axes[: len(heights)]:
         time.label(each)
+    if close_up:
+        recent = {name: column[-_RECENT:] for name, column in series.items()}
+        time = Timeline(recent["date"], first=len(time.days) - _RECENT + 1)
+        _draw_volatility(axes[-1], time, recent, usual)
+        axes[-1].set_title(f"The same, over the last {units.steps(_RECENT)}")
+        time.label(axes[-1])
     return figure
 
 
-def _shade_regimes(
-    returns: Axes, shares: Axes, time: Timeline, smoothed: Floats, regimes: list[Regime]
+def _draw_volatility(axes: Axes, time: Timeline, series: Columns, usual: float) -> None:
+    if "volatility_lower" in series:
+        ends = time.envelope(series["volatility_lower"], series["volatility_upper"])
+        axes.fill_between(*ends, color="#8fbbe0", linewidth=0.6, label="90% posterior band")
+    axes.plot(*time.extremes(series["volatility"]), color="#12406f", linewidth=0.45)
+    axes.axhline(usual, color=SOFT, linewidth=0.7, dashes=(4, 3), label="Usual")
+    axes.set_ylim(bottom=0)
+
+
+def _draw_regimes(
+    returns: Axes, shares: Axes, time: Timeline, series: Columns, regimes: list[Regime]
 ) -> None:
-    colours, likeliest = regime_colours(len(regimes)), np.argmax(smoothed, axis=0)
-    for k, colour in enumerate(colours):
-        edges = time.edges[np.flatnonzero(np.diff(likeliest == k, prepend=False, append=False))]
-        spans = list(zip(edges[::2], edges[1::2] - edges[::2], strict=True))
-        across = returns.get_xaxis_transform()
-        returns.broken_barh(spans, (0, 1), transform=across, color=colour, alpha=0.4, linewidth=0)
-    keys = [Patch(color=c, alpha=0.6, label=r.name) for c, r in zip(colours, regimes, strict=True)]
-    legend_above(returns, handles=keys, handlelength=1, columnspacing=1)
-    shares.stackplot(time.x, smoothed[::-1], colors=colours[::-1], linewidth=0, alpha=0.85)
+    count, order = len(regimes), by_volatility(regimes)
+    palette, names = regime_colours(count), [regime.name for regime in regimes]
+    colours = [palette[order.index(k)] for k in range(count)]
+    smoothed = [time.mean(series[f"smoothed[{k + 1}]"]) for k in order[::-1]]
+    shares.stackplot(time.x, smoothed, colors=palette[::-1], linewidth=0, alpha=0.85)
     shares.set(title="Probability of each regime", ylim=(0, 1), yticks=[0, 0.5, 1])
     shares.yaxis.set_major_formatter(PercentFormatter(1))
+    shades = shading(series, regimes)
+    if (shades == count).any():
+        colours.append(_AMBER if count == 2 else SOFT)  # more regimes have a yellow of their own
+        names.append("High volatility" + f" in regime {order[0] + 1}" * (count == 2))
+    if count > 3:  # their descriptions would not fit, and the table has them
+        names = [name.partition(" (")[0] for name in names]
+    edges = np.append(time.days, time.days[-1] + 1) - 0.5
+    if np.count_nonzero(np.diff(shades)) > _MOST_SPELLS:
+        edges, shades = time.edges, np.argmax([time.mean(shades == n) for n in range(count + 1)], 0)
+    for n, colour in enumerate(colours):
+        spans = [(first, stop - first) for first, stop in edges[spells(shades == n)]]
+        across = returns.get_xaxis_transform()
+        returns.broken_barh(spans, (0, 1), transform=across, color=colour, alpha=0.4, linewidth=0)
+    keys = [Patch(color=c, alpha=0.6, label=name) for c, name in zip(colours, names, strict=True)]
+    legend_above(returns, handles=keys, handlelength=1, columnspacing=1)
+
+
+def shading(series: Columns, regimes: list[Regime]) -> Ints:
+    """(T,): each day's regime; or K, where volatility is high outside the most volatile regime."""
+    path, top = path_of(series, len(regimes)), by_volatility(regimes)[-1]
+    return np.where(high_volatility(series) & (path != top), len(regimes), path)
 
 
 def _small_multiples(count: int, left: float, gap: float) -> tuple[Figure, list[Axes]]:

@@ -4,8 +4,18 @@ import numpy as np
 
 from service.report import fit_charts, fit_geometry, forecast_page, summaries, wording
 from service.report.page import Chart, Page, Section, Verdict
+from service.report.regimes import (
+    OVER_THE_USUAL,
+    Regime,
+    by_volatility,
+    describe_history,
+    describe_last_day,
+    regime_table,
+    regimes_of,
+    usual_volatility,
+)
 from service.report.subject import Subject
-from service.report.summaries import Cell, Columns, Regime, Table
+from service.report.summaries import Cell, Columns, Table
 from service.report.wording import Json, Units, chance, fixed
 from service.schemas.model import ModelSpec
 
@@ -31,7 +41,7 @@ _CHECKS = {
 def fit_page(subject: Subject, forecast: Subject | None = None) -> Page:
     result, units = subject.result, subject.units
     series = subject.job.table("series")
-    regimes = summaries.regimes_of(series, result["model"]["regimes"])
+    regimes = regimes_of(result, series, units)
     draws = subject.job.table("draws") if result["method"]["type"] == "mcmc" else {}
     family = ModelSpec.model_validate(result["model"]).build()
     estimates = {name: summary["estimate"] for name, summary in result["parameters"].items()}
@@ -41,7 +51,7 @@ def fit_page(subject: Subject, forecast: Subject | None = None) -> Page:
     if forecast:
         later = forecast.result["warnings"]
         warnings += [w for w in later if w not in warnings and w["code"] != "not_converged"]
-        figures = figures[:-1] + forecast_page.headline_figures(forecast.result, units)[:3]
+        figures = figures[:3] + forecast_page.headline_figures(forecast.result, units)[:3]
         sections.append(forecast_page.risk_section(forecast))
     sections.append(_checks(result))
     if estimates:
@@ -54,16 +64,16 @@ def fit_page(subject: Subject, forecast: Subject | None = None) -> Page:
         "Constraints": wording.describe_constraints(result["model"]),
         "Fit": summaries.describe_criteria(result),
     }
-    verdict = _verdict(result, warnings, regimes, units)
+    verdict = _verdict(result, warnings, describe_last_day(result, series, regimes, units))
     return Page("Model fit", _subtitle(result), verdict, warnings, figures, sections, facts)
 
 
 def filter_page(subject: Subject) -> Page:
     result, units = subject.result, subject.units
     series = subject.job.table("series")
-    regimes = summaries.regimes_of(series, result["model"]["regimes"])
+    regimes = regimes_of(result, series, units)
     sections = [_regimes(result, series, regimes, units), _checks(result)]
-    verdict = _verdict(result, subject.warnings, regimes, units)
+    verdict = _verdict(result, subject.warnings, describe_last_day(result, series, regimes, units))
     figures = _figures(series, regimes, units)
     return Page("Filter", _subtitle(result), verdict, subject.warnings, figures, sections)
 
@@ -76,7 +86,7 @@ def _rejects(test: Json | None) -> bool:
     return bool(test and test["p_value"] is not None and test["p_value"] < _REJECTED)
 
 
-def _verdict(result: Json, warnings: list[Json], regimes: list[Regime], units: Units) -> Verdict:
+def _verdict(result: Json, warnings: list[Json], last_day: str) -> Verdict:
     if not result.get("converged", True) or any(w["code"] == "not_converged" for w in warnings):
         detail = (
             "The estimates below may be far from the truth, and so may all that follows from them."
@@ -84,14 +94,7 @@ def _verdict(result: Json, warnings: list[Json], regimes: list[Regime], units: U
         return Verdict("bad", "Do not rely on this fit: it did not converge", detail)
     residuals = result["diagnostics"]["residuals"]
     missed = list(dict.fromkeys(c[2] for key, c in _CHECKS.items() if _rejects(residuals[key])))
-    sentences = []
-    if len(regimes) > 1:
-        now = max(regimes, key=lambda regime: regime.latest)
-        when = f"On {result['last_date']}" if result.get("last_date") else "At its end"
-        sentences.append(
-            f"{when} the series was in {now.name.lower()} with probability {chance(now.latest)}. "
-            f"Its volatility there has been {units.size(now.volatility)} a {units.step}."
-        )
+    sentences = [last_day]
     done = "The fit converged" if "converged" in result else "The model was applied"
     if missed:
         sentences.append(f"The residuals show that the model misses {wording.listing(missed)}.")
@@ -106,21 +109,33 @@ def _verdict(result: Json, warnings: list[Json], regimes: list[Regime], units: U
 def _figures(series: Columns, regimes: list[Regime], units: Units) -> list[tuple[str, str]]:
     figures = [
         (f"Volatility, last {units.step}", units.size(series["volatility"][-1])),
-        ("Volatility, whole sample", units.size(series["return"].std())),
+        ("Usual volatility", units.size(usual_volatility(series))),
     ]
-    if len(regimes) == 1:
-        return figures
-    wildest = max(regimes, key=lambda regime: regime.volatility)
-    label = "Turbulent" if "turbulent" in wildest.name else wildest.name
-    return [(f"{label}, last {units.step}", chance(wildest.latest)), *figures]
+    top = regimes[by_volatility(regimes)[-1]]
+    # A low chance of a brief regime would read as an all-clear, which it is not.
+    if len(regimes) > 1 and not top.brief:
+        label = "Turbulent" if "turbulent" in top.name else top.name.partition(" (")[0]
+        figures.append((f"{label}, last {units.step}", chance(top.latest)))
+    return figures
 
 
 def _regimes(result: Json, series: Columns, regimes: list[Regime], units: Units) -> Section:
-    svg = fit_charts.history(series, regimes, units)
+    caption = "The usual volatility is the sample's median."
+    if "volatility_lower" in series:
+        caption += " The band holds the central 90% of the posterior."
+    if len(regimes) > 1:
+        shaded = "most likely path of regimes" if "regime" in series else "likeliest regime"
+        caption = (
+            f"The shading is the {shaded}, judged with hindsight from the whole sample. High "
+            f"volatility is {OVER_THE_USUAL}. {caption}"
+        )
+    blocks: list[str | Table | Chart] = [
+        Chart(fit_charts.history(series, regimes, units), f"In {units.name}. {caption}")
+    ]
+    blocks += filter(None, [describe_history(result, series, regimes, units)])
     if len(regimes) == 1:
-        return Section("Returns and volatility", [Chart(svg, f"In {units.name}.")])
-    caption = "The shading is the likeliest regime, judged with hindsight from the whole sample."
-    return Section("Regimes", [Chart(svg, caption), summaries.regime_table(result, regimes, units)])
+        return Section("Returns and volatility", blocks)
+    return Section("Regimes", [*blocks, regime_table(result, regimes, units)])
 
 
 def _checks(result: Json) -> Section:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.report import wording
-from service.report.wording import Json, Units, chance, fixed, number
+from service.report.wording import Json, Units, fixed, number
 
 Columns = Mapping[str, np.ndarray]
 
@@ -30,53 +30,6 @@ class Table:
     rows: list[list[str | Cell]]
     note: str = ""
     text_columns: int = 1
-
-
-@dataclass(frozen=True)
-class Regime:
-    name: str
-    volatility: float  # of the returns that the sample puts in it
-    share: float
-    latest: float  # its probability on the last day
-
-
-def regimes_of(series: Columns, count: int) -> list[Regime]:
-    squares = (series["return"] - series["mean"]) ** 2
-    weights = np.array([series[f"smoothed[{k + 1}]"] for k in range(count)])
-    with np.errstate(all="ignore"):
-        volatility = np.sqrt(weights @ squares / weights.sum(axis=1))
-    # By what the data show, since a user's own labels need not rise with the variance.
-    moods = {int(np.argmin(volatility)): " (calm)", int(np.argmax(volatility)): " (turbulent)"}
-    if not volatility.max() > 1.2 * volatility.min():
-        moods = {}
-    return [
-        Regime(
-            wording.regime_name(k, count) + moods.get(k, ""),
-            float(volatility[k]),
-            float(weights[k].mean()),
-            float(series[f"filtered[{k + 1}]"][-1]),
-        )
-        for k in range(count)
-    ]
-
-
-def regime_table(result: Json, regimes: list[Regime], units: Units) -> Table:
-    durations = result.get("stationarity", {}).get("expected_durations")
-    latest = f"On {result['last_date']}" if result.get("last_date") else "At the end"
-    rows: list[list[str | Cell]] = [
-        [
-            regime.name,
-            units.size(regime.volatility),
-            units.steps(durations[k]) if durations else wording.ABSENT,
-            chance(regime.share),
-            chance(regime.latest),
-        ]
-        for k, regime in enumerate(regimes)
-    ]
-    note = f"Volatility is for one {units.step}, measured over the time spent in the regime."
-    if durations and result["model"]["transitions"]["regressors"]:
-        note += " The transitions vary: a duration holds at regressors of 0."
-    return Table(["Regime", "Volatility", "Expected duration", "Share", latest], rows, note)
 
 
 def parameter_table(result: Json) -> Table:

@@ -69,8 +69,9 @@ def test_its_database_opens_whole(release, tmp_path):
 
         queued, *ended = service.listed()
         assert service.wait(queued["id"])["status"] == "succeeded"
-        (comparison,) = (job for job in ended if job["kind"] == "comparison")
-        assert service.get(f"/v1/jobs/{comparison['id']}/report").is_success
+        succeeded = {job["kind"]: job["id"] for job in ended if job["status"] == "succeeded"}
+        for kind in ("comparison", "fit", "filter"):
+            assert service.get(f"/v1/jobs/{succeeded[kind]}/report").is_success
 
         (old,) = service.listed(label="desk:fx")  # a forecast from a stored posterior
         new = service.run("forecasts", recorded[f"/v1/jobs/{old['id']}/request"])

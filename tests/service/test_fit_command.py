@@ -47,7 +47,7 @@ def test_the_answer_has_parameters_regimes_and_risk(fit, service, folder):
     for name, summary in service.job(forecast["fit"])["result"]["parameters"].items():
         shown = re.search(rf"^{re.escape(name)} +(\S+)", done.stdout, re.MULTILINE)[1]
         assert float(shown) == pytest.approx(summary["estimate"], rel=1e-3)
-    assert re.search(r"Regime 2 \(turbulent\) +[\d.]+% +[\d.]+ days", done.stdout)
+    assert re.search(r"Regime 2 \([a-z ]+\) +[\d.]+% +[\d.]+ days", done.stdout)
     (risk,) = forecast["steps"][-1]["cumulative"]["risk"]
     assert re.search(rf"5 days +\S+ +{risk['var']:#.3g}% +{risk['es']:#.3g}%", done.stdout)
     assert f"{risk['var']:#.3g}%" in (folder / "page.html").read_text(encoding="utf-8")

@@ -6,6 +6,7 @@ import pytest
 from tests import sp500
 from tests.browser import chromium, watched_page
 from tests.price_files import lines, weekdays
+from tests.service.report.pages import report, words
 
 RETURNS = sp500.RETURNS[2000:2700]
 DAYS = weekdays(701)
@@ -51,16 +52,6 @@ def jobs(service, data):
 def browser():
     with chromium() as running:
         yield running
-
-
-def report(service, job, **query):
-    response = service.get(f"/v1/jobs/{job['id']}/report", params=query)
-    assert response.status_code == 200, response.text
-    return response.text
-
-
-def words(html):
-    return " ".join(re.sub(r"<style>.*?</style>|<[^>]*>", " ", html, flags=re.DOTALL).split())
 
 
 @pytest.mark.parametrize(
@@ -114,12 +105,17 @@ def test_a_fit_s_page_states_its_regimes(service, jobs):
     volatility = np.sqrt(np.average((RETURNS - series["mean"]) ** 2, weights=weights))
     duration = 1 / fit["result"]["parameters"]["p[2,1]"]["estimate"]
     found = re.search(
-        r"Regime 2 \(turbulent\) ([\d.]+)% ([\d.]+) days (\d+)%", words(report(service, fit))
+        r"Regime 2 \([a-z ]+\) ([\d.]+)% ([\d.]+) days (\d+)%", words(report(service, fit))
     )
     expected = [volatility, duration, 100 * weights.mean()]
     assert [float(figure) for figure in found.groups()] == pytest.approx(
         expected, rel=0.01, abs=0.5
     )
+
+
+def test_only_a_posterior_has_a_band_around_its_volatility(service, jobs):
+    assert "90% posterior band" in report(service, jobs["mcmc"])
+    assert "posterior band" not in report(service, jobs["ml"])
 
 
 def test_a_forecast_s_figures_stand_on_its_page_and_its_fit_s(service, jobs):
