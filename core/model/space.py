@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from core.arrays import Floats
+from core.arrays import Floats, Ints
 from core.errors import InputError
 from core.model import prior_density
 from core.model.layout import Layout, Parameter
@@ -125,6 +125,22 @@ class Space:
             if first in sets and second in sets and self._may_swap(first, second):
                 sets[first] += sets.pop(second)
         return [members for members in sets.values() if len(members) > 1]
+
+    def swap(self, first: int, second: int) -> Ints | None:
+        """The order (D,) of z's coordinates that exchanges two exchangeable regimes.
+
+        None if no order does, as where one coordinate is the share of one regime against the other.
+        """
+        order = np.arange(self.layout.model.regimes)
+        order[[first, second]] = second, first
+        cells = np.arange(self.layout.template.size, dtype=float).reshape(1, *self.layout.shape)
+        partner = self.layout.permute(cells, order[None]).ravel().astype(int)
+        places = {(frozenset(s.cells), frozenset(s.rest)): j for j, s in enumerate(self.scalars)}
+        swap = [
+            places.get((frozenset(partner[list(s.cells)]), frozenset(partner[list(s.rest)])))
+            for s in self.scalars
+        ]
+        return None if None in swap else np.array(swap, dtype=np.int64)
 
     def _may_swap(self, first: int, second: int) -> bool:
         layout, model = self.layout, self.layout.model

@@ -32,7 +32,7 @@ def evidence(
     drawn = chains[..., PRIOR] + chains[..., LIKELIHOOD]
     drawn -= proposal.pooled_log_density(chains[..., Z].reshape(-1, size)).reshape(drawn.shape)
     z = proposal.draw(_PROPOSALS * math.ceil(size / _DIMENSIONS_PER_BATCH), rng)
-    theta, log_prior = target.prior(z)
+    z, theta, log_prior = target.ordered(z, proposal.swap)
     proposed = target.log_likelihood(theta, resolution, np.isfinite(log_prior))
     proposed += log_prior - proposal.pooled_log_density(z)
     criteria: dict[str, float | None] = {

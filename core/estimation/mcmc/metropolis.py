@@ -62,8 +62,8 @@ class Metropolis:
     step_probabilities: Floats = field(default_factory=_FIRST_PROBABILITIES.copy)
 
     def evaluate(self, z: Floats) -> Floats:
-        """The population (N, D + 3) at the points z (N, D)."""
-        theta, log_prior = self.target.prior(z)
+        """The population (N, D + 3) at the points z (N, D), in order if the proposal needs that."""
+        z, theta, log_prior = self.target.ordered(z, self.proposal.swap)
         points = np.empty((len(z), z.shape[1] + DENSITY_COLUMNS))
         points[:, Z], points[:, PRIOR] = z, log_prior
         wanted = np.isfinite(log_prior)
@@ -100,7 +100,7 @@ class Metropolis:
         stuck = log_weights > np.median(log_weights) + _STUCK_LOG_WEIGHT
         stuck &= bool(self.proposal.halves)
         proposal = self.proposal.refitted(
-            sample[:, Z], log_density, stuck, components, iterations, rng
+            sample[:, Z], log_density, stuck, components, iterations, rng, self.target.swap
         )
         if not acceptance.tried.any():
             return replace(self, proposal=proposal)

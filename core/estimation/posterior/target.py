@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.random import Generator
 
-from core.arrays import Bools, Floats
+from core.arrays import Bools, Floats, Ints
 from core.compute.control import Control
 from core.errors import InputError
 from core.model.data import Data
@@ -46,6 +46,7 @@ class Target:
         self.filter = family.filter(data)
         self.exchangeable = self.space.exchangeable()
         self.labellings = math.prod(math.factorial(len(members)) for members in self.exchangeable)
+        self.swap = self.space.swap(*self.exchangeable[0]) if self.labellings == 2 else None
         self.evaluations = 0
         self._tie_row = self._find_tie_row()
 
@@ -57,6 +58,22 @@ class Target:
         for members in self.exchangeable:
             inside &= (np.diff(keys[:, members]) >= 0).all(axis=1)
         return theta, np.where(inside, log_prior, -np.inf)
+
+    def ordered(self, z: Floats, swap: Ints | None) -> tuple[Floats, Floats, Floats]:
+        """z and its `prior`, after each point that is out of order has become z[swap].
+
+        `swap` is this target's own, or None to leave such points as they are.
+        """
+        if swap is None:
+            return z, *self.prior(z)
+        theta, log_prior = self.space.decode(z)
+        margin, keys = self._region(theta)
+        first, second = keys[:, self.exchangeable[0]].T
+        if (rows := np.flatnonzero(first > second)).size:
+            z = z.copy()
+            z[rows] = z[rows][:, swap]
+            theta[rows] = self.space.decode(z[rows])[0]
+        return z, theta, np.where((margin > 0) & ~np.isnan(first + second), log_prior, -np.inf)
 
     def log_likelihood(
         self, theta: Floats, resolution: str, wanted: Bools | None = None, *, fast: bool = True

@@ -62,6 +62,44 @@ def test_a_mode_that_the_coarse_likelihood_hides_is_found():
     assert masses @ (alpha > 0.3) > 0.3
 
 
+def test_a_mode_that_the_order_of_the_regimes_cuts_in_two_keeps_both_pieces():
+    """A brief regime is either calmer or more turbulent than a lasting one. Importance sampling
+    puts 37% of the mass on the second, which a proposal for the ordered draws all but loses."""
+    prices = pd.read_csv(shared_path("data/panels/ftse64_prices.csv"), index_col=0)["AAL.L"]
+    returns = 100 * np.log(prices.dropna().loc[:"2020-03-13"]).diff().to_numpy()[-1500:]
+    model = {"family": "haas", "variance": {"type": "gjr"}, "distribution": "skew_student"}
+    result = fitted(model, returns)
+    first_lasts = result.estimate.draws[..., result.names.index("beta1[1]")] > 0.9
+    assert result.converged
+    assert first_lasts.mean() == pytest.approx(0.37, abs=0.06)  # four Monte Carlo errors
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"shared": ["mu"], "variance": {"type": "gjr"}, "distribution": "student"},
+        {"family": "sv", "mean": {"ar": 1}},
+    ],
+)
+def test_points_out_of_order_are_relabelled_as_their_vectors_are(model):
+    target = target_of({"family": "haas"} | model, RETURNS[-100:], {})
+    drawn = target.space.draw(200, np.random.default_rng(0))
+    z, theta, log_prior = target.ordered(drawn, target.swap)
+    unordered, density = target.space.decode(drawn)
+    inside = target.family.region(unordered)[0] > 0
+    assert 0.3 < (z != drawn).any(axis=1)[inside].mean() < 0.7
+    assert theta[inside] == pytest.approx(target.relabel(unordered)[inside])
+    assert log_prior == pytest.approx(np.where(inside, density, -np.inf))
+    assert target.prior(z)[1] == pytest.approx(log_prior)
+
+
+@pytest.mark.parametrize(
+    "model", [{"regimes": 3}, {"transitions": {"independent": True}}, {"fixed": {"mu[1]": 0}}]
+)
+def test_there_is_no_swap_where_a_relabelling_is_more_than_that(model):
+    assert target_of({"family": "haas"} | model, RETURNS[-100:], {}).swap is None
+
+
 def with_a_needle():
     """Two means with standard normal priors, and a likelihood that is flat but for a needle."""
     fixed = {"omega[1]": 1, "omega[2]": 2, "p[1,1]": 0.9, "p[2,2]": 0.9}

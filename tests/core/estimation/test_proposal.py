@@ -6,7 +6,10 @@ from scipy import stats
 
 from core.estimation.mcmc.proposal.cross_fitted import Proposal, TransformedMixture
 from core.estimation.mcmc.proposal.gram import weighted_grams
+from core.estimation.mcmc.proposal.labelling import compact
 from core.estimation.mcmc.proposal.transform import fit_transform
+
+SWAP = np.array([1, 0, 3, 2])
 
 
 def bent(count, rng):
@@ -63,3 +66,28 @@ def test_weighted_grams_are_those_of_numpy(count):
     expected = np.einsum("mn,in,jn->mij", weights, terms, terms)
     expected[1, 3:] = expected[1, :, 3:] = 0.0
     assert weighted_grams(terms, weights, np.array([5, 3])) == pytest.approx(expected, abs=1e-11)
+
+
+def cut_in_two(count, rng):
+    """One mode of (a[1], a[2], b[1], b[2]), and the same points in the order of a."""
+    z = rng.normal([0.0, 0.3, -2.0, 2.0], [1.0, 1.0, 0.3, 0.6], (count, 4))
+    return z, np.where(z[:, [0]] > z[:, [1]], z[:, SWAP], z)
+
+
+def test_a_mode_that_an_order_cuts_in_two_is_joined_again():
+    whole, ordered = cut_in_two(2000, np.random.default_rng(4))
+    assert (compact(ordered, SWAP) == whole).all()
+
+
+def test_steps_between_labellings_leave_the_sum_of_the_densities_invariant():
+    """The labellings overlap here, so each step has a real choice between them."""
+    rng = np.random.default_rng(5)
+    z = rng.normal([0.0, 0.3, -0.3, 0.3], [1.0, 1.0, 0.4, 1.2], (4000, 4))
+    q = TransformedMixture.fitted(z, None, 2, 4, rng)
+    proposal = Proposal((q, q), SWAP)
+    points = drawn = proposal.draw(40_000, rng)
+    for _ in range(3):
+        points = np.where(points[:, [0]] > points[:, [1]], points[:, SWAP], points)
+        points = proposal.step(points, np.full(len(points), 0.65), rng)
+    assert stats.ks_2samp(proposal.log_density(points), proposal.log_density(drawn)).pvalue > 1e-3
+    assert stats.ks_2samp(points[:, 2], proposal.draw(40_000, rng)[:, 2]).pvalue > 1e-3

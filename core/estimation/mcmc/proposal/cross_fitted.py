@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from core.arrays import Bools, Floats
+from core.arrays import Bools, Floats, Ints
 from core.estimation.mcmc.proposal.fitting import fit_mixture
+from core.estimation.mcmc.proposal.labelling import compact
 from core.estimation.mcmc.proposal.mixture import Mixture
 from core.estimation.mcmc.proposal.transform import Transform, fit_transform
 
@@ -60,9 +61,14 @@ class TransformedMixture:
 
 @dataclass(frozen=True)
 class Proposal:
-    """Row n of every array that it takes or gives belongs to `halves[n % 2]`."""
+    """Row n of every array that it takes or gives belongs to `halves[n % 2]`.
+
+    With a `swap`, z and z[swap] are one point in two labellings (`labelling.py`). Its density is
+    then q(z) + q(z[swap]), and the caller puts the points that are proposed in order.
+    """
 
     halves: tuple[TransformedMixture, ...] = ()  # empty until the first fit
+    swap: Ints | None = None
 
     def refitted(
         self,
@@ -72,20 +78,22 @@ class Proposal:
         components: int,
         iterations: int,
         rng: Generator,
+        swap: Ints | None = None,
     ) -> "Proposal":
         """Fit each half to the other's rows of z (N, D), and to every row that is `stuck`."""
+        if swap is not None:
+            z = compact(z if self.swap is None else self._labelled(z, rng), swap)
         odd = np.arange(len(z)) % 2 == 1
         samples = zip((odd | stuck, ~odd | stuck), self.halves or (None, None), strict=True)
-        return Proposal(
-            tuple(
-                TransformedMixture.fitted(z[rows], log_target[rows], components, iterations, rng, q)
-                for rows, q in samples
-            )
+        halves = tuple(
+            TransformedMixture.fitted(z[rows], log_target[rows], components, iterations, rng, q)
+            for rows, q in samples
         )
+        return Proposal(halves, swap)
 
     def log_density(self, z: Floats) -> Floats:
         """The log density (N,) of each row of z (N, D) under its own half's distribution."""
-        return _interleaved([q.log_density(z[half::2]) for half, q in enumerate(self.halves)])
+        return _interleaved([self._under(q, z[half::2]) for half, q in enumerate(self.halves)])
 
     def draw(self, count: int, rng: Generator) -> Floats:
         """Independent draws (count, D), for an even count."""
@@ -93,13 +101,29 @@ class Proposal:
 
     def step(self, z: Floats, step_sizes: Floats, rng: Generator) -> Floats:
         """Proposals (N, D) from z (N, D), with step sizes (N,)."""
+        if self.swap is not None:
+            z = self._labelled(z, rng)
         return _interleaved(
             [q.step(z[half::2], step_sizes[half::2], rng) for half, q in enumerate(self.halves)]
         )
 
     def pooled_log_density(self, z: Floats) -> Floats:
         """The log density (N,) of the even mixture of both halves, which a random row follows."""
-        return np.logaddexp(*(q.log_density(z) for q in self.halves)) - np.log(2)
+        return np.logaddexp(*(self._under(q, z) for q in self.halves)) - np.log(2)
+
+    def _under(self, q: TransformedMixture, z: Floats) -> Floats:
+        return q.log_density(z) if self.swap is None else np.logaddexp(*self._both(q, z))
+
+    def _both(self, q: TransformedMixture, z: Floats) -> Floats:
+        """log q (2, N) at z (N, D), and at the same points in the other labelling."""
+        return q.log_density(np.vstack([z, z[:, self.swap]])).reshape(2, -1)
+
+    def _labelled(self, z: Floats, rng: Generator) -> Floats:
+        """Each point in a labelling that is drawn in proportion to q, so that a step from there is
+        reversible under the sum."""
+        both = [self._both(q, z[half::2]) for half, q in enumerate(self.halves)]
+        log_odds = _interleaved([swapped - given for given, swapped in both])
+        return np.where((log_odds > rng.logistic(size=len(z)))[:, None], z[:, self.swap], z)
 
 
 def _interleaved(halves: list[Floats]) -> Floats:
