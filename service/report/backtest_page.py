@@ -13,10 +13,11 @@ from service.report.subject import Subject
 from service.report.summaries import Cell, Columns, Table
 from service.report.wording import Json, Units, fixed, level
 
-_REJECTED = 0.05
+REJECTED = 0.05
+LEAST_PERIODS = 250  # Basel's own sample
 _CHARTED_LEVELS = 3
 _LISTED = 10
-_ZONES: dict[str, Tone] = {"green": "good", "yellow": "caution", "red": "bad"}
+ZONES: dict[str, Tone] = {"green": "good", "yellow": "caution", "red": "bad"}
 _TESTS = {
     "kupiec": "Number of breaches (Kupiec)",
     "christoffersen": "Number and independence (Christoffersen)",
@@ -25,7 +26,7 @@ _TESTS = {
 }
 
 
-class _Tested(NamedTuple):
+class Tested(NamedTuple):
     """What one row of the series is."""
 
     step: str  # "day", or "10-day period"
@@ -36,7 +37,7 @@ class _Tested(NamedTuple):
 def backtest_page(subject: Subject) -> Page:
     result, units = subject.result, subject.units
     series, short = subject.job.table("series"), wording.is_short(result)
-    worst = max(result["levels"], key=_gravity)
+    worst = max(result["levels"], key=gravity)
     tested = _tested(result, units)
     dates = f", {result['first_date']} to {result['last_date']}" if result["last_date"] else ""
     subtitle = (
@@ -50,7 +51,7 @@ def backtest_page(subject: Subject) -> Page:
         (f"{tested.step.capitalize()}s tested", f"{result['observations']:,}"),
     ]
     charts: list[str | Table | Chart] = [
-        Chart(_breaches(series, each["level"], units, tested), _breach_caption(each))
+        Chart(breaches(series, each["level"], tested, " (%)" * units.percent), breach_caption(each))
         for each in result["levels"][:_CHARTED_LEVELS]
     ]
     sections = [
@@ -70,32 +71,37 @@ def backtest_page(subject: Subject) -> Page:
     return Page("Backtest", subtitle, verdict, subject.warnings, figures, sections, facts)
 
 
-def _tested(result: Json, units: Units) -> _Tested:
+def _tested(result: Json, units: Units) -> Tested:
     """Release 0.1.0 stored no horizon, and tested one step."""
     horizon, sign = result.get("horizon", 1), -1 if wording.is_short(result) else 1
     if horizon == 1:
-        return _Tested(units.step, units.noun, sign)
+        return Tested(units.step, units.noun, sign)
     span = f"{horizon}-{units.step}"
-    return _Tested(f"{span} period", f"{span} {units.noun}", sign)
+    return Tested(f"{span} period", f"{span} {units.noun}", sign)
 
 
 def _rejects(test: Json | None) -> bool:
-    return bool(test and test["p_value"] is not None and test["p_value"] < _REJECTED)
+    return bool(test and test["p_value"] is not None and test["p_value"] < REJECTED)
 
 
-def _gravity(coverage: Json) -> tuple[int, float]:
-    return list(_ZONES).index(coverage["traffic_light"]), coverage["level"]
+def rejections(levels: list[Json]) -> tuple[int, int]:
+    """How many of their coverage tests reject the model, and how many there are."""
+    tests = [each[key] for each in levels for key in _TESTS if each[key]]
+    return sum(map(_rejects, tests)), len(tests)
 
 
-def _verdict(result: Json, worst: Json, warnings: list[Json], tested: _Tested) -> Verdict:
-    tests = [each[key] for each in result["levels"] for key in _TESTS if each[key]]
-    rejected = sum(map(_rejects, tests))
+def gravity(coverage: Json) -> tuple[int, float]:
+    return list(ZONES).index(coverage["traffic_light"]), coverage["level"]
+
+
+def _verdict(result: Json, worst: Json, warnings: list[Json], tested: Tested) -> Verdict:
+    rejected, tests = rejections(result["levels"])
     detail = (
         f"The loss passed the {level(worst['level'])} VaR on {worst['hits']:,} of "
         f"{wording.count(worst['observations'], tested.step)}, against "
         f"{worst['expected_hits']:.1f} expected. "
-        f"Of {wording.count(len(tests), 'test')}, {rejected or 'none'} "
-        f"reject{'s' if rejected < 2 else ''} the model at {_REJECTED:.0%}."
+        f"Of {wording.count(tests, 'test')}, {rejected or 'none'} "
+        f"reject{'s' if rejected < 2 else ''} the model at {REJECTED:.0%}."
     )
     if worst["traffic_light"] == "red":
         return Verdict("bad", "The model understated risk: red zone", detail)
@@ -103,38 +109,38 @@ def _verdict(result: Json, worst: Json, warnings: list[Json], tested: _Tested) -
         return Verdict(
             "caution", "VaR was breached more often than it should be: yellow zone", detail
         )
-    if worst["observations"] < 250:
+    if worst["observations"] < LEAST_PERIODS:
         return Verdict("caution", "Green zone, but the test is too short to show much", detail)
     if rejected:
         return Verdict("caution", "Green zone, but the model does not pass every test", detail)
     return Verdict("caution" if warnings else "good", "The VaR held: green zone", detail)
 
 
-def _judged(test: Json | None) -> str | Cell:
+def judged(test: Json | None) -> str | Cell:
     return Cell(wording.p_value(test), "bad") if _rejects(test) else wording.p_value(test)
 
 
 def _coverage(levels: list[Json]) -> Table:
-    zones = [Cell(each["traffic_light"], _ZONES[each["traffic_light"]]) for each in levels]
+    zones = [Cell(each["traffic_light"], ZONES[each["traffic_light"]]) for each in levels]
     rows: list[list[str | Cell]] = [
         ["Breaches", *(f"{each['hits']:,}" for each in levels)],
         ["Expected", *(fixed(each["expected_hits"], 1) for each in levels)],
         ["Basel zone", *zones],
     ]
     rows += [
-        [f"{name}, p-value", *(_judged(each[key]) for each in levels)]
+        [f"{name}, p-value", *(judged(each[key]) for each in levels)]
         for key, name in _TESTS.items()
     ]
     for key, name in (("quantile_loss", "Quantile loss"), ("fz_loss", "FZ loss of VaR and ES")):
         rows.append([name, *(wording.number(each[key], 4) for each in levels)])
     note = (
-        f"A p-value below {_REJECTED} is marked. A dash is a test that needs more breaches. "
+        f"A p-value below {REJECTED} is marked. A dash is a test that needs more breaches. "
         "The losses compare models on the same days: lower is better."
     )
     return Table(["", *(f"VaR {level(each['level'])}" for each in levels)], rows, note)
 
 
-def _breach_caption(coverage: Json) -> str:
+def breach_caption(coverage: Json) -> str:
     return (
         f"{coverage['hits']:,} against {coverage['expected_hits']:.1f} expected. Each forecast "
         "used earlier data only. A steep stretch of the count is a cluster of breaches."
@@ -142,12 +148,15 @@ def _breach_caption(coverage: Json) -> str:
 
 
 @chart
-def _breaches(series: Columns, at: float, units: Units, tested: _Tested) -> Figure:
+def breaches(series: Columns, at: float, tested: Tested, unit: str) -> Figure:
+    """`unit` ends the title."""
     figure, (axes, tally) = panels([2.1, 0.8])
     time, returns, var = Timeline(series["date"]), series["return"], series[f"var[{at}]"]
     sign = tested.sign
     hits = sign * returns < -var
-    axes.plot(*time.extremes(returns), color=SOFT, linewidth=0.45, label="Return")
+    axes.plot(
+        *time.extremes(returns), color=SOFT, linewidth=0.45, label=tested.noun.split()[-1].title()
+    )
     axes.plot(
         *time.extremes(-sign * series[f"es[{at}]"]),
         color=BLUE,
@@ -160,7 +169,7 @@ def _breaches(series: Columns, at: float, units: Units, tested: _Tested) -> Figu
     shown = shown[np.argsort(sign * returns[shown])[:2000]]
     axes.plot(time.days[shown], returns[shown], "o", color=RED, markersize=3, label="Breach")
     title = f"{tested.noun.capitalize()}s against the {level(at)} VaR"
-    axes.set_title(title + (" (%)" if units.percent else ""))
+    axes.set_title(title + unit)
     legend_above(axes)
     days = np.round(time.mean(np.cumsum(np.isfinite(var)).astype(float)))
     low, high = stats.binom.interval(0.95, days, 1 - at)
@@ -175,7 +184,7 @@ def _breaches(series: Columns, at: float, units: Units, tested: _Tested) -> Figu
     return figure
 
 
-def _largest_breaches(series: Columns, at: float, units: Units, tested: _Tested) -> list[Section]:
+def _largest_breaches(series: Columns, at: float, units: Units, tested: Tested) -> list[Section]:
     loss, var, es = -tested.sign * series["return"], series[f"var[{at}]"], series[f"es[{at}]"]
     hits = np.flatnonzero(loss > var)
     rows: list[list[str | Cell]] = [
@@ -197,7 +206,7 @@ def _calibration(result: Json, series: Columns) -> Section:
         "ljung_box_squares": "No clustering of volatility is left (Ljung-Box, squares)",
     }
     rows: list[list[str | Cell]] = [
-        [name, _judged(result["pit"][key])] for key, name in names.items()
+        [name, judged(result["pit"][key])] for key, name in names.items()
     ]
     note = f"The mean log score is {fixed(result['log_score'], 4)}; higher is better."
     bar = "last" if wording.is_short(result) else "first"

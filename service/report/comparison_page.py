@@ -28,9 +28,8 @@ def comparison_page(subject: Subject) -> Page:
     period = wording.describe_period(fits[0].result if fits[0] else result)
     models = wording.count(len(ranking) + len(result["failed"]), "model")
     caption = "In logs of the Bayes factor: a gap of 3 is odds of 20 to 1, and of 5 about 150 to 1."
-    sections = [Section("Ranking", [_ranking(result)])]
-    if len(ranking) > 1:
-        sections[0].blocks.append(Chart(_gaps(behind[:20]), caption))
+    gaps = [Chart(_gaps(behind[:20]), caption)] if len(ranking) > 1 else []
+    sections = [Section("Ranking", [_ranking(result), *gaps])]
     series = {rank: fit.job.table("series") for rank, fit in enumerate(fits, 1) if fit}
     if 1 in series and len(series) > 1:
         caption = (

@@ -72,7 +72,7 @@ def _inline(document: str) -> Markup:
     """Matplotlib has escaped the text. Each pattern starts at a `<`, which no text can hold."""
     box = re.findall(r'viewBox="[^"]*"', document)[0]
     body = document[document.index("</defs>") + len("</defs>") :]  # past its page-wide style
-    body = re.sub(r'<g id="[^"]*"', "<g", body)
+    body = re.sub(r'(<g|<image [^>]*?) id="[^"]*"', r"\1", body)
     body = re.sub(r'<path d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), body)
     body = re.sub(r'(<text style="[^"]*?)font-family: [^;"]*;?', r"\1", body)
     # Ids must be unique in the page, which may hold the same kind of chart twice.

@@ -67,8 +67,20 @@ class Subject:
 
     @cached_property
     def _file_warnings(self) -> list[Json]:
+        """For a portfolio, those about the whole file. The rest are its `symbol_warnings`."""
         stored = self._dataset.warnings if self._dataset else []
+        if self._is_portfolio:
+            return [w for w in stored if "symbol" not in w]
         return list(of_symbol(stored, self._data.get("symbol", UNNAMED)))
+
+    @property
+    def symbol_warnings(self) -> list[Json]:
+        """Those of the dataset that are about one of its series."""
+        return [w for w in (self._dataset.warnings if self._dataset else ()) if "symbol" in w]
+
+    @property
+    def _is_portfolio(self) -> bool:
+        return self.job.kind.startswith("portfolio_")
 
     @cached_property
     def units(self) -> Units:
@@ -91,9 +103,12 @@ class Subject:
     def provenance(self) -> dict[str, str]:
         facts = {}
         if dataset := self._dataset:
-            column = f"{dataset.kind} from column '{dataset.read_as['column']}'"
-            if symbol := self._data.get("symbol"):
+            if self._is_portfolio:
+                column = dataset.kind
+            elif symbol := self._data.get("symbol"):
                 column = f"{dataset.kind} of {symbol}"
+            else:
+                column = f"{dataset.kind} from column '{dataset.read_as['column']}'"
             facts["Dataset"] = f"{dataset.name or dataset.id}, version {dataset.version}: {column}"
             notes = [w["message"] for w in self._file_warnings if w["code"] not in _GRAVE]
             facts["Notes on the file"] = " ".join(notes)

@@ -1,6 +1,6 @@
 """The tables that the command and the page share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,13 +23,25 @@ class Cell:
 
 
 @dataclass(frozen=True)
+class Bar:
+    """A figure with a bar beside it. `length` is from -1 to 1."""
+
+    text: str
+    length: float
+
+
+Row = Sequence[str | Cell | Bar]
+
+
+@dataclass(frozen=True)
 class Table:
     """The first `text_columns` hold words, and the rest figures."""
 
     head: list[str]
-    rows: list[list[str | Cell]]
+    rows: Sequence[Row]
     note: str = ""
     text_columns: int = 1
+    title: str = ""
 
 
 def parameter_table(result: Json) -> Table:

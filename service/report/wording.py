@@ -66,12 +66,23 @@ def level(value: float) -> str:
     return f"{100 * value:g}%"
 
 
-def count(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+def money(value: float | None) -> str:
+    """In whole units, unless it is small or huge."""
+    return fixed(value, 0) if value is not None and 100 <= abs(value) < 1e15 else number(value)
+
+
+def count(amount: int, noun: str, plural: str = "") -> str:
+    return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"
 
 
 def listing(words: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
+def some(words: Sequence[str], most: int) -> str:
+    """The first of them, and how many more there are."""
+    more = len(words) - most
+    return listing([*words[:most], f"{more:,} more"] if more > 1 else words)
 
 
 @dataclass(frozen=True)
@@ -83,10 +94,12 @@ class Units:
     levels: bool = False  # the returns are the differences of a rate, a spread or a price
 
     @classmethod
-    def of(cls, dates: np.ndarray | None, percent: bool, *, levels: bool = False) -> "Units":
+    def of(
+        cls, dates: np.ndarray | None, percent: bool, *, levels: bool = False, steps_apart: int = 1
+    ) -> "Units":
         if dates is None or len(dates) < 2 or np.isnat(dates).any():
             return cls("step", percent, levels)
-        days = float(np.median(np.diff(dates).astype("m8[D]").astype(float)))
+        days = float(np.median(np.diff(dates).astype("m8[D]").astype(float))) / steps_apart
         steps = {"day": days < 4, "week": 5 <= days <= 9, "month": 27 <= days <= 33, "step": True}
         return cls(next(name for name, fits in steps.items() if fits), percent, levels)
 

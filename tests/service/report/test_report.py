@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from tests import sp500
-from tests.browser import chromium, watched_page
+from tests.browser import watched_page
 from tests.price_files import lines, weekdays
-from tests.service.report.pages import report, words
+from tests.service.report.pages import assert_sound, report, words
 
 RETURNS = sp500.RETURNS[2000:2700]
 DAYS = weekdays(701)
@@ -48,12 +48,6 @@ def jobs(service, data):
     }
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
-
-
 @pytest.mark.parametrize(
     ("name", "charts"),
     [
@@ -73,18 +67,9 @@ def test_a_saved_report_needs_no_network_and_keeps_names_as_text(
     saved.write_text(report(service, jobs[name]), encoding="utf-8")
     with watched_page(browser, saved.as_uri()) as page:
         page.goto(saved.as_uri())
-        assert page.locator("main > :first-child").get_attribute("aria-label") == "Verdict"
         assert page.inner_text("h1") == MARKUP
         assert f"desk: {MARKUP}" in page.inner_text("footer")
-        assert page.locator("#x, script").count() == 0
-        heights = page.eval_on_selector_all("svg", "all => all.map(svg => svg.getBBox().height)")
-        assert (len(heights), min(heights) > 30) == (charts, True)
-        ids = page.eval_on_selector_all("[id]", "all => all.map(element => element.id)")
-        assert len(ids) == len(set(ids))
-        assert not re.search(r"\b(None|nan|inf)\b", page.inner_text("body"))
-        page.emulate_media(media="print")
-        page.set_viewport_size({"width": 688, "height": 1000})  # A4 within its margins
-        assert page.evaluate("document.documentElement.scrollWidth") <= 688
+        assert_sound(page, charts)
 
 
 def test_the_api_page_runs_an_example_with_no_network(service, browser):
