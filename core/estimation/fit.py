@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 
 from core.arrays import Floats
 from core.compute.control import Control, Span
@@ -28,11 +28,13 @@ from core.model.priors import resolve_prior
 from core.model.scale import Scale
 from core.model.terms import Prior
 
+Estimator = Callable[[Target, Control], Estimate]
+
 SAMPLE_SIZE = 128  # posterior draws behind the series, and behind filters and simulations
 _LEAST_OBSERVATIONS, _OBSERVATIONS_PER_PARAMETER = 30, 3  # with fewer, no estimator is of any use
 _SD_RANGE = (1e-12, 1e12)  # beyond it, products of variances leave the range of a float
 _STATIONARITY_DRAWS = 8192  # give the probability of stationarity to about 0.01
-ESTIMATED = 0.9  # the progress reported when the estimator ends
+_ESTIMATED = 0.9  # the progress reported when the estimator ends
 _MOST_REMEMBERED = 1000  # models that passed `check_fit`, which bounds the memory
 _PASSED: set[str] = set()
 
@@ -60,17 +62,21 @@ def fit(
     method: Method,
     seed: int,
     control: Control,
+    estimator: Estimator | None = None,
 ) -> Fit:
-    """Estimate the model by `method`. The same seed gives the same result with any threads."""
+    """Estimate the model by `method`. The same seed gives the same result with any threads.
+
+    An `estimator` takes the place of the method's own search, as an update does.
+    """
     # Searches wander through overflowing vectors, which every kernel answers with -inf.
     with np.errstate(all="ignore"):
         control = Span(control, 0.0, 1.0)
         control.checkpoint(0.0, "starting")
         target, warnings = prepare(family, data, prior, method, control)
-        rng = np.random.default_rng(seed)
-        estimate = _estimate(target, method, seed, rng, Span(control, 0.0, ESTIMATED))
-        control.checkpoint(ESTIMATED, "summarising")
-        return complete(target, method, estimate, warnings, Span(control, ESTIMATED, 1.0))
+        estimator = estimator or partial(_estimate, method, seed)
+        estimate = estimator(target, Span(control, 0.0, _ESTIMATED))
+        control.checkpoint(_ESTIMATED, "summarising")
+        return _complete(target, method, estimate, warnings, Span(control, _ESTIMATED, 1.0))
 
 
 def prepare(
@@ -125,9 +131,8 @@ def _check_series(family: Family, data: Data) -> None:
         )
 
 
-def _estimate(
-    target: Target, method: Method, seed: int, rng: Generator, control: Control
-) -> Estimate:
+def _estimate(method: Method, seed: int, target: Target, control: Control) -> Estimate:
+    rng = np.random.default_rng(seed)
     if target.space.dimension == 0:
         draws = np.empty((method.chains, method.draws or 1, 0)) if method.type == "mcmc" else None
         return Estimate(target.layout.template, target.filter.reference, True, {}, draws)
@@ -146,7 +151,7 @@ def _estimate(
     return replace(estimate, resolution=resolution, likelihood_error=error, criteria=criteria)
 
 
-def complete(
+def _complete(
     target: Target,
     method: Method,
     estimate: Estimate,

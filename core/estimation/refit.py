@@ -3,20 +3,25 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from core.arrays import Floats
 from core.compute.control import Control, Span
-from core.estimation.fit import ESTIMATED, complete, fit, prepare
+from core.estimation.fit import fit
+from core.estimation.mcmc.sampler import sample_posterior
 from core.estimation.ml.maximise import maximise
 from core.estimation.ml.search import SAME_OPTIMUM
+from core.estimation.posterior.convergence import Mixing, summarise
 from core.estimation.posterior.results import Estimate, Fit, Method
+from core.estimation.posterior.target import Target
 from core.estimation.update.earlier import CannotUpdateError, Earlier, History, Reason
 from core.estimation.update.eligibility import next_history
 from core.estimation.update.optimum import update_optimum
 from core.estimation.update.posterior import update_posterior
+from core.estimation.update.rounding import rounded
 from core.estimation.update.size import WantedEss
 from core.families import build
 from core.model.data import Data
@@ -53,15 +58,15 @@ def refit(
     """
     reason = None
     if earlier is None:
-        found = fit(family, data, prior, method, seed, control)
-        result = Refitted(found, _as_earlier(found, data, prior, method))
+        fitted = fit(family, data, prior, method, seed, control)
+        result = Refitted(fitted, _as_earlier(fitted, data, prior, method))
     else:
         try:
             result = _update(family, data, prior, method, seed, control, earlier, wanted_ess)
         except CannotUpdateError as refusal:
             reason, span = refusal.reason, Span(control, _ATTEMPTED, 1.0)
-            found = _full_fit(family, data, prior, method, seed, span, earlier, reason)
-            result = Refitted(found, _as_earlier(found, data, prior, method))
+            fitted = _full_fit(family, data, prior, method, seed, span, earlier, reason)
+            result = Refitted(fitted, _as_earlier(fitted, data, prior, method))
     details = result.fit.estimate.details | {
         "updated": result.updated,
         "full_fit_reason": reason and reason.value,
@@ -81,25 +86,23 @@ def _update(
     earlier: Earlier,
     wanted_ess: WantedEss | None,
 ) -> Refitted:
-    with np.errstate(all="ignore"):
-        control = Span(control, 0.0, 1.0)
-        control.checkpoint(0.0, "starting")
-        target, warnings = prepare(family, data, prior, method, control)
+    carried: dict[str, Any] = {}  # what the next update needs beyond the fit
+
+    def estimator(target: Target, control: Control) -> Estimate:
         history = next_history(earlier, target, prior, method)
         # A schedule may keep one seed, and a move is not valid with the numbers of an earlier one.
         rng = np.random.default_rng([seed, history.updates, zlib.crc32(data.returns.tobytes())])
-        span, posterior = Span(control, 0.0, _ATTEMPTED), None
-        if method.type == "mcmc":
-            posterior = update_posterior(earlier, history, target, method, wanted_ess, rng, span)
-            estimate, history = posterior.estimate, posterior.history
-        else:
+        span = Span(control, 0.0, _ATTEMPTED)
+        if method.type != "mcmc":
             estimate, history = update_optimum(earlier, history, target, method, rng, span)
-        control.checkpoint(ESTIMATED, "summarising")
-        found = complete(target, method, estimate, warnings, Span(control, ESTIMATED, 1.0))
-    following = replace(_as_earlier(found, data, prior, method), history=history)
-    if posterior:
-        following = replace(following, values=posterior.values, weights=posterior.weights)
-    return Refitted(found, following)
+            carried.update(history=history)
+            return estimate
+        new = update_posterior(earlier, history, target, method, wanted_ess, rng, span)
+        carried.update(history=new.history, values=new.values, weights=new.weights)
+        return new.estimate
+
+    fitted = fit(family, data, prior, method, seed, control, estimator)
+    return Refitted(fitted, replace(_as_earlier(fitted, data, prior, method), **carried))
 
 
 def _full_fit(
@@ -117,20 +120,36 @@ def _full_fit(
     if method.type == "mcmc":
         if reason is not Reason.OTHER_DATA and start is not None:
             method = replace(method, start=start)
-        return fit(family, data, prior, method, seed, control)
-    if reason in _UNRELATED:
-        return fit(family, data, prior, method, seed, control)
-    with np.errstate(all="ignore"):
-        target, warnings = prepare(family, data, prior, method, control)
-        rng, span = np.random.default_rng(seed), Span(control, 0.0, ESTIMATED)
-        best = maximise(target, replace(method, start=None), rng, span)
-        span = Span(control, ESTIMATED, ESTIMATED)
-        climbed = maximise(target, replace(method, start=start), rng, span)
-        ends, resolution = np.array([best.theta, climbed.theta]), target.filter.reference
-        gain = np.diff(target.log_likelihood(ends, resolution, fast=False))[0]
-        if climbed.converged and gain > SAME_OPTIMUM:
-            best = climbed
-        return complete(target, method, best, warnings, Span(control, ESTIMATED, 1.0))
+        estimator = None if reason in _UNRELATED else partial(_search_and_round, method, seed)
+        return fit(family, data, prior, method, seed, control, estimator)
+    estimator = None if reason in _UNRELATED else partial(_search_and_climb, method, seed, start)
+    return fit(family, data, prior, method, seed, control, estimator)
+
+
+def _search_and_round(method: Method, seed: int, target: Target, control: Control) -> Estimate:
+    """With the draws rounded as an update's are, or one night would take the room of seven."""
+    estimate = sample_posterior(target, method, np.random.default_rng(seed), control)
+    assert estimate.draws is not None
+    layout, shape = target.layout, estimate.draws.shape
+    theta = rounded(target, layout.assemble(estimate.draws.reshape(-1, shape[2])))
+    draws = layout.report(theta).reshape(shape)
+    # The diagnostics stay those that the verdict was reached by.
+    columns = ([one[key] for one in estimate.parameters.values()] for key in Mixing._fields)
+    mixing = Mixing(*(np.array(column, dtype=float) for column in columns))
+    parameters = summarise(layout.names, draws, mixing)
+    return replace(estimate, theta=theta.mean(axis=0), draws=draws, parameters=parameters)
+
+
+def _search_and_climb(
+    method: Method, seed: int, start: Floats | None, target: Target, control: Control
+) -> Estimate:
+    """The higher of the search's optimum and the one nearest to `start`."""
+    rng = np.random.default_rng(seed)
+    best = maximise(target, replace(method, start=None), rng, control)
+    climbed = maximise(target, replace(method, start=start), rng, Span(control, 1.0, 1.0))
+    ends, resolution = np.array([best.theta, climbed.theta]), target.filter.reference
+    gain = np.diff(target.log_likelihood(ends, resolution, fast=False))[0]
+    return climbed if climbed.converged and gain > SAME_OPTIMUM else best
 
 
 def _earlier_vectors(earlier: Earlier, family: Family) -> Floats | None:
@@ -148,19 +167,19 @@ def _earlier_vectors(earlier: Earlier, family: Family) -> Floats | None:
     return family.layout.assemble(start)
 
 
-def _as_earlier(found: Fit, data: Data, prior: Mapping[str, Prior], method: Method) -> Earlier:
+def _as_earlier(fitted: Fit, data: Data, prior: Mapping[str, Prior], method: Method) -> Earlier:
     return Earlier(
-        model=found.model,
+        model=fitted.model,
         data=data,
         given_prior=prior,
-        prior=found.prior,
+        prior=fitted.prior,
         sampler=method.sampler if method.type == "mcmc" else None,
-        names=found.names,
-        values=_values(found.estimate, found.names),
-        resolution=found.resolution,
-        converged=found.converged,
-        log_evidence=found.criteria["log_evidence"],
-        log_evidence_se=found.criteria["log_evidence_se"],
+        names=fitted.names,
+        values=_values(fitted.estimate, fitted.names),
+        resolution=fitted.resolution,
+        converged=fitted.converged,
+        log_evidence=fitted.criteria["log_evidence"],
+        log_evidence_se=fitted.criteria["log_evidence_se"],
         history=History(),
     )
 

@@ -11,11 +11,11 @@ from core.arrays import Floats
 from core.compute.control import Control, Span
 from core.errors import WarningMessage
 from core.estimation.posterior.convergence import evenly_spaced
+from core.estimation.posterior.monte_carlo_error import effective_size, error_of_mean
 from core.model.data import Data
 from core.model.family import Family, ForecastMoments
 from core.model.filter import Filter, FilterState
 from core.risk.mixture import Mixture
-from core.risk.posterior_error import effective_size, error_of_mean
 from core.risk.scenarios import Scenarios
 from core.risk.side import Side
 from core.risk.simulation import Simulator

@@ -62,8 +62,8 @@ def run(request: FitRequest, context: Context) -> Outcome:
     blobs = {FITTED_MODEL: fitted.to_bytes()}
     if refitted.updated:
         blobs[UPDATE] = update_blob(refitted.as_earlier)
-        if posterior:
-            tables["series"] = shortened(tables["series"])
+    if posterior and earlier is not None:  # a nightly fit, of which there are thousands
+        tables["series"] = shortened(tables["series"])
     return Outcome(FitResult.model_validate(result, from_attributes=True), tables, blobs)
 
 

@@ -23,6 +23,7 @@ from core.compute.control import Control, Span
 from core.errors import WarningMessage
 from core.estimation.mcmc.metropolis import STEP_SIZES, Acceptance
 from core.estimation.posterior import convergence
+from core.estimation.posterior.monte_carlo_error import error_of_mean
 from core.estimation.posterior.results import Estimate, Method
 from core.estimation.posterior.target import Target
 from core.estimation.update.earlier import CannotUpdateError, Earlier, History, Reason, Weights
@@ -116,7 +117,7 @@ def update_posterior(
     if uncovered > _MOST_UNCOVERED_MASS:
         raise CannotUpdateError(Reason.BOUNDS_MOVED)
     carried_se = math.hypot(history.evidence_se or earlier.log_evidence_se or 0.0, change.error)
-    evidence_se = math.hypot(carried_se, _error_of_mean(weights))
+    evidence_se = math.hypot(carried_se, error_of_mean(weights))
     history = replace(history, uncovered_mass=uncovered, evidence_se=carried_se)
 
     copies = systematic_copies(weights, size.draws, rng)
@@ -213,12 +214,6 @@ def _mixing(draws: Floats) -> convergence.Mixing:
     distinct = 1 + (flat[1:] != flat[:-1]).any(axis=1).sum()
     bulk, tail, r_hat = convergence.mixing(draws)
     return convergence.Mixing(np.minimum(bulk, distinct), np.minimum(tail, distinct), r_hat)
-
-
-def _error_of_mean(weights: Floats) -> float:
-    """Of weights (M,) in the particles' order, in which neighbours are correlated."""
-    ess = np.nan_to_num(convergence.mean_ess(weights[None, :, None])[0], nan=len(weights))
-    return float(weights.std() / math.sqrt(min(ess, len(weights))))
 
 
 def _weights(particles: _Particles) -> Weights:

@@ -8,7 +8,7 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy import special, stats
 
-from benchmarks.updates import LIMITS, gaps, one_day_risk, route
+from benchmarks.updates import LIMITS, gaps, one_day_risk, route, summary
 from core.compute.control import Control
 from core.estimation.fit import prepare
 from core.estimation.posterior.results import Method
@@ -27,6 +27,10 @@ from tests.sp500 import RETURNS
 GARCH, HAAS = {"family": "haas", "regimes": 1}, {"family": "haas"}
 CONSTANT = {"family": "haas", "regimes": 1, "variance": {"arch": 0, "garch": 0}}
 Y = RETURNS[3000:3700]
+
+
+def agree(update, full, data):
+    return np.less(gaps(summary(update, data), summary(full, data)), LIMITS).all()
 
 
 def fitted(model, returns, earlier=None, prior=None, control=None, **method):
@@ -86,7 +90,7 @@ def test_an_update_is_the_full_fit(change):
     y = {"appended": Y[:510], "rolled": Y[10:510], "revised": revised}[change]
     update = fitted(GARCH, y, garch())
     assert update.updated and update.fit.converged
-    assert np.less(gaps(update.fit, fitted(GARCH, y).fit, Data(y)), LIMITS).all()
+    assert agree(update.fit, fitted(GARCH, y).fit, Data(y))
 
 
 def test_particles_move_on_a_surrogate_and_follow_the_fine_likelihood():
@@ -95,7 +99,7 @@ def test_particles_move_on_a_surrogate_and_follow_the_fine_likelihood():
     tripled = replace(earlier, values=np.repeat(earlier.values[::10][:400], 4, axis=0))
     update = fitted(model, Y[2:302], tripled).fit
     assert route(update) == "moved" and update.converged
-    assert np.less(gaps(update, fitted(model, Y[2:302]).fit, Data(Y[2:302])), LIMITS).all()
+    assert agree(update, fitted(model, Y[2:302]).fit, Data(Y[2:302]))
 
 
 def test_copies_do_not_pass_for_effective_draws():
@@ -107,10 +111,10 @@ def test_copies_do_not_pass_for_effective_draws():
 
     moved = fitted(GARCH, Y[:501], copied).fit
     assert route(moved) == "moved" and moved.converged
-    for draws, summary in zip(
+    for draws, figures in zip(
         moved.estimate.draws.T, moved.estimate.parameters.values(), strict=True
     ):
-        assert summary["ess_bulk"] <= array_stats.ess(draws.T, method="bulk") * 1.001
+        assert figures["ess_bulk"] <= array_stats.ess(draws.T, method="bulk") * 1.001
 
 
 def test_a_higher_min_ess_is_met():
@@ -120,7 +124,8 @@ def test_a_higher_min_ess_is_met():
 
 
 def test_an_update_keeps_the_draws_that_an_uncertain_var_needs():
-    data = Data(np.r_[Y[:501], -7.0, 7.0])
+    """This VaR needs over 4,000 effective draws, which 1,600 particles cannot give."""
+    data = Data(np.r_[Y[:100], -7.0, 7.0])
     earlier = fitted(GARCH, data[:-1]).as_earlier
     errors = []
     for wanted in (None, ess_for_var):

@@ -1,7 +1,7 @@
-"""The Monte Carlo error that a finite posterior sample leaves in a forecast.
+"""The Monte Carlo error of a mean over posterior draws.
 
-VaR and ES are smooth in the predictive distribution, which is a mean over the draws. To first
-order each is therefore a mean of one influence value for each draw, with the usual error of MCMC.
+It also serves a smooth function of such a mean, as VaR and ES are. To first order each is a mean of
+one influence value for each draw.
 """
 
 import math
