@@ -15,9 +15,9 @@ run: .venv/installed
 test: lint
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -ra $(ARGS)
 
-# About 90 minutes. ARGS names parts: see docs/performance.md.
+# Rewrites the tables of docs/performance.md. ARGS names parts, to run only those.
 bench: install
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed --write $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

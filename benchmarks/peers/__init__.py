@@ -21,7 +21,7 @@ from core.arrays import Floats
 
 _HERE = Path(__file__).parent
 _MSGARCH_NAMES = {"omega": "alpha0", "gamma1": "alpha2", "beta1": "beta", "p": "P"}
-# The prior of svlsample.R, as a request gives it. Its chi-squared on sigma² is a half normal.
+# The prior of `svlsample`, as a request gives it. Its chi-squared on sigma² is a half normal.
 SVLSAMPLE_PRIOR = {
     "omega": {"type": "normal", "mean": 0.0, "sd": 2.0, "of": "level"},
     "rho": {"type": "uniform", "lower": -1.0, "upper": 1.0},
@@ -58,12 +58,12 @@ def available(package: str) -> bool:
 
 def svsample(returns: Floats, seed: int, draws: int = 10_000, warmup: int = 1000) -> Run:
     """stochvol's default sampler and priors, with a constant mean. It keeps only the last h."""
-    return _run("svsample.R", returns, seed, draws, warmup)
+    return _run("stochvol.R", returns, seed, draws, warmup, "svsample")
 
 
 def svlsample(returns: Floats, seed: int, draws: int, warmup: int) -> Run:
     """stochvol's exact sampler with leverage and no mean, under `SVLSAMPLE_PRIOR`."""
-    return _run("svlsample.R", returns, seed, draws, warmup)
+    return _run("stochvol.R", returns, seed, draws, warmup, "svlsample")
 
 
 def fit_mcmc(

@@ -1,12 +1,10 @@
-"""How long typical fits take, and how often default ones converge."""
+"""How long typical fits take, now and in release 0.1.0, and how often default ones converge."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from benchmarks.replication.bauwens import GARCH_PRIOR
 from benchmarks.replication.henneke import WEEKLY
-from benchmarks.replication.study import BUNDLED, column
 from benchmarks.speed.measure import (
     figure,
     header,
@@ -17,36 +15,50 @@ from benchmarks.speed.measure import (
     spread,
     unbundled,
 )
-from benchmarks.speed.samplers import RESTRICTED
+from benchmarks.speed.release import first_release
+from benchmarks.updates import MODELS, WINDOW, have_panel, stocks
 
 HENNEKE = {"family": "path_dependent", **WEEKLY, "regimes": 2}  # their MS(1,2) shares the mean
 _WINDOW = 1000
 
 
 def typical(seeds: Sequence[int]) -> Iterator[str]:
-    yield header("fit", "days", "seconds", "least ESS a CPU second", "converged")
-    bpr, recent = column(BUNDLED / "sp500_bpr.csv"), markets()["S&P 500"][-2500:]
-    default, ml = {"family": "path_dependent"}, {"method": {"type": "ml"}}
-    yen = unbundled("usdjpy")
+    yield header("fit", "CPU seconds", "ESS a second")
+    recent, ml = markets()["S&P 500"][-2500:], {"method": {"type": "ml"}}
     cases = {
-        "`path_dependent`, `sp500_bpr`": (bpr, default, {}),
-        "the same, with Bauwens' zeros and prior": (bpr, RESTRICTED, {"prior": GARCH_PRIOR}),
-        "`haas`, S&P 500": (recent, {"family": "haas"}, {}),
-        "the same, by ML": (recent, {"family": "haas"}, ml),
-        "Henneke's ARMA(1,1), `student`, yen": (yen, HENNEKE, {}),
-        "the same, with a mean for each regime": (yen, HENNEKE | {"shared": ["nu"]}, {}),
+        "recommended": (recent, MODELS["recommended"], {}),
+        "`haas`": (recent, MODELS["haas"], {}),
+        "`haas` by ML": (recent, MODELS["haas"], ml),
+        "`path_dependent`": (recent, MODELS["path_dependent"], {}),
+        "Henneke's, on the yen": (unbundled("usdjpy"), HENNEKE, {}),
     }
-    with meter(2) as service:
+    with meter() as service:
         for name, (y, model, request) in cases.items():
             if y is None:
                 continue
             service.warm(y[:300], model, **request)
             runs = [service.fit(y, model, seed, **request) for seed in seeds]
+            assert all(run.result["converged"] for run in runs), name
             rates = [] if request is ml else [least_ess(service.draws(r)) / r.cpu for r in runs]
-            seconds = spread([run.seconds for run in runs])
-            converged = f"{sum(run.result['converged'] for run in runs)} of {len(runs)}"
-            yield row(name, f"{len(y):,}", seconds, spread(rates) if rates else "", converged)
-        yield f"\nThe largest process peaked at {service.peak_megabytes():.0f} MB."
+            rate = figure(np.median(rates)) if rates else ""
+            yield row(name, spread([run.cpu for run in runs]), rate)
+
+
+def beside_the_first_release(seeds: Sequence[int]) -> Iterator[str]:
+    """Default fits of two stocks for each seed, in CPU time."""
+    if not have_panel():
+        return
+    yield header("fit", "now, s", "0.1.0, s", "times as fast")
+    windows = [y[-WINDOW:] for _, _, y in stocks(2 * len(seeds))]
+    names = {"haas": "`haas`", "skewed": "skewed `haas`", "path_dependent": "`path_dependent`"}
+    with meter() as ours, first_release() as theirs:
+        for key, name in names.items():
+            for service in (ours, theirs):
+                service.warm(windows[0][:300], MODELS[key], method={"draws": 8})
+            now, before = np.transpose(
+                [[side.fit(y, MODELS[key], 1).cpu for side in (ours, theirs)] for y in windows]
+            )
+            yield row(name, figure(np.median(now)), figure(np.median(before)), spread(before / now))
 
 
 def convergence(seeds: Sequence[int]) -> Iterator[str]:

@@ -23,19 +23,17 @@ def simulated(service: Meter, model: Json, length: int) -> Floats:
 
 
 def with_length(seeds: Sequence[int]) -> Iterator[str]:
-    """One seed: the long fits take minutes."""
-    each = "CPU ms a draw, {:,} days".format
-    yield header("regimes", each(_SHORT), each(_LONG), "growth", "converged", "peak MB")
-    for regimes in (2, 3, 4):
+    """One seed, since a long fit takes a minute."""
+    yield header("regimes", f"{_SHORT:,} days", f"{_LONG:,} days", "peak MB")
+    for regimes in (2, 3):
         model = {"family": "path_dependent", "regimes": regimes}
         with meter(2) as service:
             y = simulated(service, model, _LONG)
-            service.fit(y[:_SHORT], model, 0)
+            service.warm(y[:300], model, method={"draws": 8})
             runs = [service.fit(y[:length], model, seeds[0]) for length in (_SHORT, _LONG)]
             short, long = (1000 * run.cpu / least_ess(service.draws(run)) for run in runs)
-            converged = all(run.result["converged"] for run in runs)
-            peak = int(service.peak_megabytes())
-            yield row(regimes, *map(figure, (short, long, long / short)), converged, peak)
+            assert all(run.result["converged"] for run in runs)
+            yield row(regimes, figure(short), figure(long), int(service.peak_megabytes()))
 
 
 def at_the_limits(seeds: Sequence[int]) -> Iterator[str]:

@@ -34,7 +34,7 @@ def scalar_haas(y: Floats, theta: Floats) -> float:
 
 
 def beside_scalar(seeds: Sequence[int]) -> Iterator[str]:
-    yield header("precision", "batched, ns", "scalar, ns", "ratio", "largest gap in log likelihood")
+    yield header("precision", "batched", "scalar", "ratio", "largest gap")
     data = Data(markets()["S&P 500"][-2500:])
     family = build({"family": "haas"}, data)
     bound, y = family.filter(data), np.array(data.returns)

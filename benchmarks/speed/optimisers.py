@@ -15,7 +15,7 @@ from core.estimation.posterior.results import Method
 from core.families import build
 from core.model.data import Data
 
-HEADER = header("work", "ours, s", "theirs, s", "ratio", "our log likelihood less theirs")
+HEADER = header("model", "ours", "theirs", "ratio", "gain")
 ML = {"type": "ml"}
 _REPEATS = 10
 
@@ -37,7 +37,7 @@ def beside_fitml(seeds: Sequence[int]) -> Iterator[str]:
             theirs = service.run("filters", request)["result"]["log_likelihood"]
             gain = min(own.result["log_likelihood"] for own, _ in runs) - theirs
             seconds = [(own.cpu, other.seconds) for own, other in runs]
-            yield _row(f"`haas`, `{variance}`, `{law}`", seconds, gain)
+            yield _row(f"`{variance}`, `{law}`", seconds, gain)
 
 
 def beside_arch(seeds: Sequence[int]) -> Iterator[str]:
@@ -60,7 +60,7 @@ def beside_arch(seeds: Sequence[int]) -> Iterator[str]:
             began = time.process_time()
             run(seed)
             spent[side] += (time.process_time() - began) / _REPEATS
-    yield _row("GARCH(1,1), one regime", seconds.tolist(), gain)
+    yield _row("GARCH(1,1)", seconds.tolist(), gain)
 
 
 def _row(work: str, seconds: Sequence[Sequence[float]], gain: float) -> str:
