@@ -12,8 +12,7 @@ from core.families import build
 from core.model.data import Data
 from core.model.filtering import run_filter
 from tests.core.garch.cases import codes, column, fitted
-from tests.service.jobs.test_msgarch import request_of
-from tests.shared import shared_reference
+from tests.msgarch import CASES, IDS, request_of
 from tests.sp500 import RETURNS as SP500
 
 RETURNS = SP500[-1000:]
@@ -123,9 +122,9 @@ def test_decimal_returns_give_the_same_optimum(recursion):
     assert decimal.trace.smoothed == pytest.approx(percent.trace.smoothed, abs=0.01)
 
 
-@pytest.mark.parametrize("index", range(18))
-def test_our_optimum_is_at_least_as_high_as_msgarchs(index):
-    request = request_of(shared_reference("msgarch")["cases"][index])
+@pytest.mark.parametrize("case", CASES, ids=IDS)
+def test_our_optimum_is_at_least_as_high_as_msgarchs(case):
+    request = request_of(case)
     data = Data(np.array(request["data"]["returns"]))
     family = build(request["model"], data)
     theirs = run_filter(family, data, family.parse(request["parameters"])[None], None, Control())
