@@ -9,14 +9,12 @@ import argparse
 import json
 import math
 import sys
-import tempfile
-from contextlib import ExitStack
 
 import numpy as np
 
 from benchmarks.replication.bauwens import GRIDDY, MODEL, SIMULATION_PRIOR
 from benchmarks.replication.study import BUNDLED, Json, Study, Table, column, mixing
-from tests.running import Client, Service
+from regimevol_client import Client
 from tests.shared import SHARED
 
 CASES = ["bpr_simulated", "higher_order"]
@@ -84,9 +82,7 @@ def main() -> None:
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"no case {unknown.pop()}; choose among {', '.join(CASES)}")
     rows, agreed = [], True
-    with ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory())
-        client = stack.enter_context(Client(arguments.url) if arguments.url else Service(folder))
+    with Client(arguments.url) if arguments.url else Client.local() as client:
         for case in arguments.cases:
             fits, reference = fits_and_reference(Study(client), case)
             for fit in fits:

@@ -4,14 +4,12 @@ python -m benchmarks.replication [PAPER ...] [--url URL] [--usdjpy FILE] [--prox
 """
 
 import argparse
-import tempfile
-from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks.pages import write_table
 from benchmarks.replication import abramson, bauwens, billio, billio_sv, das_yoo, henneke
 from benchmarks.replication.study import BILLS, WEEKLY_STOCKS, Study
-from tests.running import Client, Service
+from regimevol_client import Client
 from tests.shared import SHARED
 
 PAPERS = {
@@ -40,9 +38,7 @@ def main() -> None:
     beside = SHARED / "data" / "usdjpy.csv"
     usdjpy = arguments.usdjpy or (beside if beside.exists() else None)
 
-    with ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory())
-        client = stack.enter_context(Client(arguments.url) if arguments.url else Service(folder))
+    with Client(arguments.url) if arguments.url else Client.local() as client:
         for paper in arguments.papers or PAPERS:
             for table in PAPERS[paper](Study(client, usdjpy, arguments.proxies)):
                 print(f"\n{table.name}\n\n{table.markdown()}", flush=True)

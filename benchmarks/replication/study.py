@@ -21,7 +21,7 @@ import numpy as np
 
 from benchmarks.pages import markdown
 from core.arrays import Floats
-from tests.running import Client
+from regimevol_client import Client
 
 ROOT = Path(__file__).resolve().parents[2]
 BUNDLED = Path(__file__).with_name("data")
@@ -48,8 +48,8 @@ class Study:
 
     def read(self, path: Path, **query: str) -> dict[str, Any]:
         """The `date` and `return` of a file, as the service reads it."""
-        upload = self.client.post("/v1/datasets", content=path.read_bytes(), params=query)
-        series = self.client.get(f"{upload.raise_for_status().headers['location']}/series").json()
+        dataset = self.client.upload(path, **query)
+        series = self.client.request("GET", f"/v1/datasets/{dataset.id}/series")
         return {name: np.array(series[name]) for name in ("date", "return")}
 
     def proxy(self, name: str, **query: str) -> Floats | None:
@@ -68,17 +68,8 @@ class Study:
         """The job's result, with its `id`. A service that has run the request answers at once."""
         body = {"seed": 1} | body
         key = hashlib.sha256(json.dumps([route, body], sort_keys=True).encode()).hexdigest()
-        response = self.client.post(f"/v1/{route}", json=body, headers={"Idempotency-Key": key})
-        if response.is_error:
-            raise RuntimeError(response.text)
-        job = {"id": response.json()["id"]}
-        while not job.get("finished_at"):
-            job = self.client.get(f"/v1/jobs/{job['id']}", headers={"Prefer": "wait=60"}).json()
-        if job["status"] != "succeeded":
-            raise RuntimeError(job["error"])
-        for warning in job["result"].get("warnings", []):
-            print(f"  {body['model']['family']}: {warning['message']}", file=sys.stderr)
-        return job["result"] | {"id": job["id"]}
+        job = self.client.submit(route, body, key)
+        return job.result | {"id": job.id}
 
     def fit(self, returns: Floats, model: Json, prior: Json | None = None, **method: Any) -> Json:
         body = {"data": {"returns": returns.tolist()}, "model": model, "method": method}
@@ -94,11 +85,10 @@ class Study:
         return self.table(job, "paths")
 
     def stationarity(self, model: Json, parameters: Json, **request: Any) -> Json:
-        body = {"model": model, "parameters": parameters, **request}
-        return self.client.post("/v1/stationarity", json=body).raise_for_status().json()
+        return self.client.stationarity(model=model, parameters=parameters, **request)
 
     def table(self, result: Json, name: str) -> dict[str, Floats]:
-        return {key: np.array(x) for key, x in self.client.table(result["id"], name).items()}
+        return {key: np.array(x) for key, x in self.client.job(result["id"]).table(name).items()}
 
 
 def column(path: Path, name: str = "return", kind: Any = float) -> Any:

@@ -4,6 +4,7 @@ import json
 
 from benchmarks.replication import abramson
 from benchmarks.replication.study import SP500, Study
+from regimevol_client import Client
 from tests.manual import blocks, page
 
 
@@ -36,4 +37,5 @@ def test_a_model_that_a_gibbs_sampler_lacks_is_refused_before_a_job_exists(servi
 
 
 def test_the_page_holds_what_the_rerun_gives(service):
-    assert abramson.regions(Study(service)).markdown() in page("replication")
+    with Client(service.url, "") as client:
+        assert abramson.regions(Study(client)).markdown() in page("replication")
