@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from service.reading.series import read_file
+from tests.books import garch_returns, prices_of, wide_csv
 from tests.manual import ADDRESS, ROOT, blocks, results, run, shell, upload_sp500, without_own_test
 from tests.running import until
 from tests.sp500 import FILE as SP500
@@ -70,14 +71,17 @@ def test_datasets(service, tmp_path):
 
 def test_command(service, tmp_path):
     shutil.copy(SP500, tmp_path)
+    (tmp_path / "prices.csv").write_bytes(
+        wide_csv(prices_of(garch_returns(300, 2, 1)), ["AA", "BB"])
+    )
     # The first starts its own service, as printed. The others save the time of that.
     first, rest = "".join(blocks("command", "sh")).split("\n", 1)
-    printed = shell(
-        f"{first}\n" + rest.replace("regimevol fit", f"regimevol fit --url {service.url}"), tmp_path
-    )
-    assert printed.count("VaR 99%") == 2
-    assert "path-dependent GARCH(1,1)" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert json.loads((tmp_path / "fit.json").read_text())["result"]["first_date"] == "2015-01-02"
+    rest = re.sub(r"(?m)^regimevol \w+", rf"\g<0> --url {service.url}", rest)
+    printed = shell(f"{first}\n{rest}", tmp_path, REGIMEVOL_WORKERS=1)
+    assert "Risk after 2018-12-31" in printed and "Contributions to all desks" in printed
+    assert "path-dependent GARCH(1,1)" in printed
+    assert "hedged" in (tmp_path / "risk.html").read_text(encoding="utf-8")
+    assert json.loads((tmp_path / "fit.json").read_text())["result"]["first_date"] == "2017-01-03"
 
 
 def test_choosing_a_model(service):

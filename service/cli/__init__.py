@@ -2,7 +2,7 @@
 
 import typer
 
-from service.cli import fit, keys, servers
+from service.cli import fit, keys, risk, servers
 
 app = typer.Typer(
     help="Markov-switching volatility models, as a service.",
@@ -10,6 +10,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(risk.risk)
 app.command()(fit.fit)
 app.command()(servers.serve)
 app.command()(servers.api)

@@ -12,7 +12,7 @@ from rich.text import Text
 from regimevol_client import Dataset, Job
 from service.cli.inputs import as_flags
 from service.report.summaries import Cell, Table
-from service.report.wording import Json
+from service.report.wording import Json, fixed, number
 
 OUT, _ERR = Console(highlight=False), Console(stderr=True, highlight=False)
 _DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -21,6 +21,11 @@ _DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 def plain(text: str, style: str = "") -> Text:
     """A file's names are text: neither Rich's markup nor a terminal's escape codes."""
     return Text("".join(c if c.isprintable() else "?" for c in text), style)
+
+
+def money(amount: float | None) -> str:
+    """In whole units, unless it is so small that it needs decimals for three digits."""
+    return fixed(amount, 0) if not amount or abs(amount) >= 100 else number(amount)
 
 
 def note(text: str) -> None:
@@ -63,7 +68,7 @@ def show_reading(dataset: Json) -> None:
     if len(symbols) > 1:
         facts = [f"{read_as['rows']:,} {read_as['kind']} of {len(symbols):,} series"]
     else:
-        facts += symbols
+        facts += [symbol for symbol in symbols if symbol != read_as["column"]]
     if dataset["first_date"]:
         facts.append(f"{dataset['first_date']} to {dataset['last_date']}")
     if read_as["date_order"]:
@@ -81,7 +86,7 @@ def show_table(title: str, table: Table) -> None:
         )
     for row in table.rows:
         shown.add_row(*(plain(str(cell), "red" if isinstance(cell, Cell) else "") for cell in row))
-    OUT.print(Text(f"\n{title}", "bold"), shown, plain(table.note, "dim"), sep="\n")
+    OUT.print(Text("\n") + plain(title, "bold"), shown, plain(table.note, "dim"), sep="\n")
 
 
 def show_warnings(
@@ -89,9 +94,13 @@ def show_warnings(
 ) -> None:
     warnings = [*(dataset.warnings if dataset else ()), *fit.warnings]
     warnings += [w for w in (forecast.warnings if forecast else ()) if w["code"] != "not_converged"]
+    show_messages([warning["message"] for warning in warnings], to_stderr=to_stderr)
+
+
+def show_messages(warnings: list[str], *, to_stderr: bool) -> None:
     console = _ERR if to_stderr else OUT
     if warnings:
         console.print(Text("\nWarnings", "bold yellow"))
     # A fit repeats some of its file's warnings, and a forecast its fit's.
-    for message in dict.fromkeys(warning["message"] for warning in warnings):
+    for message in dict.fromkeys(warnings):
         console.print(plain(f"- {as_flags(message)}"), soft_wrap=True)

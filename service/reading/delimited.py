@@ -34,14 +34,14 @@ _LEAST_LINES = 8
 _LONGEST_LINE = 25 * MAX_COLUMNS
 
 
-def read_delimited(text: str, name: str = "") -> Grid:
+def read_delimited(text: str, name: str = "", separator: str | None = None) -> Grid:
     text = text.replace("\r\r\n", "\n")  # Python's csv module on Windows writes these
     sample = text[:_SAMPLE_CHARACTERS]
     if re.search(r'(?m)(^|[,;\t])="', sample):  # how exports stop a spreadsheet from converting
         text = re.sub(r'(?m)(^|[,;\t])="', r'\1"', text)
     elif '"' not in sample and re.search(r"(?m)^'[^']*\d'[,;\t] ?'?\d", sample):
         text = text.replace("'", '"')
-    separator = _find_separator(text)
+    separator = separator or _find_separator(text)
     if '"' not in text and separator not in WHITESPACE:
         return _read_unquoted(text, separator, name)
     numbers: list[int] = []

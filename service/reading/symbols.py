@@ -22,6 +22,7 @@ from service.reading.suspect_values import suspect_values
 from service.schemas.series import MAX_SYMBOLS, UNNAMED, Kind, SymbolNotice, about
 from service.schemas.series_warnings import late_series, stale_series
 
+NAMES_NO_SYMBOL = "The file holds one series, and names no symbol."
 _LONGEST_SYMBOL = 256
 _FEW_NEGATIVE = 0.01  # a larger share of prices at or below zero is no accident: they are levels
 
@@ -140,7 +141,7 @@ def _name_for_the_only_series(member: Member, options: Options) -> str:
         raise FileError(cause, "symbols", options.stored_symbols)
     observations = member.read(options)
     if ALL not in options.symbols or observations is None:
-        raise FileError("The file holds one series, and names no symbol. Leave `symbols` out.")
+        raise FileError(f"{NAMES_NO_SYMBOL} Leave `symbols` out.")
     return observations.name
 
 

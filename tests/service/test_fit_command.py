@@ -9,8 +9,9 @@ import psutil
 import pytest
 
 from tests import sp500
+from tests.command import invoke
 from tests.price_files import lines, weekdays
-from tests.running import COMMAND, environment, free_port, is_alive, regimevol, until
+from tests.running import COMMAND, environment, free_port, is_alive, until
 
 RETURNS = sp500.RETURNS[2000:2700]
 QUICK = ("--family", "haas", "--method", "ml", "--seed", 1)
@@ -32,7 +33,7 @@ def folder(tmp_path):
 
 @pytest.fixture
 def fit(service, folder):
-    return lambda *flags, **more: regimevol("fit", *flags, "--url", service.url, cwd=folder, **more)
+    return lambda *flags, **more: invoke(folder, "fit", *flags, "--url", service.url, **more)
 
 
 def newest(service, **query):
@@ -109,14 +110,14 @@ def test_a_fit_that_did_not_converge_exits_with_3(fit):
 
 
 def test_a_service_that_is_not_there_exits_with_1(folder):
-    done = regimevol("fit", "prices.csv", "--url", f"http://127.0.0.1:{free_port()}", cwd=folder)
+    done = invoke(folder, "fit", "prices.csv", "--url", f"http://127.0.0.1:{free_port()}")
     assert (done.returncode, "cannot reach" in done.stderr) == (1, True)
 
 
 def interrupt(folder, *flags):
     """Ctrl-C once the fit is under way. Returns the exit code, and the processes it had started."""
     command = [COMMAND, "fit", "prices.csv", "--request", "endless.json", *flags]
-    env = environment({"TMPDIR": folder})
+    env = environment({"TMPDIR": folder, "REGIMEVOL_WORKERS": 1})
     with subprocess.Popen(
         command, cwd=folder, env=env, stderr=subprocess.PIPE, text=True
     ) as running:
