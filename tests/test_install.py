@@ -1,6 +1,7 @@
 """The built wheel, outside the checkout, in a folder that has packages of the same names."""
 
 import os
+import re
 import signal
 import site
 import subprocess
@@ -15,6 +16,7 @@ from service.jobs.kinds import examples
 from tests.running import Service, is_alive
 
 ROOT = Path(__file__).parents[1]
+_WHERE = "import core, regimevol_client as c; print(core.__file__, c.__file__, sep=chr(10))"
 
 
 def test_the_wheel_fits_a_series_and_ctrl_c_leaves_nothing_behind(tmp_path):
@@ -28,16 +30,17 @@ def test_the_wheel_fits_a_series_and_ctrl_c_leaves_nothing_behind(tmp_path):
     launcher = Path(sys.executable).with_name("regimevol").read_text()
     script.write_text(launcher.replace(sys.executable, str(python)))
     script.chmod(0o755)
-    where = subprocess.check_output([python, "-P", "-c", "import core; print(core.__file__)"])
-    assert where.decode().startswith(str(packages))
+    where = subprocess.check_output([python, "-P", "-c", _WHERE])
+    assert [path.startswith(str(packages)) for path in where.decode().splitlines()] == [True] * 2
 
     home = tmp_path / "a user's project"
     for name in ("core", "service", "worker", "migrations"):
         (home / name).mkdir(parents=True)
         (home / name / "__init__.py").write_text("raise SystemExit('the wrong package')")
-    with Service(home, command=script, cwd=home) as service:
+    with Service(home, 1, command=script, cwd=home) as service:
         assert str(python) in service.process.family()[0].cmdline()
-        fit = service.run("fits", {"data": examples.DATED, "model": {"family": "haas"}})
+        body = {"data": examples.DATED, "model": {"family": "haas", "regimes": 1}}
+        fit = service.run("fits", body)
         assert fit["result"]["observations"] == len(examples.DATED["returns"])
         assert service.get("/static-offline-docs/swagger-ui-bundle.js").status_code == 200
 
@@ -46,3 +49,15 @@ def test_the_wheel_fits_a_series_and_ctrl_c_leaves_nothing_behind(tmp_path):
         assert service.process.popen.wait(30) == 0
         assert not any(map(is_alive, everyone))
     assert "Traceback" not in service.log.read_text()
+
+
+def test_the_client_s_wheel_holds_the_client_alone_and_needs_only_httpx(tmp_path):
+    (wheel,) = WheelBuilder(str(ROOT / "client")).build(
+        directory=str(tmp_path), versions=["standard"]
+    )
+    with zipfile.ZipFile(wheel) as archive:
+        names = archive.namelist()
+        (metadata,) = (archive.read(x).decode() for x in names if x.endswith("/METADATA"))
+    assert {re.split("[-/]", name)[0] for name in names} == {"regimevol_client"}
+    assert "regimevol_client/py.typed" in names
+    assert re.findall(r"^Requires-Dist: (\w+)[^;\n]*$", metadata, re.MULTILINE) == ["httpx"]
