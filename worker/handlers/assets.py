@@ -25,6 +25,14 @@ from service.store.stored import StoredJob
 _DRAWS = 512  # as a forecast of one series starts with, so that the two agree
 _SHORT_HISTORY = 250  # under a year, a series has seen too little of its own tails
 _UNCHANGED_DAYS = 4  # five equal prices, as for a dataset's warning
+# These depend on the days in use, which longer data change.
+_JUDGED_AFRESH = (
+    "ends_early",
+    "lacks_last_date",
+    "stale_prices",
+    "short_history",
+    "other_frequency",
+)
 # Up to so many assets, each has a warning of its own. Beyond, one warning lists the symbols.
 _SEPARATE_WARNINGS, _LISTED_SYMBOLS = 5, 100
 
@@ -99,16 +107,22 @@ def asset_warnings(
     warnings: dict[str, list[WarningMessage]] = {symbol: [] for symbol in assets}
     for stale in stale_series(given):
         warnings[stale.symbol].append(WarningMessage(stale.code, stale.message))  # type: ignore[attr-defined]
+    usual_step = float(np.median([_step(series) for series in given.values()]))
     for symbol, series in given.items():
-        found = warnings[symbol] + _history_warnings(symbol, series)
-        # Whether a series is stale is judged afresh, as the days in use may have changed.
-        renewed = {"ends_early", "lacks_last_date", "stale_prices", "short_history"}
-        kept = [w for w in earlier[symbol] if w["code"] not in renewed]
+        found = warnings[symbol] + _history_warnings(symbol, series, usual_step)
+        kept = [w for w in earlier[symbol] if w["code"] not in _JUDGED_AFRESH]
         warnings[symbol] = [WarningMessage(w["code"], w["message"]) for w in kept] + found
     return warnings
 
 
-def _history_warnings(symbol: str, series: Given) -> list[WarningMessage]:
+def _step(series: Given) -> float:
+    """The usual number of calendar days between its values."""
+    if series.dates is None or len(series) < 2:
+        return 1.0
+    return float(np.median(np.diff(series.dates).astype(np.int64)))
+
+
+def _history_warnings(symbol: str, series: Given, usual_step: float) -> list[WarningMessage]:
     moved = np.flatnonzero(series.values)
     unchanged = len(series) - 1 - (moved[-1] if moved.size else -1)
     if unchanged >= _UNCHANGED_DAYS:
@@ -119,6 +133,12 @@ def _history_warnings(symbol: str, series: Given) -> list[WarningMessage]:
     if len(series) < _SHORT_HISTORY:
         message = f"It has only {len(series)} returns, so its risk and its correlations are rough."
         found.append(WarningMessage("short_history", message))
+    if not 0.5 < _step(series) / usual_step < 2:
+        message = (
+            f"It has a value every {_step(series):g} days, and most others every {usual_step:g}. Its "
+            "horizon counts its own steps, and its correlations are understated."
+        )
+        found.append(WarningMessage("other_frequency", message))
     return [WarningMessage(w.code, w.message) for w in about(symbol, found)]
 
 

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from tests import books
 from tests.price_files import DAYS, PRICES, lines, workbook
 from tests.running import Client, Service, regimevol
 
@@ -227,3 +228,13 @@ def test_a_key_sees_only_its_own(tmp_path):
         body = {"data": {"dataset": path.rpartition("/")[2]}, **CONSTANT_VARIANCE}
         assert "no dataset" in other.refused("filters", body)["/data/dataset"]
         assert_holds(own, path, 50)
+
+        data = {"dataset": books.upload(own, books.garch_returns(100, 2, 1), "AB", "returns")}
+        body = {"data": data, "model": {"family": "haas", "regimes": 1}, "method": {"type": "ml"}}
+        book, desks = own.run("portfolio-fits", body), {"portfolios": {"desk": {"A": 1}}}
+        assert "no dataset" in other.refused("portfolio-fits", body)["/data/dataset"]
+        assert "/data/dataset" in other.refused("portfolio-backtests", body | desks)
+        assert "/fit" in other.refused("portfolio-forecasts", {"fit": book["id"], **desks})
+        for job_id in (book["id"], book["result"]["assets"][0]["fit"]):
+            assert other.get(f"/v1/jobs/{job_id}").status_code == 404
+        assert other.listed(parent=book["id"]) == []

@@ -277,3 +277,23 @@ def test_the_requests_of_the_manual_and_of_the_openapi_document(service):
         jsonschema_rs.validate({**schema, "components": document["components"]}, job)
         again = service.submit(route, service.get(f"/v1/jobs/{job['id']}/request").json())
         service.delete(f"/v1/jobs/{again['id']}")
+
+
+def test_a_weekly_a_suspended_and_a_lone_series_among_daily_ones(service):
+    prices = prices_of(garch_returns(600, 5, 7))
+    prices[np.arange(601) % 5 > 0, 0] = prices[280:, 2] = prices[:270, 3] = np.nan
+    prices[-8:, 1] = prices[-8, 1]
+    data = {"dataset": upload(service, prices, ["WEEKLY", "HALTED", "OLD", "NEW", "path"])}
+    book = service.run("portfolio-fits", {"data": data, **QUICK})
+    desks = {"all": dict.fromkeys(["WEEKLY", "HALTED", "OLD", "NEW"], 1.0)}
+    job = forecast(service, book, portfolios=desks)
+    found = messages(job)
+    assert found["other_frequency"].startswith("WEEKLY") and "OLD" in found["few_common_days"]
+    assert found["stale_prices"].startswith("HALTED: It has not moved on its last 7 days")
+    assert service.table(job["id"], "paths")["path"][:2] == [1, 2]
+    alone = service.run("portfolio-fits", {"data": data | {"symbols": ["path"]}, **QUICK})
+    one, among = (
+        forecast(service, x, portfolios={"x": {"path": 1.0}})["result"]["portfolios"]["x"]["risk"]
+        for x in (alone, book)
+    )
+    assert one[0]["es"] == pytest.approx(among[0]["es"])
