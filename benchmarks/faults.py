@@ -79,7 +79,7 @@ def storm(faults, disk, jobs):
     stalls = [*faults.stalls, disk.full]
     schedule = [*faults.all, *(lasting(faults.client, stall) for stall in stalls)] * 2
     attempts = fault_run(faults, jobs, schedule)
-    print(f"  {jobs} jobs, {attempts.total()} results, all equal to the undisturbed ones")
+    print(f"  {jobs} requests, {attempts.total()} results, all equal to the undisturbed ones")
     print(f"  {len(schedule)} faults; jobs by attempts: {dict(sorted(attempts.items()))}")
 
 

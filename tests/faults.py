@@ -15,6 +15,7 @@ import redis
 
 from service.jobs.kinds import examples
 from tests import sp500
+from tests.books import garch_returns, prices_of, upload
 from tests.cluster import flush
 from tests.running import COLD_START_SECONDS, free_port, signal_all, until
 
@@ -41,11 +42,19 @@ ENDLESS_BY_SAMPLER = {
         ("sv", "auto"),
     ]
 }
-TABLES = {"fit": ("series", "draws"), "filter": ("series",), "simulation": ("paths",)}
+TABLES = {
+    "fit": ("series", "draws"),
+    "portfolio_fit": ("series",),
+    "filter": ("series",),
+    "simulation": ("paths",),
+}
+SYMBOLS = ["AA", "BB", "CC"]
+PORTFOLIO_EVERY = 12  # jobs
 
 
-def workload(count):
-    """(route, request) pairs: half are posteriors, long enough for a fault to catch."""
+def workload(count, dataset):
+    """(route, request) pairs: half are posteriors, long enough for a fault to catch. Some of those
+    are portfolio fits of `dataset`."""
     posterior = ("fits", {**HAAS, "method": {"draws": 100}})
     kinds = [
         posterior,
@@ -53,7 +62,9 @@ def workload(count):
         posterior,
         ("filters", {**examples.BAUWENS, "data": examples.DATED}),
     ]
-    return [(kinds[n % 4][0], {**kinds[n % 4][1], "seed": n}) for n in range(count)]
+    portfolio = ("portfolio-fits", {**posterior[1], "data": {"dataset": dataset}})
+    chosen = [kinds[n % 4] if n % PORTFOLIO_EVERY else portfolio for n in range(count)]
+    return [(route, {**body, "seed": n}) for n, (route, body) in enumerate(chosen)]
 
 
 def persistently(call, *arguments, **options):
@@ -78,6 +89,9 @@ def submit(client, run, index, route, body):
 def fingerprint(client, job_id):
     job = client.wait(job_id)
     assert job["status"] == "succeeded", job
+    if job["kind"] == "portfolio_fit":  # ids differ between two runs, and their numbers must not
+        for asset in job["result"]["assets"]:
+            asset["fit"] = fingerprint(client, asset["fit"])
     numbers = [job["result"], *(client.table(job_id, name) for name in TABLES[job["kind"]])]
     return hashlib.sha256(json.dumps(numbers).encode()).hexdigest()
 
@@ -268,7 +282,8 @@ class ClusterFaults(Faults):
 
 def fault_run(faults, count, schedule):
     """Injects each fault of `schedule` while a job runs. Counts the jobs by their attempts."""
-    client, requests = faults.client, workload(count)
+    client = faults.client
+    requests = workload(count, upload(client, prices_of(garch_returns(300, 3, 0)), SYMBOLS))
     calm = [submit(client, "calm", n, *request) for n, request in enumerate(requests)]
     expected = [fingerprint(client, job_id) for job_id in calm]
 
@@ -285,6 +300,7 @@ def fault_run(faults, count, schedule):
 
     assert [fingerprint(client, job_id) for job_id in ids] == expected
     storm = client.listed(label="run:storm")
-    assert len(storm) == count
-    assert client.metric("regimevol_jobs_total", status="succeeded") == 2 * count
+    jobs = count + len(SYMBOLS) * len(range(0, count, PORTFOLIO_EVERY))
+    assert len(storm) == jobs
+    assert client.metric("regimevol_jobs_total", status="succeeded") == 2 * jobs
     return Counter(job["attempts"] for job in storm)
