@@ -14,6 +14,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from service.jobs.kinds import examples
+from tests import books
 from tests.running import Service, regimevol, until
 
 FOLDER = Path(__file__).parent
@@ -54,7 +55,37 @@ def fill(service):
     service.post(f"{schedule}/run")
     until(lambda: service.get(f"{schedule}/latest").json()["run"])
     datasets = [f"/v1/datasets/{dataset}{part}" for part in ("", "/series")]
-    return [*datasets, f"/v1/batches/{batch}", schedule, f"{schedule}/latest", f"{schedule}/jobs"]
+    others = [f"/v1/batches/{batch}", schedule, f"{schedule}/latest", f"{schedule}/jobs"]
+    return [*datasets, *others, *fill_portfolios(service)]
+
+
+def fill_portfolios(service):
+    """A book with the recommended model, whose second run is an update of its first."""
+    prices, symbols = books.prices_of(books.garch_returns(121, 2, 1)), ["AA", "BB"]
+    dataset = books.upload(service, prices[:-1], symbols)
+    data, desks = {"data": {"dataset": dataset}, "seed": 1}, {"desk": {"AA": 2e6, "BB": -1e6}}
+    timetable = {
+        "cron": "0 18 * * *",
+        "portfolio_fit": data,
+        "portfolio_forecast": {"portfolios": desks, "paths": 1000, "seed": 1},
+        "paused": True,
+        "keep_runs": 1,
+    }
+    schedule = service.post("/v1/schedules", json=timetable).headers["location"]
+    for version in (1, 2):
+        service.post(f"{schedule}/run")
+
+        def run_of(version=version):
+            run = service.get(f"{schedule}/latest").json()["run"]
+            return run and run["dataset_version"] == version
+
+        until(run_of)
+        if version == 1:
+            row = books.wide_csv(prices[-1:], symbols, first=len(prices) - 1)
+            service.post(f"/v1/datasets/{dataset}/rows", content=row).raise_for_status()
+    backtest = {**data, "model": GARCH, "window": 110, "portfolios": desks}
+    service.run("portfolio-backtests", backtest)
+    return [f"/v1/datasets/{dataset}", f"/v1/datasets/{dataset}/series?symbol=BB", schedule]
 
 
 def answers(service, addresses):

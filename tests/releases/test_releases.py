@@ -86,3 +86,17 @@ def test_its_database_opens_whole(release, tmp_path):
             result = service.run("fits", body)["result"]
             assert result["diagnostics"]["estimator"]["updated"]
             assert result["converged"] == recorded[f"/v1/jobs/{start}"]["result"]["converged"]
+
+        for old in service.listed(kind="portfolio_forecast"):
+            body = recorded[f"/v1/jobs/{old['id']}/request"]
+            new, before = (
+                service.run("portfolio-forecasts", body),
+                recorded[f"/v1/jobs/{old['id']}"],
+            )
+            ours, theirs = (x["result"]["portfolios"]["desk"]["risk"][0] for x in (new, before))
+            assert ours["es"] == pytest.approx(theirs["es"], abs=4 * theirs["es_se"])
+            again = recorded[f"/v1/jobs/{body['fit']}/request"]
+            again["method"]["start"], again["data"]["last"] = {"fit": body["fit"]}, 120
+            assert all(
+                x["updated"] for x in service.run("portfolio-fits", again)["result"]["assets"]
+            )
