@@ -72,17 +72,15 @@ def fill_portfolios(service):
         "keep_runs": 1,
     }
     schedule = service.post("/v1/schedules", json=timetable).headers["location"]
-    for version in (1, 2):
-        service.post(f"{schedule}/run")
 
-        def run_of(version=version):
-            run = service.get(f"{schedule}/latest").json()["run"]
-            return run and run["dataset_version"] == version
+    def run():
+        fit = service.post(f"{schedule}/run").json()["id"]
+        until(lambda: (service.get(f"{schedule}/latest").json()["run"] or {}).get("fit") == fit)
 
-        until(run_of)
-        if version == 1:
-            row = books.wide_csv(prices[-1:], symbols, first=len(prices) - 1)
-            service.post(f"/v1/datasets/{dataset}/rows", content=row).raise_for_status()
+    run()
+    row = books.wide_csv(prices[-1:], symbols, first=len(prices) - 1)
+    service.post(f"/v1/datasets/{dataset}/rows", content=row).raise_for_status()
+    run()
     backtest = {**data, "model": GARCH, "window": 110, "portfolios": desks}
     service.run("portfolio-backtests", backtest)
     return [f"/v1/datasets/{dataset}", f"/v1/datasets/{dataset}/series?symbol=BB", schedule]

@@ -135,8 +135,8 @@ def _history_warnings(symbol: str, series: Given, usual_step: float) -> list[War
         found.append(WarningMessage("short_history", message))
     if not 0.5 < _step(series) / usual_step < 2:
         message = (
-            f"It has a value every {_step(series):g} days, and most others every {usual_step:g}. Its "
-            "horizon counts its own steps, and its correlations are understated."
+            f"It has a value every {_step(series):g} days, and most others every {usual_step:g}. "
+            "Its horizon counts its own steps, and its correlations are understated."
         )
         found.append(WarningMessage("other_frequency", message))
     return [WarningMessage(w.code, w.message) for w in about(symbol, found)]
