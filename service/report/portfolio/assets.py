@@ -48,6 +48,8 @@ _SLIGHT = {
 # An asset's fit repeats these if they lie among its days.
 _OF_SOME_DAYS = ("possible_split", "outlier", "stale_prices", "ends_early")
 _ELSEWHERE = "Suspect values outside the days in use"
+_STILL_STALE = "has not moved on its last"  # one code serves for this and for a stretch long ago
+_RANKS = {title: n for n, title in enumerate([*_GRAVE.values(), *_ROUGH.values()])}
 _TONES = ("bad", "caution", "neutral")
 GRAVE, ROUGH, SLIGHT = range(3)
 _NAMED, _OPEN_ROWS = 40, 10  # symbols in a row of the overview, and rows before a fold
@@ -61,6 +63,8 @@ class Doubt(NamedTuple):
     @classmethod
     def of(cls, symbol: str, warning: Json) -> "Doubt":
         code, message = warning["code"], warning["message"].removeprefix(f"{symbol}: ")
+        if code == "stale_prices" and _STILL_STALE not in message:
+            return cls(ROUGH, "Stale prices in the past", message)
         for gravity, titles in enumerate((_GRAVE, _ROUGH, _SLIGHT)):
             if code in titles:
                 return cls(gravity, titles[code], message)
@@ -98,18 +102,18 @@ def dataset_doubts(subject: Subject, symbols: Collection[str]) -> Doubts:
     return _in_order(doubts)
 
 
+def _rank(gravity: int, title: str) -> tuple[int, int]:
+    return gravity, _RANKS.get(title, len(_RANKS))
+
+
 def _in_order(doubts: Doubts) -> Doubts:
-    ranks = {title: n for n, title in enumerate([*_GRAVE.values(), *_ROUGH.values()])}
-
-    def rank(doubt: Doubt) -> tuple[int, int]:
-        return doubt.gravity, ranks.get(doubt.title, len(ranks))
-
-    ordered = {symbol: sorted(own, key=rank) for symbol, own in doubts.items() if own}
-    return dict(sorted(ordered.items(), key=lambda item: rank(item[1][0])))
+    ordered = {x: sorted(own, key=lambda d: _rank(*d[:2])) for x, own in doubts.items() if own}
+    return dict(sorted(ordered.items(), key=lambda item: _rank(*item[1][0][:2])))
 
 
-def doubtful(doubts: Doubts) -> list[str]:
-    return [symbol for symbol, own in doubts.items() if own[0].gravity < SLIGHT]
+def doubtful(doubts: Doubts, gravity: int = ROUGH) -> list[str]:
+    """The symbols with a doubt that is at least so grave."""
+    return [symbol for symbol, own in doubts.items() if own[0].gravity <= gravity]
 
 
 def of_the_book(warnings: Iterable[Json], assets: Iterable[Json]) -> list[Json]:
@@ -133,7 +137,7 @@ def doubtful_section(doubts: Doubts, held: Collection[str] | None = None) -> Sec
         details.append([name, " ".join(doubt.message for doubt in grave)])
     overview: list[Row] = [
         [Cell(title, _TONES[gravity]), wording.some(list(symbols), _NAMED), f"{len(symbols):,}"]
-        for (gravity, title), symbols in sorted(by_title.items(), key=lambda item: item[0][0])
+        for (gravity, title), symbols in sorted(by_title.items(), key=lambda item: _rank(*item[0]))
     ]
     note = (
         "Red can make an asset's figures wrong, and amber makes them rough. Blue is only a note, "

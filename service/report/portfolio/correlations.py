@@ -48,6 +48,7 @@ def _history(dates: np.ndarray, values: Floats) -> Figure:
     time = Timeline(dates)
     axes.plot(*time.extremes(values), color=BLUE, linewidth=0.8)
     axes.set_title("Mean correlation")
+    axes.locator_params("y", nbins=6)
     axes.set_ylim(min(0, values.min() - 0.05), max(0, min(1, values.max() + 0.1)))
     time.label(axes)
     return figure

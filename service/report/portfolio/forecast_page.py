@@ -48,7 +48,7 @@ def forecast_page(subject: Subject) -> Page:
     note = f"Its forecast volatility for each {units.step}, over the median of its past."
     sections = [
         _figures(portfolios, result, span),
-        _contributions(portfolios, set(doubtful)),
+        _contributions(portfolios, set(assets.doubtful(doubts, assets.GRAVE))),
         *[Section("Correlations", moves)] * bool(moves),
         assets.turbulent_section(held, volatility, note),
         assets.doubtful_section(doubts, asked),
@@ -74,7 +74,7 @@ def _largest_var(portfolios: Mapping[str, Json]) -> tuple[str, Json]:
 
 def _verdict(result: Json, span: str, doubtful: list[str], warnings: list[Json]) -> Verdict:
     portfolios, refused = result["portfolios"], [x["portfolio"] for x in result["refused"]]
-    name, risk = _largest_var(portfolios)
+    (name, risk), held = _largest_var(portfolios), result["assets"]
     headline = (
         f"The {'largest ' * (len(portfolios) > 1)}{level(risk['level'])} VaR over {span} is "
         f"{money(risk['var'])}, for {name}"
@@ -88,8 +88,9 @@ def _verdict(result: Json, span: str, doubtful: list[str], warnings: list[Json])
         text.format(wording.some(names, _NAMED))
         for text, names in (
             ("There are no figures for {}.", refused),
-            ("A fit that did not converge is behind the figures of {}.", unconverged),
-            ("Volatility is high for {}.", assets.turbulent(result["assets"])),
+            ("The fit did not converge for {}.", [x["symbol"] for x in held if not x["converged"]]),
+            ("Do not rely on the figures of {}.", unconverged),
+            ("Volatility is high for {}.", assets.turbulent(held)),
             ("The data or the fit are doubtful for {}.", doubtful),
         )
         if names
@@ -130,6 +131,8 @@ def _figures(portfolios: Mapping[str, Json], result: Json, span: str) -> Section
         f"Losses in money over {span}, from the largest ES down. ES is the mean loss beyond the "
         f"VaR. Simulation leaves a standard error of at most {error:.1%} of an ES."
     )
+    if result["kind"] != "prices":
+        note += " A profit is the position times the series' own value, in whatever unit that has."
     first = replace(table(slice(_LEVELS_ACROSS), exposure=True), note=note)
     blocks = folded_table(first, _OPEN_PORTFOLIOS, "portfolio")
     for start in range(_LEVELS_ACROSS, len(levels), _LEVELS_ACROSS):
@@ -139,15 +142,15 @@ def _figures(portfolios: Mapping[str, Json], result: Json, span: str) -> Section
     return Section("Portfolios", blocks)
 
 
-def _contributions(portfolios: Mapping[str, Json], doubtful: set[str]) -> Section:
+def _contributions(portfolios: Mapping[str, Json], marked: set[str]) -> Section:
     blocks: list[Block] = [
         "A position's contribution is its expected loss when the portfolio loses its VaR, or more "
         "than that for ES. The contributions sum to the portfolio's figures, and a hedge's is "
-        "negative. Doubtful assets are marked."
+        "negative. An asset is marked if a warning below could make its figures wrong."
     ]
     folded: list[Block] = []
     for n, (name, figures) in enumerate(list(portfolios.items())[:_WITH_CONTRIBUTIONS]):
-        (blocks if n < _OPEN_CONTRIBUTIONS else folded).append(_largest(name, figures, doubtful))
+        (blocks if n < _OPEN_CONTRIBUTIONS else folded).append(_largest(name, figures, marked))
     if folded:
         blocks.append(Folded(wording.count(len(folded), "more portfolio"), folded))
     if (others := len(portfolios) - _WITH_CONTRIBUTIONS) > 0:
@@ -157,12 +160,12 @@ def _contributions(portfolios: Mapping[str, Json], doubtful: set[str]) -> Sectio
     return Section("The largest contributions", blocks)
 
 
-def _largest(name: str, figures: Json, doubtful: set[str]) -> Table:
+def _largest(name: str, figures: Json, marked: set[str]) -> Table:
     whole = _first(figures)
     positions = sorted(figures["contributions"], key=lambda x: -abs(_first(x)["es"] or 0))
     shown = len(positions) if len(positions) == _LARGEST + 1 else _LARGEST
     groups: list[tuple[str | Cell, list[Json]]] = [
-        (Cell(x["symbol"], "caution") if x["symbol"] in doubtful else x["symbol"], [x])
+        (Cell(x["symbol"], "bad") if x["symbol"] in marked else x["symbol"], [x])
         for x in positions[:shown]
     ]
     if rest := positions[shown:]:
@@ -176,7 +179,7 @@ def _largest(name: str, figures: Json, doubtful: set[str]) -> Table:
     rows: list[Row] = []
     for label, members in groups:
         es = total(members, "es")
-        share = f"{es / whole['es']:.0%}" if (whole["es"] or 0) > 0 else wording.ABSENT
+        share = f"{es / whole['es']:.1%}" if (whole["es"] or 0) > 0 else wording.ABSENT
         amounts = sum(x["position"] for x in members), total(members, "var"), es
         # A bar for all the others together would dwarf the rest.
         bar = Bar(share, es / reach) if len(members) == 1 and abs(es) > 0 else share

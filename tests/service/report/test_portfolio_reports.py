@@ -81,7 +81,7 @@ def test_the_forecast_s_page_has_its_figures_and_contributions(service, jobs):
     assert f"The largest 99% VaR over 5 days is {desk['risk'][0]['var']:,.0f}" in words(html)
     (risk,) = (x["risk"][0] for x in desk["contributions"] if x["symbol"] == "WILD")
     share = risk["es"] / desk["risk"][0]["es"]
-    row = f"WILD 300,000 {risk['var']:,.0f} {risk['es']:,.0f} {share:.0%}"
+    row = f"WILD 300,000 {risk['var']:,.0f} {risk['es']:,.0f} {share:.1%}"
     assert f"{row} {risk['standalone_es']:,.0f}" in section(html, "The largest contributions")
     assert "twice the usual for WILD." in section(html, "Turbulent assets")
     mean = service.table(jobs["forecast"]["id"], "series")["mean_correlation"]
@@ -98,7 +98,8 @@ def test_doubtful_series_are_named(service, jobs, name):
         "No fit FLAT 1",
         "The series has stopped GONE 1",
         "A possible split SPLIT 1",
-        "Stale prices FLAT and STALE 2",
+        "Stale prices STALE 1",
+        "Stale prices in the past FLAT 1",
         "Suspect values outside the days in use EARLY 1",
     ):
         assert found in text
