@@ -24,7 +24,7 @@ def serve(
     data_dir: DataDir = None,
     workers: Workers = None,
     demo: Annotated[
-        bool, typer.Option("--demo", help="Once ready, fit the bundled S&P 500 series.")
+        bool, typer.Option("--demo", help="Once ready, show the S&P 500's risk and regimes.")
     ] = False,
     root_path: RootPath = None,
 ) -> None:

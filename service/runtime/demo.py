@@ -1,4 +1,4 @@
-"""`regimevol serve --demo`: a first fit, through the API, as any client would make it."""
+"""`regimevol serve --demo`: two first fits, through the API, as any client would make them."""
 
 import threading
 import urllib.request
@@ -7,6 +7,18 @@ from contextlib import contextmanager
 from importlib.resources import files
 
 from service.runtime.children import Child, python_module
+
+_DATA = files("service") / "data"
+_SERIES = str(_DATA / "sp500.csv")
+# Its prior keeps p[k,k] clear of the bound that min_duration sets. With alpha1 and beta1 shared,
+# the posterior has one mode.
+_LASTING_REGIMES = str(_DATA / "lasting_regimes.json")
+_STEPS = {
+    "1. Its risk, by the recommended model.": ("risk", _SERIES, "--horizon", "10", "--seed", "1"),
+    "2. Its turbulent periods, by a path-dependent model whose regimes last.": (
+        *("fit", _SERIES, "--request", _LASTING_REGIMES, "--horizon", "0"),
+    ),
+}
 
 
 @contextmanager
@@ -27,15 +39,19 @@ def _demonstrate(url: str, stop: threading.Event) -> None:
         if stop.wait(0.2):
             return
     print(
-        "Fitting the S&P 500, 1999 to 2018 (data: Yahoo Finance; S&P Dow Jones Indices).",
+        "The S&P 500's daily returns in percent, 1999 to 2018 "
+        "(data: Yahoo Finance; S&P Dow Jones Indices).",
         flush=True,
     )
-    series = str(files("service") / "data" / "sp500.csv")
-    fit = Child("demonstration", python_module("service.cli", "fit", series, "--url", url))
-    while fit.process.poll() is None and not stop.wait(0.1):
-        pass
-    fit.terminate()
-    fit.join(2)
+    for title, arguments in _STEPS.items():
+        if stop.is_set():
+            return
+        print(f"\n{title}", flush=True)
+        command = Child("demonstration", python_module("service.cli", *arguments, "--url", url))
+        while command.process.poll() is None and not stop.wait(0.1):
+            pass
+        command.terminate()
+        command.join(2)
     if not stop.is_set():
         print(f"\nThe API is documented at {url}/docs\nCtrl-C stops the service.", flush=True)
 
