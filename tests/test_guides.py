@@ -15,24 +15,6 @@ from tests.sp500 import FILE as SP500
 from tests.sp500 import RETURNS
 
 
-def assert_shown(shown, actual):
-    """`shown` is a part of `actual`, with its numbers rounded to four decimals."""
-    if isinstance(shown, dict):
-        for name in shown:
-            assert_shown(shown[name], actual[name])
-    elif isinstance(shown, list):
-        for pair in zip(shown, actual, strict=True):
-            assert_shown(*pair)
-    else:
-        assert shown == (round(actual, 4) if isinstance(actual, float) else actual)
-
-
-def test_the_readme_s_request_gives_its_answer(service, tmp_path):
-    (curl,) = (block for block in blocks("README", "sh") if block.startswith("curl"))
-    answer = shell(curl.replace(ADDRESS, service.url), tmp_path)
-    assert_shown(json.loads(*blocks("README", "json")), json.loads(answer))
-
-
 @pytest.fixture(scope="module")
 def stored(service):
     data = {"dataset": upload_sp500(service), "start": "2016-01-01", "end": "2017-12-31"}

@@ -33,7 +33,7 @@ def test_no_page_refers_to_files_outside_the_repository(name):
 
 
 def test_every_example_is_in_a_language_that_some_test_runs():
-    """`text` is printed output, and tests/test_compose.py has the commands of `console`."""
+    """`text` is printed output, and `console` installs or starts the project, as no test can."""
     fences = (re.findall(r"^```(\w+)", page(name), re.MULTILINE) for name in PAGES)
     others = set().union(*fences) - {"json", "sh", "python", "text", "console"}
     assert [name for language in others for name in without_own_test(language)] == []
