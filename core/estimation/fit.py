@@ -20,6 +20,7 @@ from core.estimation.ml.bounds import bounds_as_prior
 from core.estimation.ml.maximise import maximise
 from core.estimation.posterior.results import Estimate, Fit, Method
 from core.estimation.posterior.target import Target
+from core.estimation.prior_conflict import prior_conflicts
 from core.estimation.warnings import miscalibrated, unrepresentative, weakly_identified
 from core.model.data import Data
 from core.model.family import Family
@@ -107,7 +108,7 @@ def prepare(
             "EM needs a closed filter with a true likelihood, which this model lacks. Use ml or "
             "mcmc, or a family such as haas or klaassen, or an approximation in model.likelihood.",
         )
-    if prior:
+    if prior or family.model.default_prior:
         message = f"{method.type} uses only the bounds of the prior, not its density."
         warnings = [*warnings, WarningMessage("prior_as_bounds", message)]
     return target, warnings
@@ -178,6 +179,7 @@ def _complete(
             np.mean(family.covariance_stationary(theta[:_STATIONARITY_DRAWS]))
         )
         warnings = warnings + binding_bounds(target, theta, stationarity.get("spectral_radius"))
+        warnings += prior_conflicts(target, estimate.theta, trace.pit)
     if estimate.smoothed is not None:
         trace = replace(trace, smoothed=estimate.smoothed)
     error = max(error, estimate.likelihood_error)
@@ -197,6 +199,7 @@ def _complete(
     gain = None if target.filter.quasi else float(trace.log_density.sum()) - white_noise
     warnings = [*estimate.warnings, *error_warnings(error), *warnings]
     warnings += target.filter.warnings(sample)
+    informed = method.type == "mcmc" and bool(family.model.default_prior)
     return Fit(
         estimate=estimate,
         model=family.model.to_dict(),
@@ -211,7 +214,9 @@ def _complete(
         criteria=criteria,
         stationarity=stationarity,
         converged=estimate.converged and error <= TOLERANCE,
-        warnings=warnings + weakly_identified(trace, size, gain) + miscalibrated(trace.pit),
+        warnings=warnings
+        + weakly_identified(trace, size, gain, informed)
+        + miscalibrated(trace.pit),
     )
 
 

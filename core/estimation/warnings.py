@@ -55,8 +55,13 @@ def miscalibrated(pit: Floats) -> list[WarningMessage]:
     return []
 
 
-def weakly_identified(trace: Trace, parameters: int, gain: float | None) -> list[WarningMessage]:
-    """`gain` is the log likelihood above that of white noise; None for a quasi one."""
+def weakly_identified(
+    trace: Trace, parameters: int, gain: float | None, informed: bool = False
+) -> list[WarningMessage]:
+    """`gain` is the log likelihood above that of white noise; None for a quasi one.
+
+    `informed` priors hold a regime that the data say little of, so it needs no warning.
+    """
     days, regimes = trace.smoothed.shape
     warnings = []
     if days < _DAYS_PER_PARAMETER * parameters:
@@ -67,7 +72,7 @@ def weakly_identified(trace: Trace, parameters: int, gain: float | None) -> list
                 "on the prior or on chance. Send a longer series, or use a smaller model.",
             )
         )
-    if regimes == 1 or parameters == 0:
+    if regimes == 1 or parameters == 0 or informed:
         return warnings
     occupancy = trace.smoothed.sum(axis=0)
     if occupancy.min() < _LEAST_DAYS:

@@ -126,8 +126,13 @@ class Marginal:
         return np.clip(values, self.lower, self.upper)
 
 
-def resolve_prior(layout: Layout, data: Data, given: Mapping[str, Prior]) -> dict[str, Prior]:
-    """The prior of every free parameter, by its name in results, with defaults filled in."""
+def resolve_prior(
+    layout: Layout, data: Data, given: Mapping[str, Prior], weak: bool = False
+) -> dict[str, Prior]:
+    """The prior of every free parameter, by its name in results, with defaults filled in.
+
+    With `weak`, they are the weak defaults even where the model names others.
+    """
     chosen: dict[str, Prior] = {}
     for name in sorted(given.keys() - {"p"}, key=lambda name: ("[" in name, name)):
         named = layout.lookup(name, ("prior",))
@@ -139,10 +144,11 @@ def resolve_prior(layout: Layout, data: Data, given: Mapping[str, Prior]) -> dic
             _check_scalar(layout, parameter, prior, ("prior", name))
             chosen[parameter.name] = prior
     scale = Scale(layout.model, data)
-    named_set = empirical_prior(scale) if layout.model.default_prior else {}
+    named_set = empirical_prior(scale) if layout.model.default_prior and not weak else {}
     prior = {
         parameter.name: chosen.get(parameter.name)
         or named_set.get(parameter.name)
+        or named_set.get(parameter.term.name)
         or parameter.term.default_prior(scale)
         for parameter in layout.free
         if parameter.term.group != "p" or parameter.name in chosen

@@ -23,7 +23,7 @@ def bounds_as_prior(family: Family, data: Data, given: Mapping[str, Prior]) -> d
     alpha or in beta. And a lasting regime may have next to no omega: see `Floor`.
     """
     model = family.model
-    prior = resolve_prior(family.layout, data, given)
+    prior = resolve_prior(family.layout, data, given, weak=True)
     for parameter in family.layout.free:
         name, term = parameter.name, parameter.term
         present = prior.get(name, {})

@@ -1,7 +1,10 @@
 """Requests that leave the model out."""
 
+import pytest
+
 from core.model.recommended import recommended_model
-from tests.service.jobs.cases import days
+from tests.running import until
+from tests.service.jobs.cases import codes, days
 
 QUICK = {"min_ess": 100}
 
@@ -37,3 +40,35 @@ def test_a_model_that_is_given_keeps_its_defaults(service):
     result = service.run("backtests", request)["result"]
     assert (result["method"]["type"], result["model"]["distribution"]) == ("ml", "normal")
     assert "default_prior" not in result["model"]
+
+
+def test_ml_says_that_it_ignores_the_priors(service):
+    job = service.run("fits", {"data": days(0, 300), "method": {"type": "ml"}, "seed": 1})
+    assert "prior_as_bounds" in codes(job)
+
+
+@pytest.mark.parametrize(
+    ("change", "field"),
+    [
+        ({"model": recommended_model() | {"variance": {"type": "gjr"}}}, "default_prior"),
+        ({"method": {"sampler": "griddy_gibbs"}}, "sampler"),
+        ({"prior": {"delta": {"type": "normal", "mean": 1, "sd": 1}}}, "delta"),
+    ],
+)
+def test_what_does_not_suit_the_model_is_refused(service, change, field):
+    answer = service.post("/v1/fits", json={"data": days(0, 300), **change})
+    assert answer.status_code == 422 and field in answer.text
+
+
+def test_a_schedule_needs_no_model_and_updates_it_each_night(service):
+    dataset = service.post("/v1/datasets", json=days(0, 400)).json()["id"]
+    fit = {"data": {"dataset": dataset}, "method": QUICK}
+    body = {"cron": "0 0 1 1 *", "fit": fit, "forecast": {"horizon": 1}}
+    url = f"/v1/schedules/{service.post('/v1/schedules', json=body).json()['id']}"
+    for night in range(2):
+        service.post(f"/v1/datasets/{dataset}/rows", json=days(400 + night, 401 + night))
+        result = service.wait(service.post(f"{url}/run").json()["id"])["result"]
+        assert result["model"]["default_prior"] == "empirical"
+        assert result["diagnostics"]["estimator"]["updated"] == (night == 1)
+        until(lambda: service.get(url).json()["newest_run"]["status"] == "succeeded")
+    service.delete(url)
