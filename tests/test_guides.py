@@ -7,9 +7,20 @@ import sys
 
 import pytest
 
+from core.model.recommended import recommended_model
 from service.reading.series import read_file
 from tests.books import garch_returns, prices_of, wide_csv
-from tests.manual import ADDRESS, ROOT, blocks, results, run, shell, upload_sp500, without_own_test
+from tests.manual import (
+    ADDRESS,
+    ROOT,
+    blocks,
+    page,
+    results,
+    run,
+    shell,
+    upload_sp500,
+    without_own_test,
+)
 from tests.running import until
 from tests.sp500 import FILE as SP500
 from tests.sp500 import RETURNS
@@ -66,9 +77,13 @@ def test_command(service, tmp_path):
     assert json.loads((tmp_path / "fit.json").read_text())["result"]["first_date"] == "2017-01-03"
 
 
-def test_choosing_a_model(service):
-    comparison, backtest = results(service, "choosing-a-model")
-    assert (len(comparison["ranking"]), backtest["observations"]) == (3, 500)
+def test_choosing_a_model(service, tmp_path):
+    (request,) = blocks("choosing-a-model", "json")
+    assert json.loads(request)["model"] == recommended_model()
+    (script,) = blocks("choosing-a-model", "python")
+    done = run([sys.executable, "-c", script], tmp_path, URL=service.url)
+    assert done.returncode == 0, done.stderr
+    assert "from {} to {}.".format(*done.stdout.split()) in page("choosing-a-model")
 
 
 def test_the_request_beside_arch_s_call_gives_its_estimates(service):
