@@ -1,0 +1,1 @@
+"""The study that chose the recommended model, and its test on other series."""
