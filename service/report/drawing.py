@@ -22,6 +22,7 @@ from core.arrays import Floats
 INK, SOFT, BLUE, RED = "#1c2733", "#7b8794", "#2166ac", "#c0392b"
 # From calm to turbulent, distinct under colour blindness and in grey.
 _REGIME_COLOURS = ("#9ecae1", "#74c0a8", "#f2d16b", "#b39ddb", "#f0a35e", "#e2674f")
+_PLAIN_COLOURS = ("#9ecae1", "#a99bd0", "#74c0a8", "#c3c9d1", "#5b8db8", "#b5cf8f")  # none alarms
 WIDTH = 9.0  # inches
 _POINTS = 1500  # along a time axis: more than a page can show
 _STYLE: dict[Any, Any] = {
@@ -112,7 +113,10 @@ def legend_above(axes: Axes, **options: Any) -> None:
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=8, borderaxespad=0, **options)
 
 
-def regime_colours(count: int) -> list[str]:
+def regime_colours(count: int, *, ranked: bool = True) -> list[str]:
+    """`ranked` says that the regimes rise in volatility."""
+    if not ranked:
+        return [_PLAIN_COLOURS[k % 6] for k in range(count)]
     picks = {1: [0], 2: [0, 5], 3: [0, 2, 5], 4: [0, 1, 2, 5], 5: [0, 1, 2, 3, 5]}
     return [_REGIME_COLOURS[k % 6] for k in picks.get(count, range(count))]
 

@@ -26,6 +26,7 @@ from service.report.regimes import (
     Regime,
     by_volatility,
     high_volatility,
+    most_volatile,
     path_of,
     spells,
     usual_volatility,
@@ -79,8 +80,9 @@ def _draw_volatility(axes: Axes, time: Timeline, series: Columns, usual: float) 
 def _draw_regimes(
     returns: Axes, shares: Axes, time: Timeline, series: Columns, regimes: list[Regime]
 ) -> None:
-    count, order = len(regimes), by_volatility(regimes)
-    palette, names = regime_colours(count), [regime.name for regime in regimes]
+    count, ranked = len(regimes), most_volatile(regimes) is not None
+    order = by_volatility(regimes) if ranked else list(range(count))
+    palette, names = regime_colours(count, ranked=ranked), [regime.name for regime in regimes]
     colours = [palette[order.index(k)] for k in range(count)]
     smoothed = [time.mean(series[f"smoothed[{k + 1}]"]) for k in order[::-1]]
     shares.stackplot(time.x, smoothed, colors=palette[::-1], linewidth=0, alpha=0.85)
@@ -88,8 +90,8 @@ def _draw_regimes(
     shares.yaxis.set_major_formatter(PercentFormatter(1))
     shades = shading(series, regimes)
     if (shades == count).any():
-        colours.append(_AMBER if count == 2 else SOFT)  # more regimes have a yellow of their own
-        names.append("High volatility" + f" in regime {order[0] + 1}" * (count == 2))
+        colours.append(SOFT if ranked and count > 2 else _AMBER)  # those have a yellow already
+        names.append("High volatility" + f" in regime {order[0] + 1}" * (ranked and count == 2))
     if count > 3:  # their descriptions would not fit, and the table has them
         names = [name.partition(" (")[0] for name in names]
     edges = np.append(time.days, time.days[-1] + 1) - 0.5
@@ -105,7 +107,7 @@ def _draw_regimes(
 
 def shading(series: Columns, regimes: list[Regime]) -> Ints:
     """(T,): each day's regime; or K, where volatility is high outside the most volatile regime."""
-    path, top = path_of(series, len(regimes)), by_volatility(regimes)[-1]
+    path, top = path_of(series, len(regimes)), most_volatile(regimes)
     return np.where(high_volatility(series) & (path != top), len(regimes), path)
 
 

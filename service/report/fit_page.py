@@ -7,9 +7,9 @@ from service.report.page import Chart, Page, Section, Verdict
 from service.report.regimes import (
     OVER_THE_USUAL,
     Regime,
-    by_volatility,
     describe_history,
     describe_last_day,
+    most_volatile,
     regime_table,
     regimes_of,
     usual_volatility,
@@ -111,9 +111,9 @@ def _figures(series: Columns, regimes: list[Regime], units: Units) -> list[tuple
         (f"Volatility, last {units.step}", units.size(series["volatility"][-1])),
         ("Usual volatility", units.size(usual_volatility(series))),
     ]
-    top = regimes[by_volatility(regimes)[-1]]
+    index = most_volatile(regimes)
     # A low chance of a brief regime would read as an all-clear, which it is not.
-    if len(regimes) > 1 and not top.brief:
+    if index is not None and not (top := regimes[index]).brief:
         label = "Turbulent" if "turbulent" in top.name else top.name.partition(" (")[0]
         figures.append((f"{label}, last {units.step}", chance(top.latest)))
     return figures

@@ -160,7 +160,7 @@ def _outlook(steps: list[Json], units: Units) -> Figure:
         each.set_ylim(0, 1.15 * each.get_ylim()[1])
     if len(shares) > 1:
         names = [wording.regime_name(k, len(shares)) for k in range(len(shares))]
-        colours = regime_colours(len(shares))
+        colours = regime_colours(len(shares), ranked=False)
         axes[2].stackplot(ahead, shares[::-1], colors=colours[::-1], labels=names[::-1], alpha=0.85)
         axes[2].set(title="Probability of each regime", ylim=(0, 1))
         axes[2].yaxis.set_major_formatter(PercentFormatter(1))

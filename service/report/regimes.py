@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.arrays import Bools, Floats, Ints
+from core.families.garch.recursions import RECURSIONS
 from service.report import wording
 from service.report.summaries import Cell, Columns, Table
 from service.report.wording import Json, Units, chance
@@ -71,7 +72,7 @@ def regimes_of(result: Json, series: Columns, units: Units) -> list[Regime]:
     ]
     high = high_volatility(series)
     on_high_days = {*path_of(series, count)[high], *weights.argmax(axis=0)[high]}
-    for k, words in _descriptions(regimes, on_high_days).items():
+    for k, words in _descriptions(result["model"], regimes, on_high_days).items():
         regimes[k] = replace(regimes[k], name=f"{regimes[k].name} ({words})")
     return regimes
 
@@ -81,12 +82,21 @@ def by_volatility(regimes: list[Regime]) -> list[int]:
     return np.argsort(np.nan_to_num([r.volatility for r in regimes]), kind="stable").tolist()
 
 
-def _descriptions(regimes: list[Regime], on_high_days: set[int]) -> dict[int, str]:
+def most_volatile(regimes: list[Regime]) -> int | None:
+    """Its index, or None where the regimes' volatilities are much the same."""
+    seen = [k for k in by_volatility(regimes) if regimes[k].share > 0]
+    distinct = regimes[seen[-1]].volatility > _DISTINCT * regimes[seen[0]].volatility
+    return seen[-1] if distinct else None
+
+
+def _descriptions(model: Json, regimes: list[Regime], on_high_days: set[int]) -> dict[int, str]:
     words = {k: "brief" for k, regime in enumerate(regimes) if regime.brief}
+    if most_volatile(regimes) is None:
+        types = model["variance"]["type"]
+        differ = not isinstance(types, str) and len(set(types)) > 1
+        return {k: RECURSIONS[name].title for k, name in enumerate(types)} if differ else words
     seen = [k for k in by_volatility(regimes) if regimes[k].share > 0]
     low, high = regimes[seen[0]], regimes[seen[-1]]
-    if not high.volatility > _DISTINCT * low.volatility:
-        return words
     jumps = high.brief and high.share < _RARE
     if high.brief:
         words[seen[-1]] = "jumps" if jumps else "larger moves"
@@ -136,9 +146,9 @@ def describe_last_day(result: Json, series: Columns, regimes: list[Regime], unit
 
 
 def describe_history(result: Json, series: Columns, regimes: list[Regime], units: Units) -> str:
-    """When the most volatile regime held; or, where regimes are brief, that they are."""
+    """When the most volatile regime held; or, if no such regime lasts, when volatility was high."""
     brief = [wording.regime_name(k, len(regimes)) for k, r in enumerate(regimes) if r.brief]
-    sentences, top = [], by_volatility(regimes)[-1]
+    sentences, top = [], most_volatile(regimes)
     if brief:
         limit, remedy = _BRIEF[units.step]
         subject = wording.listing([brief[0], *map(str.lower, brief[1:])])
@@ -149,7 +159,12 @@ def describe_history(result: Json, series: Columns, regimes: list[Regime], units
             "periods such as a crisis. For regimes that last, fit with "
             f"model.transitions.min_duration (--min-duration) at about {remedy}{dependent}."
         )
-    if len(regimes) > 1 and not regimes[top].brief:
+    elif top is None and sum(regime.share > 0 for regime in regimes) > 1:
+        sentences.append(
+            "The regimes have about the same level of volatility, so they do not mark out periods "
+            "such as a crisis. They differ in other ways, such as how volatility responds to a shock."
+        )
+    if top is not None and not regimes[top].brief:
         held = _longest(path_of(series, len(regimes)) == top, series["date"], units)
         sentences += [f"{regimes[top].name} held {held}."] if held else []
     elif high := _longest(high_volatility(series), series["date"], units):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from service.report import fit_charts, regimes
+from service.report.drawing import regime_colours
 from service.report.wording import Units
 from tests import sp500
 from tests.running import regimevol
@@ -66,16 +67,16 @@ def test_a_table_without_the_later_columns_is_described_and_drawn(late_2008):
     assert "High volatility in regime 1" in fit_charts.history(old, described, DAY)
 
 
-def named(sds, days, durations, spike=1.0):
-    """For regimes that are known for sure, and hold so many days each."""
+def known(sds, days, durations, spike=1.0, types="garch"):
+    """The result and series of regimes that are known for sure, and hold so many days each."""
     path = np.repeat(np.arange(len(sds)), days)
     series = {"return": np.take(sds, path), "mean": 0 * path, "regime": path + 1}
     series["volatility"] = series["return"] * np.where(np.arange(len(path)) == 5, spike, 1)
     for k in range(len(sds)):
         series[f"smoothed[{k + 1}]"] = series[f"filtered[{k + 1}]"] = 1.0 * (path == k)
-    model = {"regimes": len(sds), "transitions": {"regressors": []}}
+    model = {"regimes": len(sds), "transitions": {"regressors": []}, "variance": {"type": types}}
     result = {"model": model, "stationarity": {"expected_durations": durations}}
-    return [x.name.partition("(")[2][:-1] for x in regimes.regimes_of(result, series, DAY)]
+    return result, series | {"date": np.full(len(path), np.datetime64("NaT", "D"))}
 
 
 @pytest.mark.parametrize(
@@ -94,4 +95,15 @@ def named(sds, days, durations, spike=1.0):
     ],
 )
 def test_a_regime_is_named_by_its_days(case, names):
-    assert named(*case) == names
+    described = regimes.regimes_of(*known(*case), DAY)
+    assert [regime.name.partition("(")[2][:-1] for regime in described] == names
+
+
+def test_regimes_of_one_volatility_are_not_shown_as_calm_and_turbulent():
+    result, series = known([1.1, 1], [50, 50], [50, 50], 3, ["tgarch", "nagarch"])
+    described = regimes.regimes_of(result, series, DAY)
+    assert [regime.name for regime in described] == ["Regime 1 (TGARCH)", "Regime 2 (NAGARCH)"]
+    text = regimes.describe_history(result, series, described, DAY)
+    assert "about the same level" in text and text.endswith("twice the usual on day 6.")
+    assert np.flatnonzero(fit_charts.shading(series, described) == 2).tolist() == [5]
+    assert regime_colours(2)[1] not in fit_charts.history(series, described, DAY)
