@@ -1,59 +1,52 @@
-"""Warm times through the service: a 10-day forecast from a stored fit, and a long backtest.
+"""The cost of a default ten-day forecast from a stored fit, as a whole job of a warm service.
 
 python -m benchmarks.risk_timing
 """
 
 import statistics
 import tempfile
-import time
 from typing import Any
 
+from benchmarks.pages import markdown, write_table
 from tests import sp500
 from tests.running import Service
 
-RETURNS = sp500.RETURNS.tolist()
-FITS = {
-    "haas by ML": ({"family": "haas"}, "ml"),
-    "haas with t errors by ML": ({"family": "haas", "distribution": "student"}, "ml"),
-    "haas by MCMC": ({"family": "haas"}, "mcmc"),
-    "path_dependent by MCMC": ({"family": "path_dependent"}, "mcmc"),
-    "sv, one regime, by MCMC": ({"family": "sv", "regimes": 1}, "mcmc"),
+RETURNS = sp500.RETURNS[-1500:].tolist()
+MODELS = {
+    "`haas`, `gjr`, `skew_student`": {
+        "family": "haas",
+        "variance": {"type": "gjr"},
+        "distribution": "skew_student",
+    },
+    "`path_dependent`": {"family": "path_dependent"},
 }
-REPEATS = 5
+WARM_UP, REPEATS = 3, 10
 
 
-def timed(service: Service, route: str, body: dict[str, Any]) -> tuple[float, float, Any]:
-    """The wall seconds from POST to answer, the service's CPU seconds, and the result."""
-    spent, began = service.cpu_seconds(), time.perf_counter()
-    job = service.post(f"/v1/{route}", json=body, headers={"Prefer": "wait=300"}).json()
-    wall = time.perf_counter() - began
-    assert job["status"] == "succeeded", job
-    return wall, service.cpu_seconds() - spent, job["result"]
+def row(service: Service, name: str, model: dict[str, Any]) -> list[str]:
+    """The CPU time is that of all the service's processes."""
+    fit = service.run("fits", {"data": {"returns": RETURNS}, "model": model, "seed": 1})
+
+    def forecast(seed: int) -> dict[str, Any]:
+        return service.run("forecasts", {"fit": fit["id"], "horizon": 10, "seed": seed})["result"]
+
+    for seed in range(WARM_UP):
+        forecast(seed)
+    began = service.cpu_seconds()
+    results = [forecast(WARM_UP + seed) for seed in range(REPEATS)]
+    seconds = (service.cpu_seconds() - began) / REPEATS
+    risks = [result["steps"][-1]["cumulative"]["risk"][1] for result in results]
+    error = statistics.mean(risk["es_se"] / risk["es"] for risk in risks)
+    paths = statistics.median_low(result["paths"] for result in results)
+    return [name, f"{seconds:.2f}", f"{paths:,}", f"{error:.2%}"]
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, Service(folder) as service:
-        print("| work | seconds | CPU seconds | |\n|---|---|---|---|")
-        for name, (model, method) in FITS.items():
-            body = {
-                "data": {"returns": RETURNS[-2500:]},
-                "model": model,
-                "method": {"type": method},
-            }
-            fit = service.run("fits", body | {"seed": 1})
-            runs = [
-                timed(service, "forecasts", {"fit": fit["id"], "horizon": 10, "seed": seed})
-                for seed in range(REPEATS + 1)
-            ][1:]
-            wall, cpu = (statistics.median(run[column] for run in runs) for column in (0, 1))
-            risk = runs[0][2]["steps"][-1]["cumulative"]["risk"][1]
-            note = f"{runs[0][2]['paths']:,} paths, ES error {risk['es_se'] / risk['es']:.2%}"
-            print(f"| 10-day forecast, {name} | {wall:.2f} | {cpu:.2f} | {note} |", flush=True)
-        for days in (2500, 3500):
-            body = {"data": {"returns": RETURNS[-days:]}, "model": {"family": "haas"}, "seed": 1}
-            wall, cpu, result = timed(service, "backtests", body)
-            note = f"{result['observations']:,} forecasts, {result['refits']} refits"
-            print(f"| backtest of {days:,} days, haas by ML | {wall:.1f} | {cpu:.1f} | {note} |")
+        rows = [row(service, name, model) for name, model in MODELS.items()]
+    table = markdown(["model", "CPU seconds", "paths", "error of ES"], rows)
+    print(table)
+    write_table("forecasts.md", "timing", table)
 
 
 if __name__ == "__main__":
