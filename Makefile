@@ -12,7 +12,9 @@ run: .venv/installed
 	@REGIMEVOL_LOG_LEVEL=$${REGIMEVOL_LOG_LEVEL:-warning} exec $(BIN)/regimevol serve --demo \
 		--port $(PORT) --data-dir "$${REGIMEVOL_DATA_DIR:-.data}"
 
+# The tests start a hundred processes, and with PYTHONDONTWRITEBYTECODE each would compile the source.
 test: lint
+	$(BIN)/python -m compileall -q core service worker migrations client/regimevol_client
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -ra $(ARGS)
 
 # Rewrites the tables of docs/performance.md. ARGS names parts, to run only those.

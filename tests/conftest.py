@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import signal
@@ -13,6 +14,43 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # A script's background job ignores Ctrl-C, and the commands that we interrupt would inherit that.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# The files that run first. The first five each compile kernels of their own, so that from a cold
+# cache no two processes wait for the same one. The others are the longest, and would leave a core
+# idle if they ran last.
+FIRST = [
+    "core/outside/test_parts.py",
+    "core/garch/test_closed_filters.py",
+    "core/sv/test_grid.py",
+    "core/gibbs/test_samplers.py",
+    "core/garch/test_enumeration.py",
+    "core/estimation/test_posteriors.py",
+    "test_faults.py",
+    "service/test_contract.py",
+    "test_guides.py",
+    "service/test_fit_command.py",
+    "service/jobs/test_killed_workers.py",
+    "service/report/test_report.py",
+    "service/portfolios/test_portfolio_jobs.py",
+    "test_compose.py",
+    "test_install.py",
+    "test_benchmarks.py",
+]
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would start with the files that have most tests
+
+
+def pytest_collection_modifyitems(items):
+    ranks = {f"tests/{name}": rank for rank, name in enumerate(FIRST)}
+    items.sort(key=lambda item: ranks.get(item.nodeid.partition("::")[0], len(ranks)))
+
+
+def pytest_collection_finish():
+    """Collections would otherwise go through every imported module, thousands of times."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

@@ -12,7 +12,7 @@ from itertools import combinations
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import optimize, signal
+from scipy import optimize
 
 from core.arrays import Floats, Ints
 from core.portfolio.correlation import market_weights, split_missing
@@ -84,6 +84,8 @@ class Pairs:
 
     def correlations(self, parameters: DccParameters) -> Floats:
         """Each day's, given the days before it."""
+        from scipy import signal  # it imports scipy.stats, which would slow every start by 0.7 s
+
         a, g, b = parameters
         q = self._target + signal.lfilter([0, 1], [1, -b], a * self._news + g * self._fall_news)
         inverse_sd = 1 / np.sqrt(np.maximum(q[: self._assets], np.finfo(float).eps))

@@ -60,8 +60,15 @@ class Law:
 
     def cdf(self, u):
         x, xi = self.centre + self.spread * u, self.xi
-        left, right = self._scipy.cdf(x * xi), xi**2 * self._scipy.sf(x / xi)
+        left, right = self._beyond(x * xi), xi**2 * self._beyond(x / xi)
         return np.where(x < 0, 2 * left / (1 + xi**2), 1 - 2 * right / (1 + xi**2))
+
+    def _beyond(self, z):
+        """The symmetric tail beyond |z|. scipy.stats takes fifty times as long for one value."""
+        z = np.abs(z) / self.width
+        if self.base == "ged":
+            return special.gammaincc(1 / self.nu, z**self.nu) / 2
+        return special.ndtr(-z) if self.base == "normal" else special.stdtr(self.nu, -z)
 
     def draws(self, count, rng):
         size = np.abs(self._scipy.rvs(count, random_state=rng))
@@ -94,7 +101,7 @@ def stationary(p):
 class Plain:
     def __init__(self, model, values):
         self.values, self.size = values, model.get("regimes", 2)
-        self.presample = model["presample"]
+        self.presample, self._known = model["presample"], {}
         likelihood = model.get("likelihood", "exact")
         self.rule = model["family"] if likelihood == "exact" else likelihood
         self.by_path = self.rule in ("path_dependent", "swarch")
@@ -129,7 +136,9 @@ class Plain:
         return [choice] * self.size if isinstance(choice, str) else choice
 
     def get(self, name, k, default=0.0):
-        return self.values.get(f"{name}[{k + 1}]", self.values.get(name, default))
+        if (key := (name, k, default)) not in self._known:
+            self._known[key] = self.values.get(f"{name}[{k + 1}]", self.values.get(name, default))
+        return self._known[key]
 
     def level_of(self, k, h):
         if self.types[k] == "egarch":

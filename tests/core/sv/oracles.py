@@ -82,12 +82,15 @@ def innovation(name, nu, xi):
 
     def log_pdf(u):
         x = mean + sd * u
-        return np.log(2 * sd / (xi + 1 / xi)) + base.logpdf(x * xi ** -np.sign(x), *shape)
+        x = x * np.where(x < 0, xi, 1 / xi)
+        # The normal is written out, as scipy.stats would take half of a particle filter's time.
+        symmetric = base.logpdf(x, *shape) if shape else -(x * x + np.log(2 * np.pi)) / 2
+        return np.log(2 * sd / (xi + 1 / xi)) + symmetric
 
     def cdf(u):
         x = mean + sd * u
-        lower, upper = base.cdf(x * xi, *shape), base.sf(x / xi, *shape)
-        return np.where(x < 0, 2 * lower / (1 + xi**2), 1 - 2 * upper / (1 + xi**-2))
+        tail = base.sf(np.where(x < 0, -x * xi, x / xi), *shape)
+        return np.where(x < 0, 2 * tail / (1 + xi**2), 1 - 2 * tail / (1 + xi**-2))
 
     return log_pdf, cdf
 
@@ -112,8 +115,12 @@ def dense_filter(y, model, low=-12.0, high=12.0, step=0.04):
         last_u = u[t - 1][:, :, None]
         mean = model.omega + model.rho * h[:, None] + model.sigma * model.leverage * last_u
         sd = (model.sigma * np.sqrt(1 - model.leverage**2))[:, None]
-        bell = np.exp(-np.minimum(((h - mean[..., None]) / sd) ** 2 / 2, 300.0))
-        return bell * (model.moves[t][:, None, :, None] * step / sd / np.sqrt(2 * np.pi))
+        gaps = h / sd - mean[..., None] / sd
+        near = np.abs(gaps) < 24  # beyond, the bell is under 1e-125
+        bell = np.zeros(gaps.shape)
+        bell[near] = np.exp(-(gaps[near] ** 2) / 2)
+        bell *= model.moves[t][:, None, :, None] * step / sd / np.sqrt(2 * np.pi)
+        return bell
 
     def forwards(t, mass):
         if t and model.leverage.any():

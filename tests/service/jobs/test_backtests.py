@@ -1,11 +1,6 @@
-import sqlite3
-from contextlib import closing
-
 import numpy as np
 import pytest
 
-from service.jobs.inputs.packing import pack, unpack
-from tests.running import Service, until
 from tests.service.jobs.cases import DATES, GARCH, ML, RETURNS, codes, days
 
 BODY = {"model": GARCH, "data": days(0, 500), "window": 300, "refit_every": 80, "seed": 1}
@@ -47,37 +42,6 @@ def test_a_failed_refit_is_listed_with_what_stood_in(service):
     assert (failure["date"], failure["used"]["date"]) == (DATES[200], DATES[100])
     assert "refits_failed" in codes(job)
     assert job["result"]["observations"] == 150
-
-
-def mark_first_day(data_dir, job_id, mean):
-    place = "WHERE job_id = ? AND name = 'checkpoint'"
-    with closing(sqlite3.connect(data_dir / "regimevol.db")) as db, db:
-        (saved,) = db.execute(f"SELECT content FROM job_parts {place}", [job_id]).fetchone()
-        head, (figures, sample) = unpack(saved)
-        figures[0, 0] = mean
-        db.execute(
-            f"UPDATE job_parts SET content = ? {place}", [pack(head, figures, sample), job_id]
-        )
-
-
-def test_a_backtest_resumes_after_its_worker_is_killed(service, tmp_path):
-    body = BODY | {"refit_every": 2}
-    with Service(tmp_path, workers=1, env={"REGIMEVOL_LEASE_SECONDS": 2}) as own:
-        job = own.submit("backtests", body)
-        until(lambda: own.job(job["id"])["progress"]["fraction"] > 0.05)
-        parent, *children = own.process.named("worker.main")
-        parent.suspend()  # so that it starts no other just yet
-        for child in children:
-            child.kill()
-        # A fresh start would write over this mark, and a resumed one keeps it.
-        mark_first_day(own.data_dir, job["id"], 123.0)
-        parent.resume()
-        ended = own.wait(job["id"])
-        assert (ended["status"], ended["attempts"]) == ("succeeded", 2)
-        resumed = own.table(job["id"], "series")
-    undisturbed = service.table(service.run("backtests", body)["id"], "series")
-    undisturbed["mean"][0] = 123.0
-    assert resumed == undisturbed
 
 
 def test_a_row_of_ten_days_is_the_forecast_of_their_sum(service):

@@ -9,7 +9,6 @@ from core.estimation.refit import refit
 from core.families import build
 from core.model.data import Data
 from core.risk.precision import ess_for_var
-from tests.running import Service, until
 from tests.service.jobs.cases import GARCH, ML, RETURNS, days
 
 PRIOR = {"mu": {"type": "normal", "mean": 0, "sd": 1}}
@@ -70,25 +69,3 @@ def test_a_start_from_another_model_gives_a_full_fit(service):
     earlier = service.run("fits", request(0, **ML))
     job = service.run("fits", request(1, earlier, **ML) | {"model": {"family": "haas"}})
     assert (estimator(job)["updated"], estimator(job)["full_fit_reason"]) == (False, "other_model")
-
-
-def test_killed_updates_give_the_same_numbers(tmp_path):
-    backtest = {"model": GARCH, "data": days(0, 430), "window": 400, "refit_every": 1}
-    backtest |= {"method": {"type": "mcmc"}, "update": True, "seed": 1}
-    with Service(tmp_path, workers=1, env={"REGIMEVOL_LEASE_SECONDS": 2}) as own:
-        earlier = own.run("fits", request(0))
-        long_update = request(2, earlier, min_ess=8000)
-        for route, body, table, progress in (
-            ("fits", long_update, "draws", 0.0),
-            ("backtests", backtest, "series", 0.2),
-        ):
-            job = own.submit(route, body)
-            until(lambda: own.job(job["id"])["progress"]["fraction"] > progress)  # noqa: B023
-            for child in own.process.named("worker.main")[1:]:
-                child.kill()
-            if route == "fits":
-                assert own.delete(f"/v1/jobs/{earlier['id']}").status_code == 409
-            killed, whole = own.wait(job["id"]), own.run(route, body)
-            assert (killed["attempts"], killed["result"]) == (2, whole["result"])
-            assert own.table(killed["id"], table) == own.table(whole["id"], table)
-            assert whole["result"].get("updated_refits", 0) > 20 or estimator(whole)["updated"]

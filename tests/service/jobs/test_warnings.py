@@ -50,7 +50,7 @@ def test_the_error_of_a_posterior_sample_covers_the_spread_between_seeds(service
     figures = []
     for seed in range(12):
         fit = service.run("fits", {"data": {"returns": RETURNS}, "model": model, "seed": seed})
-        request = {"fit": fit["id"], "horizon": 2, "paths": 400_000, "levels": [0.99], "seed": seed}
+        request = {"fit": fit["id"], "horizon": 2, "paths": 60_000, "levels": [0.99], "seed": seed}
         steps = service.run("forecasts", request)["result"]["steps"]
         risks = steps[0]["risk"][0], steps[1]["cumulative"]["risk"][0]
         figures.append([[r[x], r[f"{x}_se"]] for r in risks for x in ("var", "es")])

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -248,6 +249,8 @@ def advance(
 def unrolled(s: Shape, mode: int) -> Callable[..., None]:
     """`advance` for one shape and mode. Its loops unroll and its tests vanish, which makes a small
     model 2.5 times as fast, for about 0.3 s of compiling."""
+    # A Python int is a type of its own to numba, which would compile `advance` anew for each mode.
+    code: Any = np.int64(mode)
 
     def run(
         coefficients: Floats,
@@ -258,7 +261,7 @@ def unrolled(s: Shape, mode: int) -> Callable[..., None]:
         tape: Floats,
         totals: Floats,
     ) -> None:
-        advance(s, mode, coefficients, states, each, each, y, x, tape, totals, states)
+        advance(s, code, coefficients, states, each, each, y, x, tape, totals, states)
 
     return specialised(run, (s, mode))
 
