@@ -143,3 +143,14 @@ def test_the_nightly_schedule(service, tmp_path):
     service.post(f"{path}/run").raise_for_status()  # a night without new rows
     assert "not up to date" in morning().stderr
     service.delete(path).raise_for_status()
+
+
+def test_the_nightly_book(service, tmp_path):
+    (tmp_path / "book.csv").write_bytes(wide_csv(prices_of(garch_returns(120, 2, 1)), ["AA", "BB"]))
+    (tmp_path / "desks.json").write_text('{"hedged": {"AA": 1000000, "BB": -1000000}}')
+    created = example("nightly.py", service, tmp_path, "book", "book.csv", "desks.json")
+    path = f"/v1/schedules/{created.stdout.split()[1]}"
+    until(lambda: service.get(path).json()["newest_run"]["finished_at"], 300, 0.2)
+    read = example("nightly.py", service, tmp_path, "read", created.stdout.split()[1])
+    assert (read.returncode, read.stdout[:32]) == (0, "hedged, 10 days after 2015-06-18")
+    service.delete(path).raise_for_status()

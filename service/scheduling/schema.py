@@ -107,3 +107,5 @@ class ScheduleChange(Schema):
     cron: Cron | None = None
     timezone: TimeZone | None = None
     keep_runs: KeepRuns = None
+    forecast: ScheduledForecast | None = optional("Replaces the whole request, for later runs.")
+    portfolio_forecast: ScheduledPortfolioForecast | None = optional("As `forecast`.")

@@ -1,5 +1,7 @@
 """Refitting a dataset on a timetable."""
 
+import time
+from contextlib import suppress
 from datetime import datetime
 from typing import Annotated, Any
 
@@ -23,12 +25,7 @@ from service.api.routes.deps import (
 from service.api.routes.job_view import JOB_MODELS, JobPage, tagged_by_kind
 from service.api.routes.json_body import JsonRoute
 from service.api.routes.submit import accepted
-from service.jobs.base import Scope
-from service.jobs.inputs.future import check_future
-from service.jobs.inputs.panel import check_paths, check_positions, resolve_panel
-from service.jobs.kinds import KINDS
-from service.jobs.kinds.forecast import check_size
-from service.jobs.submission import check_deadline, prepare
+from service.scheduling.checks import changed_forecast, check_schedule, stored_forecast
 from service.scheduling.cron import next_tick
 from service.scheduling.runs import Scheduler, describe
 from service.scheduling.schema import ScheduleChange, ScheduleRequest, kinds_of
@@ -37,10 +34,10 @@ from service.schemas.problems import Problem, ProblemDetails
 from service.schemas.results import ResultWarning
 from service.settings import Settings
 from service.store import datasets, disk, jobs, retention, schedules
+from service.store.database import UNAVAILABLE
 from service.store.idempotency import Idempotency
 from service.store.schedules import RunState
 from service.store.schema import AnyRow, as_time
-from service.webhooks import guard
 
 router = APIRouter(prefix="/v1/schedules", tags=["Schedules"], route_class=JsonRoute)
 
@@ -116,30 +113,6 @@ def _timing(db: Connection, cron: str, timezone: str, paused: bool) -> dict[str,
     return {"cron": cron, "timezone": timezone, "paused": paused, "next_run_at": following}
 
 
-def _check(db: Connection, settings: Settings, owner: str, body: ScheduleRequest) -> None:
-    """Finds today what would otherwise fail in the night."""
-    if body.webhook:
-        guard.check_url(body.webhook.url, settings.webhook_allow)
-    fit_kind, forecast_kind = kinds_of(body.portfolio_fit is not None)
-    fit, forecast, part = getattr(body, fit_kind), getattr(body, forecast_kind), fit_kind
-    try:
-        prepare(db, settings, owner, KINDS[fit_kind], fit)
-        if not forecast:
-            return
-        part = forecast_kind
-        check_deadline(forecast.deadline_seconds, settings)
-        check_size(forecast.horizon, forecast.paths, settings)
-        if body.portfolio_fit:
-            _, panel = resolve_panel(fit.data, Scope(settings, owner, db))
-            check_positions(forecast.portfolios, panel, "fit")
-            check_paths(forecast.paths, len(panel), forecast.horizon, settings)
-        else:
-            family = fit.model.build()
-            check_future(family, forecast.future_regressors, forecast.horizon, "future_regressors")
-    except InputError as error:
-        raise InputError((part, *error.path), str(error)) from None
-
-
 _EXAMPLE = {
     "cron": "30 18 * * MON-FRI",
     "timezone": "America/New_York",
@@ -166,7 +139,7 @@ def create_schedule(
 
     with app.database.read() as db:
         if not (schedule := repeated(db)):
-            _check(db, app.settings, owner, body)
+            check_schedule(db, app.settings, owner, body)
     if not schedule:
         with app.database.write(owner) as db:
             if not (schedule := repeated(db)):
@@ -180,10 +153,7 @@ def create_schedule(
 def _add(db: Connection, settings: Settings, owner: str, body: ScheduleRequest) -> AnyRow:
     given = body.model_dump(mode="json", exclude_unset=True, by_alias=True)
     portfolio = body.portfolio_fit is not None
-    fit, forecast = (given.get(kind) for kind in kinds_of(portfolio))
-    assert fit is not None
-    if body.portfolio_forecast:  # its default differs from that of a single request
-        forecast = {"skip_refused": True, **given["portfolio_forecast"]}
+    fit, forecast = given[kinds_of(portfolio)[0]], body.portfolio_forecast or body.forecast
     dataset = fit["data"]["dataset"]
     if datasets.newest_version(db, owner, dataset) is None:
         raise InputError(
@@ -194,7 +164,8 @@ def _add(db: Connection, settings: Settings, owner: str, body: ScheduleRequest) 
         raise Problem(429, f"The limit is {limit}.", headers={"Retry-After": "3600"})
     disk.require_room(db, settings)
     parts = {name: given.get(name) for name in ("webhook", "keep_runs")}
-    parts |= {"fit": fit, "forecast": forecast, "portfolio": portfolio}
+    parts |= {"fit": fit, "portfolio": portfolio}
+    parts["forecast"] = forecast and stored_forecast(forecast, portfolio)
     timing = _timing(db, body.cron, body.timezone, body.paused)
     return schedules.add(db, owner, dataset_id=dataset, **parts, **timing)
 
@@ -218,10 +189,14 @@ def get_schedule(id: str, app: App, owner: Owner) -> Schedule:
 @router.patch("/{id}", responses=problems(404))
 def change_schedule(id: str, body: ScheduleChange, app: App, owner: Owner) -> Schedule:
     """Ticks that pass while a schedule is paused are not made up for."""
+    with app.database.read() as db:
+        forecast = changed_forecast(db, app.settings, _own(db, owner, id), body)
     with app.database.write(owner) as db:
         row = _own(db, owner, id)
+        if forecast is not None:
+            row = schedules.change(db, id, forecast=forecast)
         before = {"cron": row.cron, "timezone": row.timezone, "paused": row.paused}
-        after = before | body.model_dump(exclude_none=True, exclude={"keep_runs"})
+        after = before | body.model_dump(exclude_none=True, include=set(before))
         if after != before:
             row = schedules.change(db, id, **_timing(db, **after))
         if "keep_runs" in body.model_fields_set:
@@ -252,7 +227,10 @@ def _scheduler(app: Parts) -> Scheduler:
 async def run_schedule(
     id: str, app: App, owner: Owner, wait: WaitSeconds, idempotency_key: IdempotencyKey = None
 ) -> Response:
-    """Starts a run now, even if the schedule is paused, and answers with its fit."""
+    """Starts a run now, even if the schedule is paused, and answers with its fit.
+
+    `Prefer: wait` waits for the run's forecast too, so that `latest` then has this run.
+    """
 
     def start() -> jobs.JobRow:
         with app.database.read() as db:
@@ -262,7 +240,25 @@ async def run_schedule(
 
     fit = await run_in_threadpool(start)
     app.waker.wake()
-    return await accepted(app, fit, wait)
+    until = time.monotonic() + wait
+    response = await accepted(app, fit, wait)
+    if wait and response.status_code == 200:
+        # The run is stored, so a database that fails now must not make this a 503.
+        with suppress(Problem, *UNAVAILABLE):
+            await _await_forecast(app, id, fit, until)
+    return response
+
+
+async def _await_forecast(app: Parts, schedule_id: str, fit: jobs.JobRow, until: float) -> None:
+    def started() -> str | None:
+        if _scheduler(app).advance(schedule_id):
+            app.waker.wake()
+        with app.database.read() as db:
+            run = schedules.newest_run(db, schedule_id)
+        return run.forecast_id if run and run.fit_id == fit.id else None
+
+    if forecast := await run_in_threadpool(started):
+        await job_view.read_when_ended(app, fit.owner, forecast, max(until - time.monotonic(), 0))
 
 
 @router.get("/{id}/jobs", response_model=JobPage, responses=problems(404))
