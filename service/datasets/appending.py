@@ -14,7 +14,7 @@ from service.reading.suspect_values import suspect_values
 from service.reading.upload import read_upload, unused_options
 from service.schemas.problems import Problem
 from service.schemas.series import MAX_SYMBOLS, UNNAMED, Kind, Panel, Series, about
-from service.schemas.series_warnings import inherited, stale_series
+from service.schemas.series_warnings import inherited, repeated_day, stale_series
 
 # These are tried first, and given up if the file has no such column.
 _NAMES = ("column", "symbol_column")
@@ -102,7 +102,7 @@ def append(
             WarningMessage("new_symbols", f"These are new to the dataset: {listed(added)}.")
         )
     revised = {symbol for symbol, result in merged.items() if result.revised}
-    warnings += stale_series(panel) + inherited(stored, revised)
+    warnings += stale_series(panel) + repeated_day(panel) + inherited(stored, revised)
     counts = {
         name: sum(getattr(result, name) for result in merged.values())
         for name in ("added", "skipped", "revised")

@@ -13,6 +13,9 @@ _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1
 _STALE_RUN = 5  # equal prices in a row
 _LONGEST_HOLIDAY_DAYS = 11  # Golden Week closed Tokyo from 26 April to 7 May 2019
 _LISTED = 3
+# A return of the last week that is this many sds of the quarter before it. Such a day sets
+# tomorrow's VaR, and a stock has one about once in ten years.
+_JUMP_SDS, _RECENT_DAYS, _DAYS_BEFORE = 8, 5, 60
 
 
 def suspect_values(series: Series) -> list[WarningMessage]:
@@ -35,7 +38,8 @@ def suspect_values(series: Series) -> list[WarningMessage]:
             f"×{ratio:.3g} on {at}" for ratio, at in zip(ratios, places(splits), strict=False)
         ]
         message = f"The price jumps as in a split or a change of unit: {_join(described, splits)}."
-        warnings.append(WarningMessage("possible_split", f"{message} If so, use adjusted prices."))
+        remedy = "If so, use adjusted prices. If it is a wrong entry, correct it."
+        warnings.append(WarningMessage("possible_split", f"{message} {remedy}"))
     large = np.abs(moves) > 25 * typical
     large[splits] = False
     outliers = np.flatnonzero(large)
@@ -43,6 +47,13 @@ def suspect_values(series: Series) -> list[WarningMessage]:
         where = _join(places(outliers), outliers)
         message = f"A return is over 25 times the usual size: {where}. Check for a wrong entry."
         warnings.append(WarningMessage("outlier", message))
+    if (jumps := _recent_jumps(moves, typical)).size:
+        message = (
+            f"One of the newest returns is over {_JUMP_SDS} times the sd of those before it: "
+            f"{_join(places(jumps), jumps)}. It weighs heavily on a forecast, so check that it is "
+            "real."
+        )
+        warnings.append(WarningMessage("recent_jump", message))
     edges = np.diff(np.concatenate([[0], moves == 0, [0]]))
     starts, lengths = (
         np.flatnonzero(edges > 0),
@@ -68,6 +79,14 @@ def _splits(moves: Floats, typical: float) -> Indices:
     large = np.flatnonzero(np.abs(moves) > (max(0.3, 6 * typical) if len(moves) > 5 else 0.3))
     misses = np.abs(np.abs(moves[large, None]) - np.log(_SPLITS)).min(axis=1)
     return large[misses < min(0.12, max(0.05, 3 * typical))]
+
+
+def _recent_jumps(moves: Floats, typical: float) -> Indices:
+    """`typical` is a floor for the sd, or any move after a stale stretch would count."""
+    days = np.arange(max(len(moves) - _RECENT_DAYS, _DAYS_BEFORE), len(moves))
+    with np.errstate(over="ignore"):
+        sds = np.sqrt(np.mean(moves[days[:, None] - np.arange(1, _DAYS_BEFORE + 1)] ** 2, axis=1))
+    return days[np.abs(moves[days]) > _JUMP_SDS * np.maximum(sds, typical)]
 
 
 def _calendar(days: Days) -> Iterator[WarningMessage]:

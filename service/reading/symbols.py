@@ -20,7 +20,7 @@ from service.reading.series import DEFAULT_MAX_BYTES, Reading, as_declared
 from service.reading.sheets import data_tables, rows_with_numbers
 from service.reading.suspect_values import suspect_values
 from service.schemas.series import MAX_SYMBOLS, UNNAMED, Kind, SymbolNotice, about
-from service.schemas.series_warnings import late_series, stale_series
+from service.schemas.series_warnings import late_series, repeated_day, stale_series
 
 NAMES_NO_SYMBOL = "The file holds one series, and names no symbol."
 _LONGEST_SYMBOL = 256
@@ -63,7 +63,7 @@ def read_symbols(content: bytes, options: Options, max_bytes: int = DEFAULT_MAX_
     if any(member.layout == "long" for member in members):
         warnings += _similar(panel)
     if not options.stored_symbols:  # new rows are judged as part of the whole dataset
-        warnings += late_series(panel) + stale_series(panel)
+        warnings += late_series(panel) + stale_series(panel) + repeated_day(panel)
     return Reading(
         panel, _read_as(observations, chosen, kind, options), list(dict.fromkeys(warnings))
     )

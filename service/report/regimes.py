@@ -162,7 +162,7 @@ def describe_history(result: Json, series: Columns, regimes: list[Regime], units
     elif top is None and sum(regime.share > 0 for regime in regimes) > 1:
         sentences.append(
             "The regimes have about the same level of volatility, so they do not mark out periods "
-            "such as a crisis. They differ in other ways, such as how volatility responds to a shock."
+            "such as a crisis. They differ in other ways, as in how volatility responds to a shock."
         )
     if top is not None and not regimes[top].brief:
         held = _longest(path_of(series, len(regimes)) == top, series["date"], units)

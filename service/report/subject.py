@@ -16,7 +16,7 @@ from service.store.schema import AnyRow, as_time
 from service.store.stored import StoredJob
 
 # What was dropped on the way in is a matter for the small print, not the verdict.
-_GRAVE = ("possible_split", "outlier", "ends_early", *OF_THE_KIND, *OF_THE_ROWS)
+_GRAVE = ("possible_split", "outlier", "recent_jump", "ends_early", *OF_THE_KIND, *OF_THE_ROWS)
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,15 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from core.errors import WarningMessage
-from service.schemas.series import UNNAMED, Panel, SymbolNotice, about
+from service.schemas.series import UNNAMED, Panel, Series, SymbolNotice, about
 
 # A new version repeats these from the last: the first always, the second until a revision.
 OF_THE_KIND = ("looks_like_prices", "looks_like_levels", "looks_like_returns")
 OF_THE_ROWS = ("unit", "partly_adjusted", "negative_prices")
 # A holiday that one market keeps and the others do not is shorter than this.
 _STALE_DAYS = 11
+# So many series, and this share of those with the last date, do not stand still by chance.
+_LEAST_REPEATED, _REPEATED_SHARE = 3, 0.9
 
 Stored = Sequence[dict[str, str]]
 
@@ -65,3 +67,24 @@ def stale_series(panel: Panel) -> list[WarningMessage]:
             message = f"Its last value is of {days[-1]}, while the dataset runs to {newest}."
             warnings += about(symbol, [WarningMessage(code, message)])
     return warnings
+
+
+def repeated_day(panel: Panel) -> list[WarningMessage]:
+    """Whether the last date repeats the one before, as when a vendor sends an old file again."""
+    dated = {s: x for s, x in panel.items() if x.dates is not None and len(x) > 1}
+    ends = {s: x.dates[-1] for s, x in dated.items()}  # type: ignore[index]
+    newest = max(ends.values(), default=None)
+    moved = [_moved_last(dated[symbol]) for symbol, end in ends.items() if end == newest]
+    if (still := moved.count(False)) < max(_LEAST_REPEATED, _REPEATED_SHARE * len(moved)):
+        return []
+    message = (
+        f"On {newest}, {still} of {len(moved)} series repeat the day before, as on a filled-in "
+        "holiday or in a file that was sent twice. That day's risk is missing. Send its true "
+        "values with revise=true, or end the data a day earlier."
+    )
+    return [WarningMessage("repeated_day", message)]
+
+
+def _moved_last(series: Series) -> bool:
+    before, last = series.values[-2:]
+    return bool(last != before and (last != 0 or series.kind != "returns"))

@@ -19,7 +19,7 @@ from service.reading.suspect_values import suspect_values
 from service.schemas.results import bears_on_figures
 from service.schemas.series import Series as Given
 from service.schemas.series import about
-from service.schemas.series_warnings import stale_series
+from service.schemas.series_warnings import repeated_day, stale_series
 from service.store.stored import StoredJob
 
 _DRAWS = 512  # as a forecast of one series starts with, so that the two agree
@@ -30,6 +30,7 @@ _JUDGED_AFRESH = (
     "ends_early",
     "lacks_last_date",
     "stale_prices",
+    "repeated_day",
     "short_history",
     "other_frequency",
 )
@@ -107,6 +108,9 @@ def asset_warnings(
     warnings: dict[str, list[WarningMessage]] = {symbol: [] for symbol in assets}
     for stale in stale_series(given):
         warnings[stale.symbol].append(WarningMessage(stale.code, stale.message))  # type: ignore[attr-defined]
+    for repeated in repeated_day(given):
+        for own in warnings.values():
+            own.append(repeated)
     usual_step = float(np.median([_step(series) for series in given.values()]))
     for symbol, series in given.items():
         found = warnings[symbol] + _history_warnings(symbol, series, usual_step)
@@ -152,6 +156,9 @@ def by_code(warnings: Mapping[str, Iterable[WarningMessage]]) -> list[WarningMes
                 messages.setdefault(warning.code, {})[symbol] = message
     gathered = []
     for code, by_symbol in messages.items():
+        if code == "repeated_day":  # it is about the whole book
+            gathered.append(WarningMessage(code, next(iter(by_symbol.values()))))
+            continue
         if len(by_symbol) <= _SEPARATE_WARNINGS:
             gathered += [WarningMessage(code, f"{s}: {text}") for s, text in by_symbol.items()]
             continue

@@ -31,7 +31,7 @@ SERIES = "series"  # the name of a job's own copy, among its inputs
 # Beyond these, the fourth powers that the estimators form leave the range of a double.
 LARGEST, _LEAST_SPREAD = 1e30, 1e-30
 # A wrong price is worth repeating with every result that it may have spoilt.
-_SUSPECT_VALUES = ("possible_split", "outlier")
+_SUSPECT_VALUES = ("possible_split", "outlier", "recent_jump")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 

@@ -17,6 +17,8 @@ _GRAVE = {
     "empty_series": "No values",
     "not_converged": "The fit did not converge",
     "ends_early": "The series has stopped",
+    "recent_jump": "A jump in the last days",
+    "repeated_day": "The last day repeats the one before",
     "possible_split": "A possible split",
     "outlier": "A possible wrong entry",
     "stale_prices": "Stale prices",
@@ -46,7 +48,10 @@ _SLIGHT = {
     "mean_unrepresentative": "The posterior has several modes",
 }
 # An asset's fit repeats these if they lie among its days.
-_OF_SOME_DAYS = ("possible_split", "outlier", "stale_prices", "ends_early")
+_OF_SOME_DAYS = (
+    *("possible_split", "outlier", "recent_jump"),
+    *("stale_prices", "ends_early", "repeated_day"),
+)
 _ELSEWHERE = "Suspect values outside the days in use"
 _STILL_STALE = "has not moved on its last"  # one code serves for this and for a stretch long ago
 _RANKS = {title: n for n, title in enumerate([*_GRAVE.values(), *_ROUGH.values()])}

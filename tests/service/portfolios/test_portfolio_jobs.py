@@ -224,13 +224,10 @@ def test_one_schedule_updates_the_book_and_forecasts_every_desk(service):
     path = service.post("/v1/schedules", json=body).headers["location"]
 
     def night():
-        started = service.post(f"{path}/run").json()
-
-        def ended():
-            latest = service.get(f"{path}/latest").json()
-            return (latest["newest_run"] or {}).get("fit") == started["id"] and latest
-
-        return until(ended, 300, 0.2)
+        fit = service.post(f"{path}/run", headers={"Prefer": "wait=300"}).json()
+        latest = service.get(f"{path}/latest").json()
+        assert latest["run"]["fit"] == fit["id"]
+        return latest
 
     first = night()
     row = wide_csv(PRICES[-1:, [0, 1, 5]], ["AA", "BB", "FLAT"], first=420)
@@ -242,7 +239,37 @@ def test_one_schedule_updates_the_book_and_forecasts_every_desk(service):
     assert "portfolio_refused" in {warning["code"] for warning in second["warnings"]}
     for asset in first["fit"]["result"]["assets"]:  # they went with their run
         assert service.get(f"/v1/jobs/{asset['fit']}").status_code == 404
+
+    for change, pointer in [
+        ({"portfolio_forecast": unknown["portfolio_forecast"]}, "/portfolios/x/ZZ"),
+        ({"forecast": {}, "paused": True}, "/forecast"),
+    ]:
+        (error,) = service.patch(path, json=change).json()["errors"]
+        assert error["pointer"].endswith(pointer)
+    doubled = {"portfolios": desks | {"long": {"AA": 2e6, "BB": 1e6}}, "paths": 5000}
+    assert not service.patch(path, json={"portfolio_forecast": doubled}).json()["paused"]
+    before, after = (
+        x["portfolios"]["long"]["risk"][1]["var"] for x in (result, night()["forecast"]["result"])
+    )
+    assert after == pytest.approx(2 * before, rel=0.1)
     service.delete(path)
+
+
+@pytest.mark.parametrize(
+    ("factors", "code", "start"),
+    [([1, 1, 1], "repeated_day", "On 2016-08-12, 3 of 3"), ([1.01, 0.85, 1], "recent_jump", "BB")],
+)
+def test_a_bad_last_row_is_told_of_when_it_arrives_and_with_the_figures(
+    service, factors, code, start
+):
+    symbols, prices = ["AA", "BB", "CC"], prices_of(garch_returns(420, 3, 1))
+    dataset, row = upload(service, prices, symbols), wide_csv(prices[-1:] * factors, symbols, 421)
+    appended = service.post(f"/v1/datasets/{dataset}/rows", content=row).json()
+    fit = service.run("portfolio-fits", {"data": {"dataset": dataset}, **QUICK})
+    job = forecast(service, fit, portfolios={"long": DESKS["long"]})
+    for warnings in (appended["warnings"], job["result"]["warnings"]):
+        (message,) = [warning["message"] for warning in warnings if warning["code"] == code]
+        assert message.startswith(start)
 
 
 def test_cancelling_stops_every_asset_and_deleting_removes_them(service, dataset):

@@ -176,6 +176,7 @@ def changed(rows, factor=None):
     [
         (changed(slice(40, None), 0.25), "possible_split", str(DAYS[40])),
         (changed(slice(40, None), 2.45), "outlier", str(DAYS[40])),
+        (changed(slice(87, None), 0.85), "recent_jump", str(DAYS[87])),
         (changed(slice(40, 47)), "stale_prices", "7 rows"),
         (lines("{d},{p}", days=DAYS[:45] + weekdays(45, date(2024, 6, 3))), "gaps", "2024-06-03"),
         (with_row(7, "2023-11-27,Holiday"), "missing_values", "row 7"),
