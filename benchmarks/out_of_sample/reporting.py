@@ -77,15 +77,15 @@ def _by_class(half: list[Series], scores: list[Score]) -> dict[str, list[Score]]
 
 def _summary(half: list[Series], scores: list[Score], backtests: list[ours.Backtest]) -> str:
     gains = np.array([x.gains[OURS] for x in scores])
-    prices = [x.asset_class != "yields" for x in half]
+    best, others = half[gains.argmax()].name.partition(".")[2], np.sort(gains)[:-1]
     green = np.sum([x.green for x in scores], axis=0)
     pit = ours.DESIGN.columns.index("pit")
     short = sum(is_green(x.figures[:, pit] > 1 - FAR_TAIL) for x in backtests)
     return (
         f"On {len(half)} series that took no part in its choice, the recommended model's one-day "
         f"FZ0 loss is {gains.mean():.3f} below that of\n`arch`'s GJR with skewed t errors (median "
-        f"{np.median(gains):.3f}; without the yields {gains[prices].mean():.3f}). It is better on "
-        f"{(gains > 0).sum()} series.\nIts 99% VaR is in the Basel green zone on {green[OURS]}, "
+        f"{np.median(gains):.3f}; {others.mean():.3f} without {best}, its best series). "
+        f"It is better on {(gains > 0).sum()} series.\nIts 99% VaR is in the Basel green zone on {green[OURS]}, "
         f"against {green[ARCH]} for `arch`, and on {short} for a short position.\nOf its "
         f"{sum(len(x.refits) for x in backtests)} fits, {sum(x.unsound for x in backtests)} failed "
         "or did not converge."
