@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 Columns = Mapping[str, Any]  # each an array or a list
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_CSV_ROWS = 20_000
+_ROWS_AT_ONCE = 20_000  # bounds the memory of serving a large table
 # Brotli packs rounded numbers a tenth tighter than Zstandard, in four times the time.
 _SMALL_BYTES = 300_000
 
@@ -72,14 +72,25 @@ def to_numpy(table: pa.Table) -> dict[str, np.ndarray]:
 def json_chunks(table: pa.Table) -> Iterator[bytes]:
     yield b"{"
     for index, name in enumerate(table.column_names):
-        column = table[name]
-        numeric = pa.types.is_floating(column.type) or (
-            pa.types.is_integer(column.type) and not column.null_count
-        )
-        values = column.to_numpy() if numeric else column.to_pylist()
-        yield (b"," if index else b"") + orjson.dumps(name) + b":"
-        yield orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)
+        yield (b"," if index else b"") + orjson.dumps(name) + b":["
+        for first in range(0, len(table), _ROWS_AT_ONCE):
+            values = _as_list(table[name].slice(first, _ROWS_AT_ONCE))
+            encoded = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)
+            yield (b"," if first else b"") + encoded[1:-1]
+        yield b"]"
     yield b"}"
+
+
+def _as_list(column: pa.ChunkedArray) -> list[Any]:
+    """orjson 3.13 writes past its buffer for an array of doubles that take 24 characters each,
+    such as -0.000059061975332001275, and the process dies. It is safe with lists."""
+    if column.type == pa.float32():
+        return list(column.to_numpy())  # as doubles they would get twice the digits
+    if pa.types.is_floating(column.type) or (
+        pa.types.is_integer(column.type) and not column.null_count
+    ):
+        return column.to_numpy().tolist()
+    return column.to_pylist()
 
 
 def csv_chunks(table: pa.Table) -> Iterator[bytes]:
@@ -89,7 +100,7 @@ def csv_chunks(table: pa.Table) -> Iterator[bytes]:
             texts = [text and _inert(text) for text in table[index].to_pylist()]
             table = table.set_column(index, field, pa.array(texts, field.type))
     options = pyarrow.csv.WriteOptions(include_header=False)
-    for batch in table.to_batches(_CSV_ROWS):
+    for batch in table.to_batches(_ROWS_AT_ONCE):
         sink = io.BytesIO()
         pyarrow.csv.write_csv(batch, sink, options)
         yield sink.getvalue()

@@ -11,7 +11,8 @@ from service.store.compression import compressed, decompressed
 
 def pack(head: dict[str, Any], *arrays: np.ndarray, compress: bool = True) -> bytes:
     sink = io.BytesIO()
-    sink.write(orjson.dumps(head, option=orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY))
+    # NumPy's values go by way of lists: see `service.store.tables` for why.
+    sink.write(orjson.dumps(head, lambda x: x.tolist(), orjson.OPT_APPEND_NEWLINE))
     for array in arrays:
         np.save(sink, array, allow_pickle=False)
     return compressed(sink.getvalue()) if compress else sink.getvalue()
