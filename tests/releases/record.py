@@ -93,6 +93,18 @@ def answers(service, addresses):
     return {address: r.json() for address, r in responses.items() if r.is_success}
 
 
+def compacted(path):
+    """False while a killed process has not yet let go of the file."""
+    with closing(sqlite3.connect(path, isolation_level=None)) as db:
+        try:
+            db.executescript("DELETE FROM workers; PRAGMA journal_mode = DELETE; VACUUM")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            return False
+    return True
+
+
 def main():
     target = FOLDER / version("regimevol")
     target.mkdir(exist_ok=True)
@@ -111,8 +123,7 @@ def main():
                 process.suspend()
             service.submit("fits", {"data": DATA, "model": GARCH, "method": ML})
             service.process.kill()
-        with closing(sqlite3.connect(path, isolation_level=None)) as db:
-            db.executescript("DELETE FROM workers; PRAGMA journal_mode = DELETE; VACUUM")
+        until(lambda: compacted(path))
         pack(target / "regimevol.db.gz", path.read_bytes())
     pack(target / "answers.json.gz", json.dumps(recorded).encode())
     for operations in document["paths"].values():
