@@ -44,6 +44,7 @@ class History:
     ess_share: float = 1.0
     uncovered_mass: float = 0.0  # of the posterior, beyond bounds that have widened
     evidence_se: float | None = None  # of the log evidence, less what the present weights add
+    may_lag: bool = False  # the posterior has moved so far that the next fit must be a search
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,8 @@ def next_history(
         raise CannotUpdateError(Reason.OTHER_DATA)
     if not (earlier.converged or method.draws):  # with fixed draws, the flag is passed on
         raise CannotUpdateError(Reason.START_NOT_CONVERGED)
+    if earlier.history.may_lag:
+        raise CannotUpdateError(Reason.WEIGHTS_COLLAPSED)
     history = replace(
         earlier.history,
         updates=earlier.history.updates + 1,

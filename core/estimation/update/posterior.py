@@ -118,7 +118,8 @@ def update_posterior(
         raise CannotUpdateError(Reason.BOUNDS_MOVED)
     carried_se = math.hypot(history.evidence_se or earlier.log_evidence_se or 0.0, change.error)
     evidence_se = math.hypot(carried_se, error_of_mean(weights))
-    history = replace(history, uncovered_mass=uncovered, evidence_se=carried_se)
+    may_lag = since_search < _QUIET_SHARE
+    history = replace(history, uncovered_mass=uncovered, evidence_se=carried_se, may_lag=may_lag)
 
     copies = systematic_copies(weights, size.draws, rng)
     particles = _Particles(theta, log_likelihood, log_weights - log_ratio, copies)
@@ -137,7 +138,7 @@ def update_posterior(
         criteria |= {"log_evidence": earlier.log_evidence + log_ratio}
         criteria |= {"log_evidence_se": evidence_se}
     details = estimate.details | {"weight_ess_share": share, "pareto_k": shape}
-    warnings = estimate.warnings + _may_lag(since_search)
+    warnings = estimate.warnings + [_lag_warning(since_search)] * may_lag
     return UpdatedPosterior(
         replace(estimate, criteria=criteria, details=details, warnings=warnings),
         target.layout.report(particles.theta),
@@ -146,15 +147,14 @@ def update_posterior(
     )
 
 
-def _may_lag(share: float) -> list[WarningMessage]:
-    if share >= _QUIET_SHARE:
-        return []
+def _lag_warning(share: float) -> WarningMessage:
     message = (
         "The posterior has moved far since the last full search, as it does in a crash: the "
         f"weights keep {share:.0%} of its effective size. An update can then lag, and leave the "
-        "VaR a few percent low. Where that matters, fit again without method.start and compare."
+        "VaR a few percent low. The next fit that starts from this one will be a full search, so "
+        "run it now where that matters."
     )
-    return [WarningMessage("update_may_lag", message)]
+    return WarningMessage("update_may_lag", message)
 
 
 def _earlier_target(earlier: Earlier, target: Target) -> Target:

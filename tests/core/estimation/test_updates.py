@@ -247,6 +247,8 @@ def test_resampling_is_unbiased_and_takes_no_particle_without_weight():
 def test_an_update_warns_once_the_posterior_has_moved_far(shock, warns):
     y = np.random.default_rng(0).standard_normal(500)
     earlier = fitted(CONSTANT, y).as_earlier
-    update = fitted(CONSTANT, np.append(y, shock), earlier).fit
+    update, following = fitted(CONSTANT, np.append(y, shock), earlier)
     assert update.estimate.details["updated"]
     assert ("update_may_lag" in {warning.code for warning in update.warnings}) == warns
+    next_night = fitted(CONSTANT, np.append(y, [shock, 0.0]), following).fit.estimate.details
+    assert next_night["full_fit_reason"] == ("weights_collapsed" if warns else None)
