@@ -75,7 +75,9 @@ def test_a_forecast_is_the_filters_next_row(service, fit, stop):
     )
     if sampled:  # the filter has 128 of the draws, whose VaR is within about 1% of the whole's
         assert series["pit"][-1] == pytest.approx(0.01, rel=0.2)
-        assert series["volatility"][-1] == pytest.approx(first["volatility"], rel=0.03)
+        # The error of their mean follows from the 90% band: 0.5% here, and 2% after the crash.
+        error = (series[BAND[1]][-1] - series[BAND[0]][-1]) / (2 * 1.645) / 128**0.5
+        assert series["volatility"][-1] == pytest.approx(first["volatility"], abs=3 * error)
         return
     assert series["pit"][-1] == pytest.approx(0.01, abs=1e-6)
     assert series["volatility"][-1] == pytest.approx(first["volatility"])
