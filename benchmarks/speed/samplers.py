@@ -88,7 +88,16 @@ def beside_msgarch(seeds: Sequence[int]) -> Iterator[str]:
             start = {name: float(draws.mean()) for name, draws in own.items()}
             other = _peer(partial(fit_mcmc, start=start, normals=normals))(seeds[0])[0]
             race = _race(_auto(service, y, model), _peer(fit_mcmc), seeds)
-            yield row(f"`{variance}`, `{law}`", *race.cells, f"{widest_gap([own], [other]):.2f}")
+            # FitMCMC sorts its regimes after sampling, whatever order the prior gave them.
+            gap = min(widest_gap([own], [labelled]) for labelled in (other, _swapped(other)))
+            yield row(f"`{variance}`, `{law}`", *race.cells, f"{gap:.2f}")
+
+
+def _swapped(draws: Draws) -> Draws:
+    """With regimes 1 and 2 exchanged."""
+    parts = {name: name.partition("[") for name in draws}
+    other = str.maketrans("12", "21")
+    return {f"{term}[{rest.translate(other)}": draws[x] for x, (term, _, rest) in parts.items()}
 
 
 def beside_stochvol(seeds: Sequence[int]) -> Iterator[str]:
