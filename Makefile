@@ -1,6 +1,8 @@
 # Needs only Python 3.11 or later, and make.
 PYTHON ?= python3
 PORT ?= 8000
+# Of the tests. Many wait for a server, so it takes three to keep two cores busy.
+PROCESSES ?= 3
 UV_VERSION := 0.13.15
 GENERATOR := openapi-python-client==0.29.1
 UV := $(or $(shell command -v uv),.tools/bin/uv)
@@ -15,7 +17,7 @@ run: .venv/installed
 # The tests start a hundred processes, and with PYTHONDONTWRITEBYTECODE each would compile the source.
 test: lint
 	$(BIN)/python -m compileall -q core service worker migrations client/regimevol_client
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -ra $(ARGS)
+	$(BIN)/pytest -n $(PROCESSES) --dist loadfile -ra $(ARGS)
 
 # Rewrites the tables of docs/performance.md. ARGS names parts, to run only those.
 bench: install
