@@ -14,6 +14,7 @@ run: .venv/installed
 	@REGIMEVOL_LOG_LEVEL=$${REGIMEVOL_LOG_LEVEL:-warning} exec $(BIN)/regimevol serve --demo \
 		--port $(PORT) --data-dir "$${REGIMEVOL_DATA_DIR:-.data}"
 
+# THOROUGH=1 adds the long tests.
 # The tests start a hundred processes, and with PYTHONDONTWRITEBYTECODE each would compile the source.
 test: lint
 	$(BIN)/python -m compileall -q core service worker migrations client/regimevol_client

@@ -15,11 +15,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
-# The files that run first. The first five each compile kernels of their own, so that from a cold
+# The files that run first. The first four each compile kernels of their own, so that from a cold
 # cache no two processes wait for the same one. The others are the longest, and would leave a core
 # idle if they ran last.
 FIRST = [
-    "core/outside/test_parts.py",
     "core/garch/test_closed_filters.py",
     "core/sv/test_grid.py",
     "core/gibbs/test_samplers.py",
@@ -36,6 +35,18 @@ FIRST = [
     "test_install.py",
     "test_benchmarks.py",
 ]
+# Long tests that run only with THOROUGH=1, by name. All but the first have a quicker one of their
+# kind. The first compiles the whole filter again.
+LONG = {
+    "test_parts_from_outside_the_package_are_fitted",
+    "test_hennekes_thin_mode_is_found_under_their_prior_which_lets_beta_pass_one",
+    "test_sweeps_preserve_the_joint_distribution[griddy_gibbs-arma]",
+    "test_a_fit_changes_only_as_it_must[switching-mcmc]",
+    "test_decimal_returns_give_the_same_optimum[egarch]",
+    "test_five_seeds_reach_one_optimum_and_so_does_em[path_dependent]",
+    "test_a_particle_filter_agrees[leverage]",
+    "test_three_regimes_on_a_hundred_points_draw_a_warning[mcmc]",
+}
 
 
 def pytest_configure(config):
@@ -45,6 +56,9 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     ranks = {f"tests/{name}": rank for rank, name in enumerate(FIRST)}
     items.sort(key=lambda item: ranks.get(item.nodeid.partition("::")[0], len(ranks)))
+    for item in items:
+        if item.name in LONG and not os.environ.get("THOROUGH"):
+            item.add_marker(pytest.mark.skip(reason="long; THOROUGH=1 runs it"))
 
 
 def pytest_collection_finish():

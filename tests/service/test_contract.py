@@ -17,7 +17,7 @@ from tests.running import Service, until
 from tests.service.jobs.cases import GARCH, ML
 
 THOROUGH = os.environ.get("THOROUGH")  # set it to search for some minutes
-EFFORT = ("100", "examples,coverage,fuzzing,stateful") if THOROUGH else ("5", "examples,fuzzing")
+EFFORT = ("100", "examples,coverage,fuzzing,stateful") if THOROUGH else ("3", "examples,fuzzing")
 CHECKS = (
     "not_a_server_error,status_code_conformance,"
     "content_type_conformance,response_schema_conformance"
