@@ -201,7 +201,7 @@ def table(every: list[Night]) -> str:
         figures = (format(x, form) for x in (np.median(column), column.max(), limit))
         unflagged = (column > limit) & [not flagged for _, flagged in compared]
         rows.append((name, *figures, (column > limit).sum(), unflagged.sum()))
-    header = "gap in", "median", "largest", "limit", "beyond it", "and not flagged"
+    header = "gap in", "median", "largest", "tolerance", "beyond it", "and not flagged"
     full = sum(night.route not in ("moved", "reweighted") for night in every)
     return (
         f"{markdown(header, rows)}\n\nThat is {len(compared)} comparisons. "
