@@ -14,6 +14,8 @@ import pandas as pd
 from multiarch import DCC
 from scipy import stats
 
+from benchmarks.out_of_sample.panels import FORECASTS, REFIT_EVERY, WINDOW
+from benchmarks.out_of_sample.scores import is_green
 from benchmarks.pages import markdown, write_table
 from core.arrays import Floats
 from core.compute.control import Control
@@ -23,14 +25,14 @@ from core.model.spec import Model
 from core.portfolio.backtest import Asset, Book, Progress, run_backtest
 from core.portfolio.contributions import Positions
 from core.risk.backtest import Design
-from core.risk.coverage import fz_loss, traffic_light
+from core.risk.coverage import fz_loss
 
 PANELS = {
     "ftse64_prices": "64 FTSE stocks",
     "dji30_returns": "30 Dow stocks",
     "ecb_fx_prices": "17 currencies",
 }
-WINDOW, FORECASTS, REFIT_EVERY, PATHS = 1500, 2000, 250, 10_000
+PATHS = 10_000
 LEVELS, EACH = (0.99, 0.975), 10
 # Forecasts are (portfolios, days, 4): the VaR and the ES at each of the levels.
 
@@ -100,7 +102,7 @@ def scores(profits: Floats, forecasts: Floats) -> tuple[Floats, Floats]:
     losses, green = [], []
     for profit, (var, _, *lower) in zip(profits, forecasts.transpose(0, 2, 1), strict=True):
         losses.append(fz_loss(profit, *lower, 1 - LEVELS[1]))
-        green.append(traffic_light(int(np.sum(-profit > var)), len(var), 1 - LEVELS[0]) == "green")
+        green.append(is_green(-profit > var))
     return np.array(losses, float), np.array(green)
 
 

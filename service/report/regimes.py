@@ -82,9 +82,14 @@ def by_volatility(regimes: list[Regime]) -> list[int]:
     return np.argsort(np.nan_to_num([r.volatility for r in regimes]), kind="stable").tolist()
 
 
+def _visited(regimes: list[Regime]) -> list[int]:
+    """The indices of those that hold any days, from the least volatile."""
+    return [k for k in by_volatility(regimes) if regimes[k].share > 0]
+
+
 def most_volatile(regimes: list[Regime]) -> int | None:
     """Its index, or None where the regimes' volatilities are much the same."""
-    seen = [k for k in by_volatility(regimes) if regimes[k].share > 0]
+    seen = _visited(regimes)
     distinct = regimes[seen[-1]].volatility > _DISTINCT * regimes[seen[0]].volatility
     return seen[-1] if distinct else None
 
@@ -95,7 +100,7 @@ def _descriptions(model: Json, regimes: list[Regime], on_high_days: set[int]) ->
         types = model["variance"]["type"]
         differ = not isinstance(types, str) and len(set(types)) > 1
         return {k: RECURSIONS[name].title for k, name in enumerate(types)} if differ else words
-    seen = [k for k in by_volatility(regimes) if regimes[k].share > 0]
+    seen = _visited(regimes)
     low, high = regimes[seen[0]], regimes[seen[-1]]
     jumps = high.brief and high.share < _RARE
     if high.brief:
@@ -159,7 +164,7 @@ def describe_history(result: Json, series: Columns, regimes: list[Regime], units
             "periods such as a crisis. For regimes that last, fit with "
             f"model.transitions.min_duration (--min-duration) at about {remedy}{dependent}."
         )
-    elif top is None and sum(regime.share > 0 for regime in regimes) > 1:
+    elif top is None and len(_visited(regimes)) > 1:
         sentences.append(
             "The regimes have about the same level of volatility, so they do not mark out periods "
             "such as a crisis. They differ in other ways, as in how volatility responds to a shock."
